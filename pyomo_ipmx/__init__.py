@@ -1,0 +1,34 @@
+"""ipmx: an interior-point solver for nonlinear programs."""
+
+# The start-up hook imports this package into every interpreter, so it imports nothing until it is used.
+from ._version import __version__
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .errors import ModelError, OptionError
+    from .pynumero import read_nl, solve
+    from .result import Result
+    from .status import Status
+
+__all__ = ["ModelError", "OptionError", "Result", "Status", "__version__", "read_nl", "solve"]
+
+_HOMES = {
+    "ModelError": "errors",
+    "OptionError": "errors",
+    "Result": "result",
+    "Status": "status",
+    "read_nl": "pynumero",
+    "solve": "pynumero",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from importlib import import_module
+
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

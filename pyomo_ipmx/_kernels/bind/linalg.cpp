@@ -1,0 +1,169 @@
+// Sparse products, orders and the factorization.
+#include <nanobind/stl/shared_ptr.h>
+#include <nanobind/stl/tuple.h>
+
+#include "bind/arrays.hpp"
+#include "ldl/factorization.hpp"
+#include "ldl/ordering.hpp"
+
+namespace ipmx {
+namespace {
+
+Vector multiply(const Sparsity& a, const Vector& values, const Vector& vector) {
+    const double *v = values.sized(a.entries()), *x = vector.sized(a.cols);
+    Vector result = Vector::empty(a.rows());
+    double* out = result.data();
+    for (int i = 0, n = a.rows(); i < n; ++i) {
+        double sum = 0;
+        for (int q = a.start[i]; q < a.start[i + 1]; ++q) sum += v[q] * x[a.index[q]];
+        out[i] = sum;
+    }
+    return result;
+}
+
+Vector multiply_transposed(const Sparsity& a, const Vector& values, const Vector& vector) {
+    const double *v = values.sized(a.entries()), *y = vector.sized(a.rows());
+    Vector result = Vector::zeros(a.cols);
+    double* out = result.data();
+    for (int i = 0, n = a.rows(); i < n; ++i) {
+        const double factor = y[i];
+        for (int q = a.start[i]; q < a.start[i + 1]; ++q) out[a.index[q]] += v[q] * factor;
+    }
+    return result;
+}
+
+Vector multiply_symmetric(const Sparsity& a, const Vector& values, const Vector& vector) {
+    const double *v = values.sized(a.entries()), *x = vector.sized(a.cols);
+    if (a.rows() != a.cols) throw std::invalid_argument("the matrix is not square");
+    Vector result = Vector::zeros(a.cols);
+    double* out = result.data();
+    for (int i = 0; i < a.cols; ++i) {
+        const double factor = x[i];
+        double sum = 0;
+        for (int q = a.start[i]; q < a.start[i + 1]; ++q) {
+            const int j = a.index[q];
+            sum += v[q] * x[j];
+            out[j] += j == i ? 0.0 : v[q] * factor;
+        }
+        out[i] += sum;
+    }
+    return result;
+}
+
+Vector row_maxima(const Sparsity& a, const Vector& values) {
+    const double* v = values.sized(a.entries());
+    Vector result = Vector::zeros(a.rows());
+    double* out = result.data();
+    for (int i = 0, n = a.rows(); i < n; ++i)
+        for (int q = a.start[i]; q < a.start[i + 1]; ++q) out[i] = std::max(out[i], std::abs(v[q]));
+    return result;
+}
+
+void bind_sparsity(nb::module_& module) {
+    nb::class_<Sparsity>(module, "Sparsity")
+        .def("__init__",
+             [](Sparsity* self, const Indices& start, const Indices& index, int cols) {
+                 Sparsity out{{start.to_vector(), checked_indices(index, cols)}, cols};
+                 if (out.start.empty() || out.start[0] != 0 || out.start.back() != out.entries() || !std::is_sorted(out.start.begin(), out.start.end()))
+                     throw std::invalid_argument("the row starts are inconsistent");
+                 new (self) Sparsity(std::move(out));
+             })
+        .def_static("from_entries",
+                    [](int n_rows, int n_cols, const Indices& rows, const Indices& cols) {
+                        rows.sized(cols.size());
+                        Ints position = checked_indices(cols, n_cols);
+                        Sparsity out{compress(n_rows, n_cols, checked_indices(rows, n_rows), position), n_cols};
+                        return std::tuple(std::move(out), Indices::copy_of(position));
+                    })
+        .def_prop_ro("n_rows", [](const Sparsity& a) { return a.rows(); })
+        .def_ro("n_cols", &Sparsity::cols)
+        .def_prop_ro("nnz", [](const Sparsity& a) { return a.entries(); })
+        .def("starts", [](const Sparsity& a) { return Indices::copy_of(a.start); })
+        .def("cols", [](const Sparsity& a) { return Indices::copy_of(a.index); })
+        .def("rows",
+             [](const Sparsity& a) {
+                 Indices out = Indices::empty(a.entries());
+                 for (int i = 0; i < a.rows(); ++i) std::fill(out.data() + a.start[i], out.data() + a.start[i + 1], i);
+                 return out;
+             })
+        .def("dot", multiply)
+        .def("transposed_dot", multiply_transposed)
+        .def("symmetric_dot", multiply_symmetric)
+        .def("row_maxima", row_maxima);
+}
+
+struct Adjacency : Pattern {};
+
+void bind_factorization(nb::module_& module) {
+    nb::class_<Adjacency>(module, "Adjacency")
+        .def("__init__",
+             [](Adjacency* self, const Sparsity& lower) {
+                 for (int i = 0; i < lower.rows(); ++i)
+                     for (int q = lower.start[i]; q < lower.start[i + 1]; ++q)
+                         if (lower.index[q] > i) throw std::invalid_argument("the pattern is not a lower triangle");
+                 new (self) Adjacency{adjacency_of(lower)};
+             })
+        .def("minimum_degree_order", [](const Adjacency& graph, bool by_fill) {
+            Ints order;
+            {
+                const ReleaseGil unlocked(graph.entries());
+                order = minimum_degree_order(graph, by_fill);
+            }
+            return Indices::copy_of(order);
+        });
+    nb::class_<EliminationTree>(module, "EliminationTree")
+        .def("__init__", [](EliminationTree* self, const Adjacency& graph, const Indices& order) { new (self) EliminationTree(graph, order.to_vector()); })
+        .def_prop_ro("flops", &EliminationTree::flops);
+    nb::class_<Analysis>(module, "Analysis")
+        .def("__init__",
+             [](Analysis* self, const Sparsity& lower, const Adjacency& graph, const EliminationTree& tree, int n_primals) {
+                 const ReleaseGil unlocked(graph.entries());
+                 new (self) Analysis(lower, graph, tree, n_primals);
+             })
+        .def_prop_ro("n_fronts", [](const Analysis& analysis) { return analysis.fronts.size(); })
+        .def_ro("flops", &Analysis::flops);
+    nb::class_<Factorization>(module, "Factorization")
+        .def("__init__", [](Factorization* self, std::shared_ptr<Analysis> analysis, int threads) { new (self) Factorization(analysis, threads); })
+        .def_rw("threshold", &Factorization::threshold)
+        .def_rw("negligible", &Factorization::negligible)
+        .def_prop_ro("negative", &Factorization::negative)
+        .def_prop_ro("delayed", &Factorization::delayed)
+        .def("factor",
+             [](Factorization& self, const Vector& values, const Vector& diagonal, bool stop_early, nb::handle poll) {
+                 const Analysis& analysis = self.analysis();
+                 self.poll = [poll] {
+                     const nb::gil_scoped_acquire locked;
+                     poll();
+                 };
+                 const ReleaseGil unlocked(analysis.matrix.entries());
+                 return static_cast<int>(self.factor(values.sized(analysis.matrix.entries()), diagonal.sized(analysis.n), stop_early));
+             })
+        .def("equilibrate",
+             [](Factorization& self, const Vector& values, const Vector& diagonal) {
+                 self.equilibrate(values.sized(self.analysis().matrix.entries()), diagonal.sized(self.analysis().n));
+             })
+        .def("residual",
+             [](const Factorization& self, const Vector& values, const Vector& diagonal, const Vector& rhs, const Vector& x) {
+                 const int n = self.analysis().n;
+                 Vector out = Vector::empty(n);
+                 const double error = self.residual(values.sized(self.analysis().matrix.entries()), diagonal.sized(n), rhs.sized(n), x.sized(n), out.data());
+                 return std::tuple(out, error);
+             })
+        .def("solve", [](Factorization& self, const Vector& rhs) {
+            Vector x = Vector::empty(rhs.size());
+            {
+                const ReleaseGil unlocked(rhs.size());
+                self.solve(rhs.sized(self.analysis().n), x.data());
+            }
+            return x;
+        });
+}
+
+}  // namespace
+
+void bind_linalg(nb::module_& module) {
+    bind_sparsity(module);
+    bind_factorization(module);
+}
+
+}  // namespace ipmx

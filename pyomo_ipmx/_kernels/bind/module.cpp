@@ -1,0 +1,13 @@
+#define IPMX_IMPORTS_NUMPY
+#include "bind/arrays.hpp"
+#include "simd/kernels.hpp"
+
+NB_MODULE(_native, module) {
+    if (_import_array() < 0) throw nanobind::python_error();
+    // Objects that are alive at exit are not worth a warning to the user.
+    nanobind::set_leak_warnings(false);
+    module.attr("instruction_set") = ipmx::kernels().name;
+    ipmx::bind_vectors(module);
+    ipmx::bind_linalg(module);
+    ipmx::bind_model(module);
+}

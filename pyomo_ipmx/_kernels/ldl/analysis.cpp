@@ -1,0 +1,192 @@
+#include "ldl/analysis.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace ipmx {
+namespace {
+
+Ints inverse_of(const Ints& order) {
+    Ints position(order.size(), -1);
+    for (int k = 0; k < size_of(order); ++k) {
+        if (order[k] < 0 || order[k] >= size_of(order) || position[order[k]] >= 0) throw std::invalid_argument("not a permutation");
+        position[order[k]] = k;
+    }
+    return position;
+}
+
+// Each node's place in a postorder of a forest whose parents come after their children.
+Ints postorder_ranks(const Ints& parent) {
+    const int n = size_of(parent);
+    Ints size(n, 1), rank(n), free_end(n);
+    for (int i = 0; i < n; ++i)
+        if (parent[i] >= 0) size[parent[i]] += size[i];
+    for (int i = n - 1, top = n; i >= 0; --i) {
+        int& end = parent[i] < 0 ? top : free_end[parent[i]];
+        free_end[i] = rank[i] = end - 1;
+        end -= size[i];
+    }
+    return rank;
+}
+
+// Nanoseconds, roughly, to factor a front with p pivots and r further rows and to solve with it twice.
+double front_cost(double p, double r) {
+    const double stored = p * (r + p / 2), products = p * (r * r + r * p + p * p / 3) / 2;
+    return 200 + 2.5 * stored + 0.1 * products + 0.8 * r * r;
+}
+
+}  // namespace
+
+// Liu, "The role of elimination trees in sparse factorization"; the counts are by Gilbert, Ng and Peyton,
+// "An efficient algorithm to compute row and column counts for sparse Cholesky factorization".
+EliminationTree::EliminationTree(const Pattern& graph, const Ints& given) {
+    const int n = graph.rows();
+    if (size_of(given) != n) throw std::invalid_argument("the order has the wrong length");
+    Ints position = inverse_of(given), up(n, -1), ancestor(n, -1);
+    for (int k = 0; k < n; ++k)
+        for (int q = graph.start[given[k]]; q < graph.start[given[k] + 1]; ++q)
+            for (int i = position[graph.index[q]]; i >= 0 && i < k;) {
+                const int next = ancestor[i];
+                ancestor[i] = k;
+                if (next < 0) up[i] = k;
+                i = next;
+            }
+    const Ints rank = postorder_ranks(up);
+    order.resize(n), parent.resize(n);
+    for (int k = 0; k < n; ++k) {
+        order[rank[k]] = given[k];
+        position[given[k]] = rank[k];
+        parent[rank[k]] = up[k] < 0 ? -1 : rank[up[k]];
+    }
+
+    // Row i of L is a subtree. It adds 1 at each leaf, and -1 where two leaves meet and above its root.
+    count.assign(n, 0);
+    Ints last(n, -1);
+    std::iota(ancestor.begin(), ancestor.end(), 0);
+    const auto visit = [&](int i, int j) {
+        ++count[j];
+        if (int meet = last[i]; meet >= 0) {
+            while (ancestor[meet] != meet) meet = ancestor[meet] = ancestor[ancestor[meet]];
+            --count[meet];
+        }
+        last[i] = j;
+    };
+    for (int j = 0; j < n; ++j) {
+        visit(j, j);
+        for (int q = graph.start[order[j]]; q < graph.start[order[j] + 1]; ++q)
+            if (const int i = position[graph.index[q]]; i > j) visit(i, j);
+        if (parent[j] >= 0) --count[ancestor[j] = parent[j]];
+    }
+    for (int j = 0; j < n; ++j)
+        if (parent[j] >= 0) count[parent[j]] += count[j];
+}
+
+double EliminationTree::flops() const {
+    return std::accumulate(count.begin(), count.end(), 0.0, [](double sum, double c) { return sum + c * c; });
+}
+
+Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTree& tree, int primals)
+    : n(lower.rows()), n_primals(primals), matrix(std::move(lower)), flops(tree.flops()) {
+    form_fronts(tree);
+    const Ints position = inverse_of(order);
+    find_rows(adjacency, position);
+    place_entries(position);
+}
+
+// A child joins its parent whenever one front, with its explicit zeros, is cheaper than two.
+void Analysis::form_fronts(const EliminationTree& tree) {
+    Ints keys(n), pivots(n, 1), top(n);
+    for (int j = 0; j < n; ++j) keys[j] = tree.parent[j] < 0 ? n : tree.parent[j];
+    Pattern below = bucket(n + 1, keys);
+    std::iota(top.begin(), top.end(), 0);
+    for (int j = 0; j < n; ++j) {
+        const auto first = below.index.begin() + below.start[j], last = below.index.begin() + below.start[j + 1];
+        const auto key = [&](int c) { return std::pair(tree.count[c], c); };
+        if (last - first > 1) std::sort(first, last, [&](int a, int b) { return key(a) > key(b); });
+        const int r = tree.count[j] - 1;
+        for (auto child = first; child != last; ++child) {
+            const double apart = front_cost(pivots[j], r) + front_cost(pivots[*child], tree.count[*child] - 1);
+            if (front_cost(pivots[j] + pivots[*child], r) > apart) continue;
+            pivots[j] += pivots[*child];
+            top[*child] = j;
+        }
+    }
+    for (int j = n - 1; j >= 0; --j) top[j] = top[top[j]];
+    // The tops, in their order, are already a postorder of the fronts.
+    Ints front_of(n), next;
+    for (int j = 0, first = 0; j < n; ++j) {
+        if (top[j] != j) continue;
+        front_of[j] = size_of(fronts);
+        fronts.push_back({first, pivots[j], tree.parent[j], 0, 0, front_cost(pivots[j], tree.count[j] - 1)});
+        next.push_back(first);
+        first += pivots[j];
+    }
+    keys.clear();
+    for (Front& front : fronts) {
+        if (front.parent >= 0) front.parent = front_of[top[front.parent]];
+        keys.push_back(front.parent < 0 ? size_of(fronts) : front.parent);
+    }
+    children = bucket(size_of(fronts) + 1, keys);
+    // Within a front the primals come first: a dual's diagonal is often zero until they are gone.
+    order.resize(n);
+    for (const bool duals : {false, true})
+        for (int j = 0; j < n; ++j) {
+            if ((tree.order[j] >= n_primals) != duals) continue;
+            const int f = front_of[top[j]];
+            order[next[f]++] = tree.order[j];
+            fronts[f].n_duals += duals;
+        }
+}
+
+void Analysis::find_rows(const Pattern& graph, const Ints& position) {
+    Ints seen(n, -1), place(n);
+    for (int f = 0; f < size_of(fronts); ++f) {
+        Front& front = fronts[f];
+        const int end = front.first + front.p;
+        const auto add = [&](int i) {
+            if (i >= end && seen[i] != f) seen[i] = f, rows.index.push_back(i);
+        };
+        for (int c = children.start[f]; c < children.start[f + 1]; ++c)
+            for (int q = rows.start[children.index[c]]; q < rows.start[children.index[c] + 1]; ++q) add(rows.index[q]);
+        for (int k = front.first; k < end; ++k)
+            for (int q = graph.start[order[k]]; q < graph.start[order[k] + 1]; ++q) add(position[graph.index[q]]);
+        std::sort(rows.index.begin() + rows.start[f], rows.index.end());
+        rows.end_row();
+        in_parent.resize(rows.entries());
+        for (int q = rows.start[f]; q < rows.start[f + 1]; ++q) {
+            place[rows.index[q]] = front.p + q - rows.start[f];
+            front.n_dual_rows += order[rows.index[q]] >= n_primals;
+        }
+        for (int c = children.start[f]; c < children.start[f + 1]; ++c)
+            for (int q = rows.start[children.index[c]]; q < rows.start[children.index[c] + 1]; ++q)
+                in_parent[q] = rows.index[q] < end ? rows.index[q] - front.first : place[rows.index[q]];
+    }
+}
+
+void Analysis::place_entries(const Ints& position) {
+    Ints front_at(n), place(n);
+    for (int f = 0; f < size_of(fronts); ++f) std::fill_n(front_at.begin() + fronts[f].first, fronts[f].p, f);
+    const auto for_entries = [&](auto visit) {
+        for (int i = 0; i < n; ++i)
+            for (int q = matrix.start[i]; q < matrix.start[i + 1]; ++q) {
+                const auto [col, row] = std::minmax(position[i], position[matrix.index[q]]);
+                visit(q, row, col);
+            }
+    };
+    entry_start.assign(fronts.size() + 2, 0);
+    for_entries([&](int, int, int col) { ++entry_start[front_at[col] + 2]; });
+    std::partial_sum(entry_start.begin(), entry_start.end(), entry_start.begin());
+    entries.resize(matrix.entries()), entry_of.resize(matrix.entries());
+    for_entries([&](int q, int row, int col) { entries[entry_of[q] = entry_start[front_at[col] + 1]++] = {row, col}; });
+    entry_start.pop_back();
+    for (int f = 0; f < size_of(fronts); ++f) {
+        const Front& front = fronts[f];
+        for (int q = rows.start[f]; q < rows.start[f + 1]; ++q) place[rows.index[q]] = front.p + q - rows.start[f];
+        for (int e = entry_start[f]; e < entry_start[f + 1]; ++e) {
+            const int row = entries[e].row;
+            entries[e] = {row < front.first + front.p ? row - front.first : place[row], entries[e].col - front.first};
+        }
+    }
+}
+
+}  // namespace ipmx

@@ -1,0 +1,52 @@
+// The symbolic phase of a multifrontal LDL': everything that depends on the pattern and the order alone.
+#pragma once
+
+#include "common/pattern.hpp"
+
+namespace ipmx {
+
+// The elimination tree of an order, and the entries in each column of L, the diagonal included.
+// The order is rearranged into a postorder of the tree, which changes no fill.
+struct EliminationTree {
+    Ints order, parent, count;
+
+    EliminationTree(const Pattern& adjacency, const Ints& order);
+    double flops() const;
+};
+
+struct Front {
+    int first, p;  // it eliminates positions first to first + p - 1
+    int parent;    // or -1
+    int n_duals;   // among its pivots
+    int n_dual_rows;
+    double work;
+};
+
+// An entry of the matrix, at its place in a front.
+struct Entry {
+    int row, col;
+};
+
+struct Analysis {
+    int n, n_primals;
+    Pattern matrix;             // the lower triangle by rows, as given
+    Ints order;                 // position -> row of the matrix
+    std::vector<Front> fronts;  // in postorder
+    Pattern children;
+    Pattern rows;   // of each front, below its pivots; ascending positions
+    Ints in_parent;  // for each of those rows, its place in the parent's front
+    Ints entry_start, entry_of;  // entries are sorted by front; `entry_of` finds one from its place in `matrix`
+    std::vector<Entry> entries;
+    double flops = 0;
+
+    // Rows from n_primals on are the duals of a KKT matrix.
+    Analysis(Pattern matrix, const Pattern& adjacency, const EliminationTree& tree, int n_primals);
+    int n_rows(int f) const { return rows.start[f + 1] - rows.start[f]; }
+
+private:
+    void form_fronts(const EliminationTree& tree);
+    void find_rows(const Pattern& adjacency, const Ints& position);
+    void place_entries(const Ints& position);
+};
+
+}  // namespace ipmx

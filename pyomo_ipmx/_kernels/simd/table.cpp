@@ -1,0 +1,13 @@
+// One instruction set's kernels. The build names it in IPMX_SET.
+#include "simd/front_elimination.hpp"
+#include "simd/front_solve.hpp"
+#include "simd/front_update.hpp"
+#include "simd/interpreter.hpp"
+
+#define IPMX_TABLE_(set) \
+    extern const Kernels kernels_##set{#set, run_terms, eliminate, small_update, large_update, forward, backward}
+#define IPMX_TABLE(set) IPMX_TABLE_(set)
+
+namespace ipmx {
+IPMX_TABLE(IPMX_SET);
+}

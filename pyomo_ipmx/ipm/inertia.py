@@ -1,0 +1,67 @@
+"""Inertia correction: [WB06] Algorithm IC."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..linalg.factorization import Inertia
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..options import Options
+    from .kkt import KktSystem
+
+# After this many singular matrices in a row the rows count as dependent, and delta_c stays on.
+_DEPENDENT_AFTER = 3
+
+
+class CorrectedSystem:
+    """A KKT system with delta_w added to D and delta_c to E, until its steps descend."""
+
+    def __init__(self, kkt: KktSystem, options: Options) -> None:
+        self.kkt, self._options = kkt, options
+        self.delta_w = self.delta_c = 0.0
+        self._last_delta_w = 0.0
+        self._singular_streak = 0
+
+    def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float, mu: float) -> bool:
+        """Factors the loaded system. False if no correction helps."""
+        options = self._options
+        self._diagonals = primal_diagonal, dual_diagonal
+        self._dual_shift = options.jacobian_regularization_value * mu**options.jacobian_regularization_exponent
+        if self.delta_w:
+            self._last_delta_w = self.delta_w
+        self._singular_streak = self._singular_streak + 1 if self.delta_c else 0
+        is_dependent = options.perturb_always_cd or self._singular_streak >= _DEPENDENT_AFTER
+        self.delta_w, self.delta_c = 0.0, self._dual_shift if is_dependent else 0.0
+        return self._correct(self._try())
+
+    def solve(self, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
+        """Corrects further if the solve shows the matrix to be singular."""
+        while (solution := self.kkt.solve(r_w, r_c)) is None:
+            if not self._correct(Inertia.SINGULAR):
+                break
+        return solution
+
+    def _try(self) -> Inertia:
+        primal, dual = self._diagonals
+        return self.kkt.factor(primal + self.delta_w if self.delta_w else primal, dual + self.delta_c)
+
+    def _correct(self, inertia: Inertia) -> bool:
+        while inertia is not Inertia.CORRECT:
+            if inertia is not Inertia.TOO_MANY_NEGATIVE and not self.delta_c and self.kkt.problem.m and self._dual_shift:
+                self.delta_c = self._dual_shift  # IC-2
+            else:
+                self.delta_w = self._larger_delta_w()
+                if self.delta_w > self._options.max_hessian_perturbation:  # IC-6
+                    self.delta_w = self._last_delta_w = 0.0
+                    return False
+            inertia = self._try()
+        return True
+
+    def _larger_delta_w(self) -> float:
+        options, last = self._options, self._last_delta_w
+        if not self.delta_w:  # IC-3
+            return max(options.min_hessian_perturbation, options.perturb_dec_fact * last) if last else options.first_hessian_perturbation
+        is_unguided = self.delta_w > 1e5 * last  # IC-5
+        return self.delta_w * (options.perturb_inc_fact_first if is_unguided else options.perturb_inc_fact)

@@ -1,0 +1,76 @@
+"""The KKT system that every method solves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import Sparsity
+from ..linalg.factorization import Inertia
+from ..linalg.solver import LinearSolver
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..problem.barrier_problem import BarrierProblem
+    from .monitor import Monitor
+
+# A slack far from its bounds has next to no weight, and the weight is inverted.
+_SMALLEST_SLACK_WEIGHT = 1e-40
+
+
+def linear_solver_for(problem: BarrierProblem, monitor: Monitor) -> LinearSolver:
+    """A solver for matrices whose lower triangle holds the Hessian's rows, then the Jacobian's."""
+    hessian, jacobian = problem.hessian_pattern, problem.jacobian_pattern
+    starts = np.concatenate((hessian.starts(), hessian.nnz + jacobian.starts()[1:]))
+    lower = Sparsity(starts, np.concatenate((hessian.cols(), jacobian.cols())), problem.n_x + problem.m)
+    return LinearSolver(lower, problem.n_x, monitor.options, monitor.analyses, monitor.timing, monitor.poll)
+
+
+class KktSystem:
+    """Solves, for a positive diagonal D = (D_x, D_s) and a diagonal E >= 0,
+
+        [ H + D_x   0     J' ] [dx]   [r_x]
+        [ 0         D_s   S' ] [ds] = [r_s]
+        [ J         S    -E  ] [dy]   [r_c]
+
+    The slacks are eliminated first, so problems that differ only in their slacks share one `solver`.
+    """
+
+    def __init__(self, problem: BarrierProblem, solver: LinearSolver) -> None:
+        self.problem, self.solver = problem, solver
+
+    def load(self, hessian: Vector | None, jacobian: Vector) -> None:
+        """Sets H (None for zero) and J."""
+        self._values = np.concatenate((np.zeros(self.problem.hessian_pattern.nnz) if hessian is None else hessian, jacobian))
+
+    def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float) -> Inertia:
+        problem, n_x = self.problem, self.problem.n_x
+        diagonal = np.empty(n_x + problem.m)
+        diagonal[:n_x] = primal_diagonal[:n_x]
+        diagonal[n_x:] = -dual_diagonal
+        if problem.n_slacks:
+            self._slack_inverse = 1 / np.maximum(primal_diagonal[n_x:], _SMALLEST_SLACK_WEIGHT)
+            diagonal[n_x:] -= problem.slacks.gram_diagonal(self._slack_inverse)
+        return self.solver.factor(self._values, diagonal)
+
+    def solve(self, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
+        """(dw, dy), or None if the matrix is singular for practical purposes."""
+        problem, n_x = self.problem, self.problem.n_x
+        if problem.n_slacks:
+            r_c = r_c - problem.slacks.transposed_dot(self._slack_inverse * r_w[n_x:])
+        solution = self.solver.solve(np.concatenate((r_w[:n_x], r_c)))
+        if solution is None:
+            return None
+        dw, dy = solution[:n_x], solution[n_x:]
+        if problem.n_slacks:
+            dw = np.concatenate((dw, self._slack_inverse * (r_w[n_x:] - problem.slacks.dot(dy))))
+        return dw, dy
+
+    def least_squares(self, jacobian: Vector, weights: Vector, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
+        """The solution for H = 0 and D = `weights`. Dependent rows get the multipliers of nearly least norm."""
+        self.load(None, jacobian)
+        for delta_c in (0.0, 1e-8):
+            if self.factor(weights, delta_c) is Inertia.CORRECT and (solution := self.solve(r_w, r_c)) is not None:
+                return solution
+        return None

@@ -1,0 +1,57 @@
+"""The first iterate."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import norm_inf
+from ..problem.bounds import push_inside
+from .iterate import Iterate
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..options import Options
+    from ..problem.barrier_problem import Point
+    from ..problem.standard_form import StandardForm
+    from .kkt import KktSystem
+
+
+def first_point(form: StandardForm, options: Options) -> Point:
+    """The user's point and its slacks, moved inside their bounds."""
+    o, model, bounds = options, form.model, form.bounds
+    if o.warm_start_init_point:
+        x_room = o.warm_start_bound_push, o.warm_start_bound_frac
+        s_room = o.warm_start_slack_bound_push, o.warm_start_slack_bound_frac
+    else:
+        x_room, s_room = (o.bound_push, o.bound_frac), (o.slack_bound_push, o.slack_bound_frac)
+    x = push_inside(model.start.x, model.x_lower, model.x_upper, *x_room)
+    f, body = form.values(x)
+    s = push_inside(body[form.slack_rows], bounds.lower[form.n_x :], bounds.upper[form.n_x :], *s_room)
+    w = np.concatenate((x, s))
+    return form.point_with(w, np.maximum(bounds.distance(w), 1e-150), f, body)
+
+
+def least_squares_y(point: Point, z: Vector, kkt: KktSystem, limit: float) -> Vector:
+    """[WB06] eq. (36): the y of least dual infeasibility, or 0 if it exceeds `limit`."""
+    problem = point.problem
+    zeros = np.zeros(problem.m)
+    if problem.m == 0 or limit == 0:
+        return zeros
+    solution = kkt.least_squares(point.jacobian, np.ones(problem.n), problem.bounds.transposed_dot(z) - point.gradient, zeros)
+    return solution[1] if solution is not None and norm_inf(solution[1]) <= limit else zeros
+
+
+def default_start(point: Point, kkt: KktSystem, options: Options) -> Iterate:
+    z = np.full(len(point.d), options.bound_mult_init_val)
+    return Iterate(point, least_squares_y(point, z, kkt, options.constr_mult_init_max), z)
+
+
+def warm_start(form: StandardForm, point: Point, options: Options) -> Iterate:
+    """The user's multipliers. A slack's follow from its row's."""
+    _, y, z_lower, z_upper = form.model.start
+    y_slack = y[form.slack_rows]
+    z = form.bounds.join(np.concatenate((z_lower, -y_slack)), np.concatenate((z_upper, y_slack)))
+    z[np.isnan(z)] = options.bound_mult_init_val
+    return Iterate(point, y, np.maximum(z, options.warm_start_mult_bound_push))

@@ -1,0 +1,105 @@
+"""Decides when a method is done."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from .._native import norm_inf
+from ..status import Status
+from .iterate import Iterate, Move, Outcome
+
+if TYPE_CHECKING:
+    from ..options import Options
+    from ..problem.barrier_problem import Point
+    from ..problem.standard_form import StandardForm
+    from .monitor import Monitor
+
+
+class Judge(Protocol):
+    """Sees every iterate of a loop, and ends it."""
+
+    def check(self, it: Iterate, move: Move) -> Outcome | None: ...
+
+    def give_up(self, it: Iterate, status: Status) -> Outcome:
+        """The outcome when the loop can go no further, for the reason `status`."""
+
+
+class Errors(NamedTuple):
+    """[WB06] eq. (5) for the scaled problem, and its three parts in the user's units."""
+
+    overall: float
+    dual: float
+    violation: float
+    complementarity: float
+
+
+def errors_of(form: StandardForm, it: Iterate, options: Options) -> Errors:
+    s_d, s_c = it.error_scales(options.s_max)
+    scaled_violation, violation = form.violation(it.point)
+    complementarity = it.complementarity(options.mu_target)
+    objective_factor = abs(form.factors.objective)
+    return Errors(
+        max(it.dual_infeasibility / s_d, scaled_violation, complementarity / s_c),
+        it.dual_infeasibility / objective_factor,
+        violation,
+        complementarity / objective_factor,
+    )
+
+
+def final_errors(form: StandardForm, it: Iterate, options: Options) -> tuple[Errors, Errors]:
+    """For the log: everything scaled, and everything unscaled."""
+    errors = errors_of(form, it, options)
+    scaled = Errors(errors.overall, it.dual_infeasibility, form.violation(it.point)[0], it.complementarity(options.mu_target))
+    return scaled, errors._replace(overall=max(errors[1:]))
+
+
+class Termination:
+    """Ipopt's tests: optimal, acceptable for long enough, diverging, and then the limits."""
+
+    def __init__(self, form: StandardForm, options: Options, monitor: Monitor) -> None:
+        self.form, self.monitor, self._options = form, monitor, options
+        self.last: Iterate | None = None
+        self._acceptable: Iterate | None = None
+        self._acceptable_streak = 0
+
+    def check(self, it: Iterate, move: Move) -> Outcome | None:
+        options, point = self._options, it.point
+        errors = errors_of(self.form, it, options)
+        self.monitor.record(point.f / self.form.factors.objective, errors.violation, it.dual_infeasibility, move, False)
+        previous, self.last = self.last, it
+        if self._within(errors, options.tol, options.dual_inf_tol, options.constr_viol_tol, options.compl_inf_tol):
+            return Outcome(Status.OPTIMAL, it)
+        if self._is_acceptable(errors, it, previous):
+            self._acceptable = it
+            self._acceptable_streak += 1
+            if self._acceptable_streak == options.acceptable_iter:
+                return Outcome(Status.ACCEPTABLE, it)
+        else:
+            self._acceptable_streak = 0
+        if norm_inf(point.x) > options.diverging_iterates_tol:
+            return Outcome(Status.UNBOUNDED, it)
+        self.monitor.check_limits()
+        return None
+
+    def record_restoration(self, point: Point, dual_infeasibility: float, move: Move) -> None:
+        """Logs an iteration that only seeks feasibility."""
+        self.monitor.record(point.f / self.form.factors.objective, self.form.violation(point)[1], dual_infeasibility, move, True)
+        self.monitor.check_limits()
+
+    def is_at_acceptable_point(self) -> bool:
+        return self._acceptable_streak > 0
+
+    def give_up(self, it: Iterate, status: Status) -> Outcome:
+        return Outcome(status, it) if self._acceptable is None else Outcome(Status.ACCEPTABLE, self._acceptable)
+
+    @staticmethod
+    def _within(errors: Errors, overall: float, dual: float, violation: float, complementarity: float) -> bool:
+        return errors.overall <= overall and errors.dual <= dual and errors.violation <= violation and errors.complementarity <= complementarity
+
+    def _is_acceptable(self, errors: Errors, it: Iterate, previous: Iterate | None) -> bool:
+        o, f = self._options, it.point.f
+        return (
+            o.acceptable_iter > 0
+            and self._within(errors, o.acceptable_tol, o.acceptable_dual_inf_tol, o.acceptable_constr_viol_tol, o.acceptable_compl_inf_tol)
+            and (previous is None or abs(f - previous.point.f) <= o.acceptable_obj_change_tol * max(1.0, abs(f)))
+        )

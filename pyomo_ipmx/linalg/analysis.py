@@ -1,0 +1,41 @@
+"""Chooses the elimination order of a pattern, once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._native import Adjacency, Analysis, EliminationTree, Sparsity
+
+# Flops per entry of the matrix above which a better order repays the time to look for it.
+_TRY_FILL_SCORE = 300
+_TRY_DISSECTION = 10_000
+
+
+def analyse(lower: Sparsity, n_primals: int) -> Analysis:
+    """Tries ever costlier orders for as long as the factorization is costly enough to repay them."""
+    graph = Adjacency(lower)
+    size = lower.nnz + lower.n_rows
+    tree = EliminationTree(graph, graph.minimum_degree_order(True))
+    is_dense = 10 * lower.nnz > lower.n_rows**2
+    if tree.flops > _TRY_FILL_SCORE * size and not is_dense:
+        tree = min(tree, EliminationTree(graph, graph.minimum_degree_order(False)), key=lambda t: t.flops)
+    if tree.flops > _TRY_DISSECTION * size and not is_dense:
+        from .pivoting import dissection_order
+
+        tree = min(tree, EliminationTree(graph, dissection_order(lower)), key=lambda t: t.flops)
+    return Analysis(lower, graph, tree, n_primals)
+
+
+class AnalysisCache:
+    """Keeps the last analysis, for a further attempt or a re-solve on the same pattern."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Sparsity, int, Analysis] | None = None
+
+    def get(self, lower: Sparsity, n_primals: int) -> Analysis:
+        if self._last is not None:
+            known, primals, analysis = self._last
+            if primals == n_primals and np.array_equal(known.starts(), lower.starts()) and np.array_equal(known.cols(), lower.cols()):
+                return analysis
+        self._last = lower, n_primals, analyse(lower, n_primals)
+        return self._last[2]

@@ -1,0 +1,92 @@
+"""Solves KKT systems to a checked accuracy, with the fast factorization wherever it can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from .. import _native
+from .factorization import Factorization, Inertia, StaticLdl
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..options import Options
+    from ..report.timing import Timing
+    from .analysis import AnalysisCache
+
+
+class LinearSolver:
+    """The matrix is `values` on the lower triangle plus a diagonal. Its rows from `n_primals` on are duals."""
+
+    def __init__(
+        self,
+        lower: _native.Sparsity,
+        n_primals: int,
+        options: Options,
+        analyses: AnalysisCache,
+        timing: Timing,
+        poll: Callable[[], None],
+    ) -> None:
+        self._lower, self._n_duals = lower, lower.n_rows - n_primals
+        self._options, self._timing = options, timing
+        started = perf_counter()
+        self._kernel = _native.Factorization(analyses.get(lower, n_primals), options.threads)
+        timing.add("ordering and analysis", started)
+        self._kernel.threshold = options.pivot_tolerance
+        self._fast = StaticLdl(self._kernel, self._n_duals, poll)
+        self._current: Factorization = self._fast
+
+    @cached_property
+    def _careful(self) -> Factorization:
+        from .pivoting import PivotingLdl
+
+        return PivotingLdl(self._lower, self._n_duals)
+
+    def factor(self, values: Vector, diagonal: Vector) -> Inertia:
+        self._matrix = values, diagonal
+        if self._options.linear_solver != "feral":
+            return self._factor_with(self._fast)
+        self._kernel.equilibrate(values, diagonal)
+        return self._factor_with(self._careful)
+
+    def _factor_with(self, factorization: Factorization) -> Inertia:
+        started = perf_counter()
+        self._current = factorization
+        inertia = factorization.factor(*self._matrix)
+        self._timing.add("factorization" if factorization is self._fast else "pivoted factorization", started)
+        return inertia
+
+    def solve(self, rhs: Vector) -> Vector | None:
+        """None if even careful pivoting leaves the matrix too close to singular."""
+        while True:
+            x, error = self._refined(rhs)
+            if error <= self._options.residual_ratio_singular:
+                return x
+            if self._current.tighten():
+                inertia = self._factor_with(self._current)
+            elif self._current is self._fast:
+                inertia = self._factor_with(self._careful)
+            else:
+                return None
+            if inertia is not Inertia.CORRECT:
+                return None
+
+    def _refined(self, rhs: Vector) -> tuple[Vector, float]:
+        started = perf_counter()
+        solve, residual_of = self._current.solve, self._kernel.residual
+        x = solve(rhs)
+        residual, error = residual_of(*self._matrix, rhs, x)
+        for _ in range(self._options.max_refinement_steps):
+            if error <= self._options.residual_ratio_max:
+                break
+            better = x + solve(residual)
+            residual, new_error = residual_of(*self._matrix, rhs, better)
+            if new_error < error:
+                x = better
+            error, stalled = min(error, new_error), not new_error < 0.5 * error
+            if stalled:
+                break
+        self._timing.add("substitution and refinement", started)
+        return x, error

@@ -1,0 +1,42 @@
+"""Chooses the barrier parameter."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ...ipm.iterate import Iterate, Step
+    from ...ipm.newton import Newton
+    from ...options import Options
+
+
+class MonotoneRule:
+    """[WB06] eq. (7): mu falls once its barrier problem is solved well enough."""
+
+    def __init__(self, mu: float, options: Options, objective_factor: float = 1.0) -> None:
+        self.mu, self._options = mu, options
+        needed = min(options.tol, options.compl_inf_tol * abs(objective_factor))
+        self.floor = max(options.mu_target, needed / (options.barrier_tol_factor + 1))
+
+    @property
+    def tau(self) -> float:
+        """[WB06] eq. (8)"""
+        return max(self._options.tau_min, 1 - self.mu)
+
+    def update(self, it: Iterate, is_stuck: bool) -> bool:
+        """Lowers mu if it is time to, or if steps have become too small. False if those remain so."""
+        options, before = self._options, self.mu
+        while self.mu > self.floor and (is_stuck or self._is_solved(it)):
+            self.mu = max(self.floor, min(options.mu_linear_decrease_factor * self.mu, self.mu**options.mu_superlinear_decrease_power))
+            is_stuck = False
+        return not is_stuck or self.mu < before
+
+    def _is_solved(self, it: Iterate) -> bool:
+        return it.error(self.mu, self._options.s_max) <= self._options.barrier_tol_factor * self.mu
+
+    def direction(self, it: Iterate, newton: Newton) -> Step | None:
+        return newton.step(it, self.mu)
+
+    def fall_back(self, it: Iterate) -> bool:
+        """After a failed line search: True if there is a more careful mode to try first."""
+        return False

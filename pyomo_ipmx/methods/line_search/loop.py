@@ -1,0 +1,43 @@
+"""The primal-dual barrier iteration, for the model and for its restoration problem alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from ..._native import norm_inf
+from ...ipm.iterate import Iterate, Move, Outcome
+from ...status import Status
+from .search import Failure
+
+if TYPE_CHECKING:
+    from ...ipm.newton import Newton
+    from ...ipm.termination import Judge
+    from .acceptance import Reference
+    from .barrier_rule import MonotoneRule
+    from .search import LineSearch
+
+# Finds an iterate to go on from when no step is acceptable, or says why there is none.
+Restore = Callable[[Iterate, "Reference | None", float], "tuple[Iterate, Move] | Outcome"]
+
+
+def iterate(it: Iterate, newton: Newton, rule: MonotoneRule, search: LineSearch, judge: Judge, restore: Restore) -> Outcome:
+    """[WB06] Algorithm A."""
+    move = Move(rule.mu)
+    while (outcome := judge.check(it, move)) is None:  # A-2
+        if not rule.update(it, search.is_stuck):  # A-3
+            return judge.give_up(it, Status.STALLED)
+        if (point := newton.problem.for_barrier(it.point, rule.mu)) is not it.point:
+            it = Iterate(point, it.y, it.z)
+        step = rule.direction(it, newton) if newton.factor(it, rule.mu) else None  # A-4
+        trial = None if step is None else search.search(it, step, rule.mu, rule.tau)  # A-5 to A-8
+        if trial is None or isinstance(trial, Failure):
+            it, reference = trial or (it, None)
+            restored = (it, Move(rule.mu)) if rule.fall_back(it) else restore(it, reference, rule.mu)  # A-9
+            if isinstance(restored, Outcome):
+                return judge.give_up(restored.iterate, restored.status)
+            it, move = restored
+        else:
+            it = trial.iterate
+            move = Move(rule.mu, norm_inf(trial.step.dw), newton.system.delta_w, trial.alpha_du, trial.alpha_pr, trial.tag, trial.count)
+    return outcome

@@ -1,0 +1,176 @@
+"""The line search: backtracking, second-order corrections, the watchdog and the soft restoration step."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..._native import fraction_to_boundary, norm_1, norm_inf
+from ...ipm.iterate import Iterate, Step
+
+if TYPE_CHECKING:
+    from ...ipm.newton import Newton
+    from ...options import Options
+    from ...problem.barrier_problem import Point
+    from .acceptance import Acceptance, Reference
+
+# Without a floor, a search from a feasible point would halve its step a thousand times before failing.
+_MOST_TRIALS = 60
+
+
+class Trial(NamedTuple):
+    """An accepted step, which need not have left from the iterate that the search began at."""
+
+    iterate: Iterate
+    step: Step
+    alpha_pr: float
+    alpha_du: float
+    tag: str
+    count: int
+
+
+class Failure(NamedTuple):
+    """No step from `iterate` is acceptable."""
+
+    iterate: Iterate
+    reference: Reference
+
+
+class _Checkpoint(NamedTuple):
+    iterate: Iterate
+    step: Step
+    reference: Reference
+    alpha: float
+
+
+class LineSearch:
+    def __init__(self, newton: Newton, acceptance: Acceptance, options: Options) -> None:
+        self.acceptance, self._newton, self._options = acceptance, newton, options
+        self._tiny_steps = self._shortened_steps = self._watched_steps = self._soft_steps = 0
+        self._checkpoint: _Checkpoint | None = None
+        self._mu = self._tau = 0.0
+
+    @property
+    def is_stuck(self) -> bool:
+        """[WB06] section 3.9: two steps in a row were too small to change the point."""
+        return self._tiny_steps >= 2
+
+    def reset(self) -> None:
+        self.acceptance.reset()
+        self._checkpoint = None
+        self._tiny_steps = self._shortened_steps = self._soft_steps = 0
+
+    def search(self, it: Iterate, step: Step, mu: float, tau: float) -> Trial | Failure:
+        if mu != self._mu:
+            self.reset()
+        self._mu, self._tau = mu, tau
+        options = self._options
+        reference = self.acceptance.begin(it, step, mu)
+        alpha = fraction_to_boundary(it.point.d, step.dd, tau)
+        if self._checkpoint is None and (trial := self._tiny_step(it, step, alpha)):
+            return trial
+        if self._soft_steps:
+            return self._soft_step(it, step, reference) or Failure(it, reference)
+        if self._checkpoint is None and 0 < options.watchdog_shortened_iter_trigger <= self._shortened_steps:
+            self._checkpoint, self._watched_steps = _Checkpoint(it, step, reference, alpha), 0
+        is_retry = False
+        if checkpoint := self._checkpoint:
+            if trial := self._watched_step(it, step, alpha, checkpoint):
+                return trial
+            self._checkpoint, self._shortened_steps, is_retry = None, 0, True
+            it, step, reference, alpha = checkpoint
+        if trial := self._backtrack(it, step, reference, alpha, is_retry):
+            self._shortened_steps = self._shortened_steps + 1 if trial.count > 1 else 0
+            return trial
+        self._shortened_steps = 0
+        self.acceptance.abandon(reference)
+        return self._soft_step(it, step, reference) or Failure(it, reference)
+
+    def _backtrack(self, it: Iterate, step: Step, reference: Reference, alpha: float, skip_first: bool) -> Trial | None:
+        """[WB06] step A-5. A trial at which the model is undefined is cut back like any other."""
+        shortest = self.acceptance.shortest_step(reference)
+        for count in range(1, _MOST_TRIALS):
+            if count > 1 or not skip_first:
+                point = it.point.moved(step.dw, alpha)
+                if self._accepts(reference, point, alpha):
+                    return self._take(it, step, point, alpha, self.acceptance.commit(reference, point, alpha), count)
+                if count == 1 and point.defined and point.theta >= it.point.theta and point.theta > 0:
+                    if trial := self._correct(it, reference, point, alpha):
+                        return trial
+            alpha *= self._options.alpha_red_factor
+            if alpha < shortest:
+                break
+        return None
+
+    def _accepts(self, reference: Reference, point: Point, alpha: float) -> bool:
+        return point.defined and self.acceptance.accepts(reference, point, alpha) and point.differentiable
+
+    def _correct(self, it: Iterate, reference: Reference, point: Point, first_alpha: float) -> Trial | None:
+        """[WB06] section 2.4: second-order corrections, for as long as they reduce theta."""
+        c, alpha = it.point.c, first_alpha
+        for count in range(self._options.max_soc):
+            c = alpha * c + point.c  # eq. (27)
+            step = self._newton.step(it, self._mu, c=c)
+            if step is None:
+                break
+            alpha = fraction_to_boundary(it.point.d, step.dd, self._tau)
+            theta_before, point = point.theta, it.point.moved(step.dw, alpha)
+            if self._accepts(reference, point, first_alpha):
+                tag = self.acceptance.commit(reference, point, first_alpha).upper()
+                return self._take(it, step, point, alpha, tag, 1)
+            if not point.theta <= self._options.kappa_soc * theta_before:
+                break
+        return None
+
+    def _watched_step(self, it: Iterate, step: Step, alpha: float, checkpoint: _Checkpoint) -> Trial | None:
+        """[WB06] section 3.2: a few full steps on trust, which must end better than the checkpoint."""
+        point = it.point.moved(step.dw, alpha)
+        if self._accepts(checkpoint.reference, point, checkpoint.alpha):
+            self._checkpoint, self._shortened_steps = None, 0
+            return self._take(it, step, point, alpha, self.acceptance.commit(checkpoint.reference, point, checkpoint.alpha), 1)
+        self._watched_steps += 1
+        if self._watched_steps <= self._options.watchdog_trial_iter_max and point.defined and point.differentiable:
+            return self._take(it, step, point, alpha, "w", 1)
+        return None
+
+    def _tiny_step(self, it: Iterate, step: Step, alpha: float) -> Trial | None:
+        """[WB06] section 3.9: a step below rounding error cannot be judged, and is taken."""
+        tolerance, w = self._options.tiny_step_tol, it.point.w
+        is_tiny = (
+            norm_inf(step.dw) <= tolerance * (1 + norm_inf(w))
+            and norm_inf(step.dw / (1 + abs(w))) <= tolerance
+            and it.point.infeasibility <= 1e-4
+        )
+        if is_tiny and (point := it.point.moved(step.dw, alpha)).defined and point.differentiable:
+            self._tiny_steps = self._tiny_steps + 1 if norm_inf(step.dy) < self._options.tiny_step_y_tol else 0
+            return self._take(it, step, point, alpha, "T" if self.is_stuck else "t", 0)
+        self._tiny_steps = 0
+        return None
+
+    def _soft_step(self, it: Iterate, step: Step, reference: Reference) -> Trial | None:
+        """[WB06] section 3.3: before restoration, full steps are taken while they reduce the KKT error."""
+        options = self._options
+        self._soft_steps += 1
+        alpha = min(step.longest(it, self._tau))
+        point = it.point.moved(step.dw, alpha)
+        if self._soft_steps <= options.max_soft_resto_iters and point.defined and point.differentiable:
+            trial = Trial(Iterate(point, it.y + alpha * step.dy, it.z + alpha * step.dz), step, alpha, alpha, "s", 1)
+            if self.acceptance.accepts(reference, point, 0.0):
+                self._soft_steps = 0
+                return trial._replace(tag="S")
+            if self._kkt_error(trial.iterate) <= options.soft_resto_pderror_reduction_factor * self._kkt_error(it):
+                return trial
+        self._soft_steps = 0
+        return None
+
+    def _kkt_error(self, it: Iterate) -> float:
+        parts = it.dual_residual, it.point.c, it.products - self._mu
+        return sum(norm_1(part) / max(len(part), 1) for part in parts)
+
+    def _take(self, it: Iterate, step: Step, point: Point, alpha: float, tag: str, count: int) -> Trial:
+        """[WB06] eq. (14), and eq. (16), which keeps z near mu / d."""
+        alpha_du = fraction_to_boundary(it.z, step.dz, self._tau)
+        central, kappa = self._mu / point.d, self._options.kappa_sigma
+        z = np.minimum(np.maximum(it.z + alpha_du * step.dz, central / kappa), central * kappa)
+        return Trial(Iterate(point, it.y + alpha * step.dy, z), step, alpha, alpha_du, tag, count)

@@ -1,0 +1,74 @@
+"""The options of a solve: declared once, for Python, Pyomo, the executable and the reference page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+from ..errors import OptionError
+from . import general, line_search
+from .option import Option
+
+
+class Options(
+    general.Method,
+    general.Stopping,
+    general.Output,
+    general.Problem,
+    general.Start,
+    line_search.BarrierParameter,
+    line_search.LineSearch,
+    line_search.Restoration,
+    general.LinearAlgebra,
+):
+    """Checked values. `given` holds those that the user set, and `ignored` the settings without effect."""
+
+    def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
+        self.given: dict[str, Any] = {}
+        self.ignored: dict[str, Any] = {}
+        for key, value in (settings or {}).items():
+            name = canonical_name(key)
+            option = DECLARED.get(name)
+            if option is None or option.has_no_effect(value):
+                self.ignored[name] = value
+            else:
+                self.given[name] = option.convert(value)
+        vars(self).update(_DEFAULTS, **self.given)
+        if not 0 < abs(self.obj_scaling_factor) < float("inf"):
+            raise OptionError("option obj_scaling_factor must be finite and not 0")
+
+    def replace(self, **changes: Any) -> Options:
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def with_defaults(self, **defaults: Any) -> Options:
+        """Changes only what the user has not set."""
+        return self.replace(**{name: value for name, value in defaults.items() if name not in self.given})
+
+
+def declared_in(section: type) -> list[Option[Any]]:
+    return [option for option in vars(section).values() if isinstance(option, Option)]
+
+
+DECLARED = {option.name: option for section in Options.__bases__ for option in declared_in(section)}
+_DEFAULTS = {name: option.default for name, option in DECLARED.items()}
+_ALIASES = {"maxit": "max_iter", "outlev": "print_level"}
+
+
+def canonical_name(key: str) -> str:
+    """The name under which a keyword of ours or of Ipopt's is kept. Any other keyword is an error."""
+    name = str(key).lower()
+    name = _ALIASES.get(name, name)
+    if name in DECLARED:
+        return name
+    from .ipopt_keywords import IPOPT_KEYWORDS, IPOPT_PREFIXES
+
+    if name in IPOPT_KEYWORDS or name.startswith(IPOPT_PREFIXES):
+        return name
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(name, [*DECLARED, *IPOPT_KEYWORDS], n=1, cutoff=0.5)
+    advice = f"did you mean {nearest[0]}?" if nearest else "`ipmx -=` lists the options"
+    raise OptionError(f"unknown option {str(key)[:60]!r}: {advice}")

@@ -1,0 +1,105 @@
+"""Options that apply to every method. A class is a section of the reference page."""
+
+from math import inf
+
+from .option import Choice, FileName, Integer, Real, Switch
+
+
+class Method:
+    """Method"""
+
+    method = Choice("auto line-search", "The algorithm.")
+    threads = Integer(1, "Threads for evaluation and factorization. Results repeat exactly for a given number.", least=1, most=256)
+
+
+class Stopping:
+    """Stopping"""
+
+    tol = Real(1e-8, "Largest scaled optimality error of a solution.")
+    dual_inf_tol = Real(1.0, "Largest unscaled dual infeasibility of a solution.")
+    constr_viol_tol = Real(1e-4, "Largest unscaled constraint violation of a solution.")
+    compl_inf_tol = Real(1e-4, "Largest unscaled complementarity of a solution.")
+    acceptable_tol = Real(1e-6, "As `tol`, for an acceptable point.")
+    acceptable_iter = Integer(15, "Stop after this many acceptable points in a row; 0 turns the acceptable level off.")
+    acceptable_dual_inf_tol = Real(1e10, "As `dual_inf_tol`, for an acceptable point.")
+    acceptable_constr_viol_tol = Real(1e-2, "As `constr_viol_tol`, for an acceptable point.")
+    acceptable_compl_inf_tol = Real(1e-2, "As `compl_inf_tol`, for an acceptable point.")
+    acceptable_obj_change_tol = Real(1e20, "Largest relative change of the objective at an acceptable point.", least=0)
+    diverging_iterates_tol = Real(1e20, "A variable beyond this size means that the model is unbounded.")
+    s_max = Real(100.0, "Multipliers larger than this, on average, loosen the scaled error in proportion.")
+    mu_target = Real(0.0, "The complementarity to aim for.", least=0)
+    max_iter = Integer(3000, "Iteration limit, for all attempts together.")
+    max_wall_time = Real(1e20, "Limit on elapsed seconds.")
+    max_cpu_time = Real(1e20, "Limit on the process's CPU seconds.")
+
+
+class Output:
+    """Output and files"""
+
+    print_level = Integer(5, "0: nothing. 1: warnings. 3: also the outcome. 5: also the iterations.", most=12)
+    output_file = FileName("Write the log to this file too.")
+    file_print_level = Integer(-1, "`print_level` for that file; -1 follows `print_level`.", least=-1, most=12)
+    file_append = Switch(False, "Append to `output_file` instead of replacing it.")
+    print_frequency_iter = Integer(1, "Log only every so many iterations.", least=1)
+    print_user_options = Switch(False, "List the options that were set.")
+    print_timing_statistics = Switch(False, "Show the time taken by each phase.")
+    sb = Switch(False, "Accepted in silence: there is no banner to suppress.")
+    option_file_name = FileName("Read this options file instead of `ipmx.opt` and `ipopt.opt`.")
+    wantsol = Integer(0, "Without `-AMPL`, the sum of: 1 write the `.sol`, 2 print variables, 4 print duals, 8 omit the summary.", most=15)
+
+
+class Problem:
+    """Model and scaling"""
+
+    objno = Integer(1, "Which objective of an `.nl` file to use, counted from 1; 0 for none.")
+    nlp_lower_bound_inf = Real(-1e19, "A lower bound at or below this is no bound.", above=-inf)
+    nlp_upper_bound_inf = Real(1e19, "An upper bound at or above this is no bound.", above=-inf)
+    bound_relax_factor = Real(1e-8, "Relative widening of inequality rows. Bounds on variables always hold exactly.", least=0)
+    nlp_scaling_method = Choice(
+        "gradient-based user-scaling none",
+        "Scale by the gradients at the start, by the `scaling_factor` suffix, or not at all.",
+        others="equilibration-based",
+    )
+    nlp_scaling_max_gradient = Real(100.0, "A function with a larger gradient at the start is scaled down to this.")
+    nlp_scaling_min_value = Real(1e-8, "Smallest gradient-based factor.", least=0)
+    obj_scaling_factor = Real(1.0, "A further factor for the objective; a negative one reverses its sense.", above=-inf)
+
+
+class Start:
+    """Start"""
+
+    bound_push = Real(1e-2, "Least distance of the start from a bound, relative to the bound.")
+    bound_frac = Real(1e-2, "The same, relative to the distance between two bounds; the smaller one applies.", below=0.5000001)
+    slack_bound_push = Real(1e-2, "`bound_push` for slacks.")
+    slack_bound_frac = Real(1e-2, "`bound_frac` for slacks.", below=0.5000001)
+    bound_mult_init_val = Real(1.0, "First value of the bound multipliers.")
+    constr_mult_init_max = Real(1e3, "Least-squares row multipliers larger than this are replaced by 0.", least=0)
+    warm_start_init_point = Switch(False, "Start from the given duals and bound multipliers too.")
+    warm_start_bound_push = Real(1e-3, "`bound_push` in a warm start.")
+    warm_start_bound_frac = Real(1e-3, "`bound_frac` in a warm start.", below=0.5000001)
+    warm_start_slack_bound_push = Real(1e-3, "`slack_bound_push` in a warm start.")
+    warm_start_slack_bound_frac = Real(1e-3, "`slack_bound_frac` in a warm start.", below=0.5000001)
+    warm_start_mult_bound_push = Real(1e-3, "Smallest bound multiplier in a warm start.")
+
+
+class LinearAlgebra:
+    """Linear algebra"""
+
+    linear_solver = Choice(
+        "ldl feral",
+        "`ldl` is ours, and turns to `feral` when a solution is inaccurate. `feral` always pivots fully.",
+        others="ma27 ma57 ma77 ma86 ma97 mumps pardiso pardisomkl spral wsmp custom",
+    )
+    pivot_tolerance = Real(1e-8, "`ldl` refuses a pivot that would put an entry above 1 / this into L.", below=0.5)
+    max_refinement_steps = Integer(10, "Most steps of iterative refinement in a solve.")
+    residual_ratio_max = Real(1e-10, "Refinement ends at this relative residual.")
+    residual_ratio_singular = Real(1e-5, "A solution with a larger residual is refused.")
+    first_hessian_perturbation = Real(1e-4, "First shift of the Hessian, to correct the inertia.")
+    min_hessian_perturbation = Real(1e-20, "Smallest shift.", least=0)
+    max_hessian_perturbation = Real(1e20, "Largest shift.")
+    perturb_inc_fact_first = Real(100.0, "Growth of the shift while no earlier one is a guide.", above=1)
+    perturb_inc_fact = Real(8.0, "Growth of the shift otherwise.", above=1)
+    perturb_dec_fact = Real(1 / 3, "The first shift tried, relative to the last one needed.", below=1)
+    jacobian_regularization_value = Real(1e-8, "Dependent rows are regularized by this, times a power of mu.", least=0)
+    jacobian_regularization_exponent = Real(0.25, "That power.", least=0)
+    perturb_always_cd = Switch(False, "Regularize the rows even if they are independent.")

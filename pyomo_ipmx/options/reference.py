@@ -1,0 +1,42 @@
+"""Lists the options. `python -m pyomo_ipmx.options.reference` prints the reference page."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from . import DECLARED, Options, declared_in
+from .option import Option
+
+_INTRODUCTION = """\
+# Options
+
+This page is generated from the declarations: `python -m pyomo_ipmx.options.reference > docs/options.md`.
+
+An option has Ipopt's name wherever the meaning is the same. Every other Ipopt keyword is accepted, and the log notes once
+that it has no effect. [Pyomo](pyomo.md) and [AMPL](ampl.md) say where options can be set; equation numbers refer to
+[WB06](architecture.md#references).
+"""
+
+
+def _default(option: Option[Any]) -> str:
+    value = option.default
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def keyword_list() -> str:
+    return "\n".join(f"{name:36} {option.help.replace('`', '')} [{_default(option)}]" for name, option in sorted(DECLARED.items()))
+
+
+def reference_page() -> str:
+    lines = [_INTRODUCTION]
+    for section in Options.__bases__:
+        lines += [f"## {section.__doc__}\n", "| Option | Default | Values | Meaning |", "|---|---|---|---|"]
+        lines += [f"| `{o.name}` | {_default(o)} | {o.kind} | {o.help} |" for o in declared_in(section)]
+        lines.append("")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(reference_page(), end="")

@@ -1,0 +1,119 @@
+"""The form in which the methods see a problem, and its points."""
+
+from __future__ import annotations
+
+from math import isfinite
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import Selection, dot, norm_1, norm_inf, sum_of_logs
+
+if TYPE_CHECKING:
+    from .._native import Sparsity
+    from ..arrays import Indices, Vector
+    from .bounds import Bounds
+
+
+class BarrierProblem:
+    """min f(w) subject to c(w) = 0 and d(w) >= 0, in w = (x, s).
+
+    A slack s is linear and stands in one row, so the Jacobian is A = [J S] with one 1 or -1 in each
+    column of S. The Lagrangian is f + y'c - z'd.
+    """
+
+    def __init__(self, jacobian: Sparsity, hessian: Sparsity, slack_rows: Indices, slack_signs: Vector, bounds: Bounds) -> None:
+        self.jacobian_pattern, self.hessian_pattern = jacobian, hessian
+        self.n_x, self.m = jacobian.n_cols, jacobian.n_rows
+        self.n_slacks = len(slack_rows)
+        self.n = self.n_x + self.n_slacks
+        self.slack_rows, self.slack_signs = slack_rows, slack_signs
+        self.slacks = Selection(slack_rows, slack_signs, self.m)  # S'
+        self.bounds = bounds
+
+    def evaluate(self, w: Vector, d: Vector) -> Point:
+        raise NotImplementedError
+
+    def differentiate(self, point: Point) -> tuple[Vector, Vector]:
+        """The gradient of f in w, and the values of J."""
+        raise NotImplementedError
+
+    def hessian(self, point: Point, y: Vector) -> tuple[Vector, Vector | None]:
+        """The Lagrangian's Hessian in x: values on the pattern, and perhaps a diagonal in w to add."""
+        raise NotImplementedError
+
+    def for_barrier(self, point: Point, mu: float) -> Point:
+        """The point under a new barrier parameter, for a problem whose objective depends on it."""
+        return point
+
+    def point_at(self, w: Vector) -> Point:
+        return self.evaluate(w, self.bounds.distance(w))
+
+
+class Point:
+    """A primal point with its function values. Derivatives are evaluated on first use."""
+
+    __slots__ = ("_derivatives", "_log_sum", "body", "c", "d", "defined", "f", "problem", "theta", "w")
+
+    def __init__(self, problem: BarrierProblem, w: Vector, d: Vector, f: float, c: Vector, body: Vector) -> None:
+        self.problem, self.w, self.d, self.f, self.c = problem, w, d, f, c
+        self.body = body  # the model's rows, without slacks or right-hand sides
+        self.theta = norm_1(c)
+        self.defined = isfinite(f + self.theta)
+        self._derivatives: tuple[Vector, Vector] | None = None
+        self._log_sum: float | None = None
+
+    @property
+    def x(self) -> Vector:
+        return self.w[: self.problem.n_x]
+
+    @property
+    def derivatives(self) -> tuple[Vector, Vector]:
+        if self._derivatives is None:
+            self._derivatives = self.problem.differentiate(self)
+        return self._derivatives
+
+    @property
+    def gradient(self) -> Vector:
+        return self.derivatives[0]
+
+    @property
+    def jacobian(self) -> Vector:
+        return self.derivatives[1]
+
+    @property
+    def differentiable(self) -> bool:
+        gradient, jacobian = self.derivatives
+        return isfinite(norm_1(gradient) + norm_1(jacobian))
+
+    @property
+    def infeasibility(self) -> float:
+        return norm_inf(self.c)
+
+    def moved(self, dw: Vector, alpha: float) -> Point:
+        """The point at w + alpha dw, which must lie inside the bounds."""
+        return self.problem.evaluate(*self.problem.bounds.advance(self.w, self.d, dw, alpha))
+
+    def jacobian_dot(self, dw: Vector) -> Vector:
+        """A dw"""
+        problem = self.problem
+        product = problem.jacobian_pattern.dot(self.jacobian, dw[: problem.n_x])
+        if problem.n_slacks:
+            product += problem.slacks.transposed_dot(dw[problem.n_x :])
+        return product
+
+    def jacobian_transposed_dot(self, y: Vector) -> Vector:
+        """A'y"""
+        problem = self.problem
+        product = problem.jacobian_pattern.transposed_dot(self.jacobian, y)
+        return np.concatenate((product, problem.slacks.dot(y))) if problem.n_slacks else product
+
+    def barrier(self, mu: float, damping: float = 0.0) -> float:
+        """phi. The damping of [WB06] section 3.7 keeps a variable from fleeing its only bound."""
+        if self._log_sum is None:
+            self._log_sum = sum_of_logs(self.d)
+        return self.f + mu * (damping * dot(self.problem.bounds.one_sided, self.w) - self._log_sum)
+
+    def barrier_gradient(self, mu: float, damping: float = 0.0) -> Vector:
+        bounds = self.problem.bounds
+        return self.gradient + mu * (damping * bounds.one_sided - bounds.transposed_dot(1 / self.d))

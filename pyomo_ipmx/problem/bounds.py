@@ -1,0 +1,57 @@
+"""Finite bounds as one vector of inequalities."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import Selection, advance
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+
+
+class Bounds:
+    """d(w) = B w - offset >= 0: the lower bounds, then the upper ones. Each row of B is one 1 or -1."""
+
+    def __init__(self, lower: Vector, upper: Vector) -> None:
+        self.lower, self.upper = lower, upper
+        has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+        below, above = has_lower.nonzero()[0], has_upper.nonzero()[0]
+        self.n_lower, self.count = len(below), len(below) + len(above)
+        self.index = np.concatenate((below, above))
+        self.offset = np.concatenate((lower[below], -upper[above]))
+        self.sign = np.ones(self.count)
+        self.sign[self.n_lower :] = -1.0
+        # 1 for a variable with only a lower bound, -1 with only an upper bound.
+        self.one_sided = has_lower.astype(float) - has_upper
+        self._matrix = Selection(self.index, self.sign, len(lower))
+        self.dot = self._matrix.dot
+        self.transposed_dot = self._matrix.transposed_dot
+        self.gram_diagonal = self._matrix.gram_diagonal  # of B' diag(v) B
+
+    def distance(self, w: Vector) -> Vector:
+        return self.dot(w) - self.offset
+
+    def advance(self, w: Vector, d: Vector, dw: Vector, alpha: float) -> tuple[Vector, Vector]:
+        """w + alpha dw and its distances, which rounding cannot make zero."""
+        return advance(self._matrix, self.offset, w, d, dw, alpha)
+
+    def join(self, for_lower: Vector, for_upper: Vector) -> Vector:
+        """One entry per bound, from two vectors with one entry per variable."""
+        return np.concatenate((for_lower[self.index[: self.n_lower]], for_upper[self.index[self.n_lower :]]))
+
+    def split(self, z: Vector) -> tuple[Vector, Vector]:
+        for_lower, for_upper = np.zeros(len(self.lower)), np.zeros(len(self.lower))
+        for_lower[self.index[: self.n_lower]] = z[: self.n_lower]
+        for_upper[self.index[self.n_lower :]] = z[self.n_lower :]
+        return for_lower, for_upper
+
+
+def push_inside(x: Vector, lower: Vector, upper: Vector, push: float, fraction: float) -> Vector:
+    """[WB06] section 3.6: the nearest point with some room to every bound."""
+    widest = fraction * (upper - lower)
+    # fmax and fmin ignore the NaN that an infinite bound leaves.
+    x = np.fmax(x, lower + np.minimum(push * np.maximum(1.0, abs(lower)), widest))
+    return np.fmin(x, upper - np.minimum(push * np.maximum(1.0, abs(upper)), widest))

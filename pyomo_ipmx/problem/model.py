@@ -1,0 +1,108 @@
+"""A model as every front end hands it over."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import copy
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .._native import Sparsity
+    from ..arrays import Indices, Vector
+
+AFFINE, QUADRATIC, GENERAL = 0, 1, 2
+
+
+class Functions(Protocol):
+    """The objective to minimise and the rows, on fixed patterns. What is undefined is NaN or infinite."""
+
+    @property
+    def jacobian_pattern(self) -> Sparsity: ...
+
+    @property
+    def hessian_pattern(self) -> Sparsity:
+        """The lower triangle."""
+
+    def values(self, x: Vector, /) -> tuple[float, Vector]:
+        """The objective and the rows."""
+
+    def derivatives(self, x: Vector, /) -> tuple[Vector, Vector]:
+        """The objective's gradient and the Jacobian's values."""
+
+    def hessian(self, x: Vector, y: Vector, objective_factor: float, /) -> Vector:
+        """The values of the Hessian of `objective_factor * f + y'c`."""
+
+
+class Solution(NamedTuple):
+    """A point with multipliers: at a minimum, grad f + J'y - z_lower + z_upper = 0 with both z >= 0."""
+
+    x: Vector
+    y: Vector
+    z_lower: Vector
+    z_upper: Vector
+
+
+class Factors(NamedTuple):
+    """What the objective, each variable and each row are multiplied by."""
+
+    objective: float
+    variables: Vector
+    rows: Vector
+
+    @staticmethod
+    def checked(objective: float, variables: Vector, rows: Vector) -> Factors:
+        """From a user's values, of which those that cannot be factors stand for 1."""
+        variables, rows = (np.where((v > 0) & (v < np.inf), v, 1.0) for v in (variables, rows))
+        return Factors(float(objective) if 0 < abs(objective) < np.inf else 1.0, variables, rows)
+
+
+class Names(NamedTuple):
+    """Names are looked up by index, and only when a message needs them."""
+
+    variable: Callable[[int], str] = "x[{}]".format
+    row: Callable[[int], str] = "c[{}]".format
+    objective: Callable[[], str] = lambda: "the objective"
+
+
+class Model:
+    """min f(x) subject to c_lower <= c(x) <= c_upper and x_lower <= x <= x_upper."""
+
+    def __init__(
+        self,
+        functions: Functions,
+        start: Solution,
+        x_bounds: tuple[Vector, Vector],
+        c_bounds: tuple[Vector, Vector],
+    ) -> None:
+        self.functions = functions
+        self.start = start
+        self.x_lower, self.x_upper = x_bounds
+        self.c_lower, self.c_upper = c_bounds
+        self.sense = 1  # -1 if f is the negative of an objective that the user maximises
+        self.names = Names()
+        self.integers: Indices = np.zeros(0, int)
+        self.warnings: tuple[str, ...] = ()
+        self.user_scaling: Factors | None = None
+        self.row_degrees: Indices = np.full(self.m, GENERAL)
+        self.objective_degree = GENERAL
+
+    @property
+    def n(self) -> int:
+        return len(self.x_lower)
+
+    @property
+    def m(self) -> int:
+        return len(self.c_lower)
+
+    def replace(self, **changes: Any) -> Model:
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
+
+
+def cold_start(x: Vector, m: int) -> Solution:
+    """A start that knows no multipliers. NaN marks a bound multiplier as not given."""
+    unknown = np.full(len(x), np.nan)
+    return Solution(x, np.zeros(m), unknown, unknown)

@@ -1,0 +1,95 @@
+"""Takes out fixed variables, and rows that constrain nothing."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import Sparsity
+from .model import Factors, Model, Names, Solution
+
+if TYPE_CHECKING:
+    from ..arrays import Indices, Mask, Vector
+
+
+def submatrix(pattern: Sparsity, keep_row: Mask, keep_col: Mask) -> tuple[Sparsity, Indices]:
+    """The pattern of the kept rows and columns, and the positions of its entries in the whole."""
+    rows, cols = pattern.rows(), pattern.cols()
+    kept = np.flatnonzero(keep_row[rows] & keep_col[cols])
+    counts = np.bincount(rows[kept], minlength=len(keep_row))[keep_row]
+    starts = np.concatenate(([0], np.cumsum(counts)))
+    return Sparsity(starts, (np.cumsum(keep_col) - 1)[cols[kept]], int(keep_col.sum())), kept
+
+
+class Reduction:
+    """`model` is the original without its fixed variables, free rows and constant rows."""
+
+    def __init__(self, original: Model) -> None:
+        self.original = self.model = original
+        self._is_free = original.x_lower < original.x_upper
+        pattern = original.functions.jacobian_pattern
+        has_variable = pattern.dot(np.ones(pattern.nnz), self._is_free.astype(float)) > 0
+        is_kept = has_variable & (np.isfinite(original.c_lower) | np.isfinite(original.c_upper))
+        self.variables = variables = np.flatnonzero(self._is_free)
+        self.rows = rows = np.flatnonzero(is_kept)
+        self.constant_rows = np.flatnonzero(~has_variable)
+        if len(variables) == original.n and len(rows) == original.m:
+            return
+
+        self.jacobian_pattern, self._jacobian_entries = submatrix(pattern, is_kept, self._is_free)
+        start, names, factors = original.start, original.names, original.user_scaling
+        self.model = original.replace(
+            functions=self,
+            start=Solution(start.x[variables], start.y[rows], start.z_lower[variables], start.z_upper[variables]),
+            x_lower=original.x_lower[variables],
+            x_upper=original.x_upper[variables],
+            c_lower=original.c_lower[rows],
+            c_upper=original.c_upper[rows],
+            row_degrees=original.row_degrees[rows],
+            names=Names(lambda j: names.variable(int(variables[j])), lambda i: names.row(int(rows[i])), names.objective),
+            user_scaling=factors and Factors(factors.objective, factors.variables[variables], factors.rows[rows]),
+        )
+
+    @cached_property
+    def _hessian(self) -> tuple[Sparsity, Indices]:
+        return submatrix(self.original.functions.hessian_pattern, self._is_free, self._is_free)
+
+    @property
+    def hessian_pattern(self) -> Sparsity:
+        return self._hessian[0]
+
+    def full_x(self, x: Vector) -> Vector:
+        full = self.original.x_lower.copy()
+        full[self.variables] = x
+        return full
+
+    def _full_y(self, y: Vector) -> Vector:
+        full = np.zeros(self.original.m)
+        full[self.rows] = y
+        return full
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        f, c = self.original.functions.values(self.full_x(x))
+        return f, c.take(self.rows)
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        gradient, jacobian = self.original.functions.derivatives(self.full_x(x))
+        return gradient.take(self.variables), jacobian.take(self._jacobian_entries)
+
+    def hessian(self, x: Vector, y: Vector, objective_factor: float) -> Vector:
+        return self.original.functions.hessian(self.full_x(x), self._full_y(y), objective_factor).take(self._hessian[1])
+
+    def restore(self, solution: Solution) -> Solution:
+        """A fixed variable's multiplier is whatever makes the Lagrangian stationary in it."""
+        if self.model is self.original:
+            return solution
+        x, y = self.full_x(solution.x), self._full_y(solution.y)
+        functions = self.original.functions
+        gradient, jacobian = functions.derivatives(x)
+        force = gradient + functions.jacobian_pattern.transposed_dot(jacobian, y)
+        force[~np.isfinite(force)] = 0.0
+        z_lower, z_upper = np.maximum(force, 0.0), np.maximum(-force, 0.0)
+        z_lower[self.variables], z_upper[self.variables] = solution.z_lower, solution.z_upper
+        return Solution(x, y, z_lower, z_upper)

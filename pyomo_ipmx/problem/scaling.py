@@ -1,0 +1,113 @@
+"""Scales the objective, the rows and the variables."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import norm_inf
+from .bounds import push_inside
+from .model import Factors, Model, Solution
+
+if TYPE_CHECKING:
+    from .._native import Sparsity
+    from ..arrays import Vector
+    from ..options import Options
+
+
+def choose_factors(model: Model, options: Options) -> Factors:
+    factors = Factors(1.0, np.ones(model.n), np.ones(model.m))
+    if options.nlp_scaling_method == "user-scaling":
+        factors = model.user_scaling or factors
+    elif options.nlp_scaling_method != "none":
+        factors = gradient_factors(model, options)
+    return factors._replace(objective=factors.objective * options.obj_scaling_factor)
+
+
+def gradient_factors(model: Model, options: Options) -> Factors:
+    """[WB06] section 3.8: no function's gradient at the start exceeds `nlp_scaling_max_gradient`."""
+    x = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
+    gradient, jacobian = model.functions.derivatives(x)
+    if not np.isfinite(norm_inf(gradient) + norm_inf(jacobian)):
+        x = push_inside(x, model.x_lower, model.x_upper, options.bound_push, options.bound_frac)
+        gradient, jacobian = model.functions.derivatives(x)
+    sizes = np.append(model.functions.jacobian_pattern.row_maxima(jacobian), norm_inf(gradient))
+    limit = options.nlp_scaling_max_gradient
+    sizes[~np.isfinite(sizes)] = limit
+    factors = np.maximum(limit / np.maximum(sizes, limit), options.nlp_scaling_min_value)
+    return Factors(float(factors[-1]), np.ones(model.n), factors[:-1])
+
+
+class Scaling:
+    """`model` is the original with its objective, variables and rows multiplied by `factors`."""
+
+    def __init__(self, original: Model, factors: Factors) -> None:
+        self.factors = factors
+        self._functions = original.functions
+        self._scales_variables = bool((factors.variables != 1).any())
+        self._scales_rows = bool((factors.rows != 1).any())
+        objective, variables, rows = factors
+        start = original.start
+        self.model = original.replace(
+            functions=self,
+            start=Solution(
+                start.x * variables,
+                start.y * (objective / rows),
+                start.z_lower * (abs(objective) / variables),
+                start.z_upper * (abs(objective) / variables),
+            ),
+            x_lower=original.x_lower * variables,
+            x_upper=original.x_upper * variables,
+            c_lower=original.c_lower * rows,
+            c_upper=original.c_upper * rows,
+        )
+
+    @property
+    def jacobian_pattern(self) -> Sparsity:
+        return self._functions.jacobian_pattern
+
+    @property
+    def hessian_pattern(self) -> Sparsity:
+        return self._functions.hessian_pattern
+
+    @cached_property
+    def _jacobian_factors(self) -> Vector:
+        pattern = self.jacobian_pattern
+        return self.factors.rows[pattern.rows()] / self.factors.variables[pattern.cols()]
+
+    @cached_property
+    def _hessian_factors(self) -> Vector:
+        pattern, variables = self.hessian_pattern, self.factors.variables
+        return 1 / (variables[pattern.rows()] * variables[pattern.cols()])
+
+    def _unscaled(self, x: Vector) -> Vector:
+        return x / self.factors.variables if self._scales_variables else x
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        f, c = self._functions.values(self._unscaled(x))
+        if self._scales_rows:
+            c *= self.factors.rows
+        return f * self.factors.objective, c
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        gradient, jacobian = self._functions.derivatives(self._unscaled(x))
+        if self.factors.objective != 1:
+            gradient *= self.factors.objective
+        if self._scales_rows or self._scales_variables:
+            jacobian *= self._jacobian_factors
+        return self._unscaled(gradient), jacobian
+
+    def hessian(self, x: Vector, y: Vector, objective_factor: float) -> Vector:
+        weights = y * self.factors.rows if self._scales_rows else y
+        values = self._functions.hessian(self._unscaled(x), weights, objective_factor * self.factors.objective)
+        if self._scales_variables:
+            values *= self._hessian_factors
+        return values
+
+    def restore(self, solution: Solution) -> Solution:
+        objective, variables, rows = self.factors
+        z_factor = variables / objective
+        x, y, z_lower, z_upper = solution
+        return Solution(x / variables, y * (rows / objective), z_lower * z_factor, z_upper * z_factor)

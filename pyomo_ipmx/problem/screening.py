@@ -1,0 +1,60 @@
+"""What can be seen in a model before any iteration."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import ModelError
+from ..report.text import listing, printable
+from ..result import Diagnosis, Finding
+
+if TYPE_CHECKING:
+    from ..arrays import Indices, Vector
+    from ..options import Options
+    from .model import Model
+
+
+def with_true_bounds(model: Model, options: Options) -> Model:
+    """Huge bounds become infinite, and two bounds that differ only by rounding become one value."""
+
+    def cleaned(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        lower = np.where(lower <= options.nlp_lower_bound_inf, -np.inf, lower)
+        upper = np.where(upper >= options.nlp_upper_bound_inf, np.inf, upper)
+        return lower, np.where(abs(upper - lower) < 1e-15 * abs(lower), lower, upper)
+
+    x_lower, x_upper = cleaned(model.x_lower, model.x_upper)
+    c_lower, c_upper = cleaned(model.c_lower, model.c_upper)
+    for what, values, name in (
+        ("start value", model.start.x, model.names.variable),
+        ("lower bound", np.maximum(x_lower, 0.0), model.names.variable),
+        ("upper bound", np.minimum(x_upper, 0.0), model.names.variable),
+        ("lower bound", np.maximum(c_lower, 0.0), model.names.row),
+        ("upper bound", np.minimum(c_upper, 0.0), model.names.row),
+    ):
+        if not (is_finite := np.isfinite(values)).all():
+            i = int(is_finite.argmin())
+            raise ModelError(f"the {what} of {printable(name(i))} is {values[i]}")
+    return model.replace(x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper)
+
+
+def contradiction(model: Model, constant_rows: Indices, x: Vector, options: Options) -> Diagnosis | None:
+    """Bounds that cross, or rows that no free variable can mend."""
+    for kind, lower, upper, name in (
+        ("variable", model.x_lower, model.x_upper, model.names.variable),
+        ("row", model.c_lower, model.c_upper, model.names.row),
+    ):
+        if crossed := (lower > upper).nonzero()[0].tolist():
+            findings = tuple(Finding(kind, name(i), i, float(lower[i] - upper[i])) for i in crossed)
+            bounds = listing(crossed, lambda i: f"{name(i)} ({lower[i]:.15g} > {upper[i]:.15g})")  # noqa: B023
+            return Diagnosis(f"The lower bound exceeds the upper bound of {bounds}.", findings)
+    if len(constant_rows):
+        c = model.functions.values(x)[1]
+        miss = np.maximum(model.c_lower - c, c - model.c_upper)
+        limit = np.minimum(options.constr_viol_tol, options.acceptable_tol * np.maximum(1.0, abs(c)))
+        if violated := constant_rows[~(miss <= limit)[constant_rows]].tolist():
+            findings = tuple(Finding("row", model.names.row(i), i, float(miss[i])) for i in violated)
+            rows = listing(findings, lambda f: f"{f.name} (by {f.value:.3g})")
+            return Diagnosis(f"These rows are violated, and all their variables are fixed: {rows}.", findings)
+    return None

@@ -1,0 +1,95 @@
+"""A scaled model with a slack for each inequality."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import norm_1, range_violation
+from .barrier_problem import BarrierProblem, Point
+from .bounds import Bounds
+from .model import Model, Solution
+from .scaling import Scaling, choose_factors
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..options import Options
+    from ..report.timing import Timing
+
+
+def relaxed(lower: Vector, upper: Vector, options: Options) -> tuple[Vector, Vector]:
+    """[WB06] section 3.5: slightly wider ranges give an interior to a feasible set that has none."""
+    is_range = lower < upper
+
+    def margin(bound: Vector) -> Vector:
+        return is_range * np.fmin(options.bound_relax_factor * np.maximum(1.0, abs(bound)), options.constr_viol_tol)
+
+    return lower - margin(lower), upper + margin(upper)
+
+
+class StandardForm(BarrierProblem):
+    """c(w) is body - right-hand side for an equality, and body - s for an inequality."""
+
+    def __init__(self, model: Model, options: Options, timing: Timing) -> None:
+        self.unscaled = model
+        c_lower, c_upper = relaxed(model.c_lower, model.c_upper, options)
+        widened = model.replace(c_lower=c_lower, c_upper=c_upper)
+        import os
+        if os.environ.get("RELAX"):
+            widened.x_lower, widened.x_upper = relaxed(model.x_lower, model.x_upper, options)
+        self.scaling = Scaling(widened, choose_factors(model, options))
+        self.factors = self.scaling.factors
+        self.model = model = self.scaling.model
+        self._functions = model.functions
+        self._timing = timing
+        self.is_equality = model.c_lower == model.c_upper
+        self._right_hand_side = np.where(self.is_equality, model.c_lower, 0.0)
+        rows = (~self.is_equality).nonzero()[0]
+        self._slack_zeros = np.zeros(len(rows))
+        bounds = Bounds(
+            np.concatenate((model.x_lower, model.c_lower[rows])),
+            np.concatenate((model.x_upper, model.c_upper[rows])),
+        )
+        super().__init__(self._functions.jacobian_pattern, self._functions.hessian_pattern, rows, self._slack_zeros - 1, bounds)
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        started = perf_counter()
+        values = self._functions.values(x)
+        self._timing.add("function values", started)
+        return values
+
+    def evaluate(self, w: Vector, d: Vector) -> Point:
+        return self.point_with(w, d, *self.values(w[: self.n_x]))
+
+    def point_with(self, w: Vector, d: Vector, f: float, body: Vector) -> Point:
+        c = body - self._right_hand_side
+        if self.n_slacks:
+            c += self.slacks.transposed_dot(w[self.n_x :])
+        return Point(self, w, d, f, c, body)
+
+    def differentiate(self, point: Point) -> tuple[Vector, Vector]:
+        started = perf_counter()
+        gradient, jacobian = self._functions.derivatives(point.w[: self.n_x])
+        self._timing.add("first derivatives", started)
+        return np.concatenate((gradient, self._slack_zeros)) if self.n_slacks else gradient, jacobian
+
+    def hessian(self, point: Point, y: Vector, objective_factor: float = 1.0) -> tuple[Vector, Vector | None]:
+        started = perf_counter()
+        values = self._functions.hessian(point.w[: self.n_x], y, objective_factor)
+        # Infinite curvature, as of abs(x)**1.5 at 0, is no reason to stop: any symmetric matrix gives a usable step.
+        if not norm_1(values) < np.inf:
+            values[~np.isfinite(values)] = 0.0
+        self._timing.add("second derivatives", started)
+        return values, None
+
+    def violation(self, point: Point) -> tuple[float, float]:
+        """By how much the rows miss their ranges, whatever the slacks: scaled, and in the user's units."""
+        return range_violation(point.body, self.model.c_lower, self.model.c_upper, self.factors.rows)
+
+    def solution(self, point: Point, y: Vector, z: Vector) -> Solution:
+        """The unscaled solution, inside the stated bounds."""
+        z_lower, z_upper = self.bounds.split(z)
+        solution = self.scaling.restore(Solution(point.x, y, z_lower[: self.n_x], z_upper[: self.n_x]))
+        return solution._replace(x=np.minimum(np.maximum(solution.x, self.unscaled.x_lower), self.unscaled.x_upper))

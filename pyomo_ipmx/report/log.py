@@ -1,0 +1,136 @@
+"""The iteration log. Pyomo and IDAES parse it, which fixes some of its lines.
+
+Only a row of the table may start with a digit, and nothing else stands between the table's header
+and `Number of Iterations`.
+"""
+
+from __future__ import annotations
+
+from math import log10
+from time import perf_counter
+from typing import TYPE_CHECKING, TextIO
+
+from .._version import __version__
+from ..errors import OptionError
+from ..status import exit_phrase
+from .timing import EVALUATIONS
+
+if TYPE_CHECKING:
+    from ..ipm.termination import Errors
+    from ..options import Options
+    from ..problem.model import Model
+    from ..result import Iteration, Result
+    from .timing import Timing
+
+WARNINGS, OUTCOME, ITERATIONS = 1, 3, 5
+_HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
+
+
+class Log:
+    """Writes to the given streams and to `output_file`. Use it in a `with` block."""
+
+    def __init__(self, options: Options, *streams: TextIO) -> None:
+        self._options = options
+        self._streams = [(stream, options.print_level) for stream in streams]
+        self._file: TextIO | None = None
+        self._rows = 0
+        self._flushed = 0.0
+        if options.output_file:
+            try:
+                self._file = open(options.output_file, "a" if options.file_append else "w", encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
+            except OSError as error:
+                raise OptionError(f"cannot write the output_file {options.output_file}: {error.strerror}") from None
+            self._streams.append((self._file, options.print_level if options.file_print_level < 0 else options.file_print_level))
+        self._level = max((level for _, level in self._streams), default=0)
+
+    def __enter__(self) -> Log:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._flush()
+        if self._file:
+            self._file.close()
+
+    def _flush(self) -> None:
+        self._flushed = perf_counter()
+        for stream, _ in self._streams:
+            stream.flush()
+
+    def write(self, level: int, text: str) -> None:
+        for stream, wanted in self._streams:
+            if level <= wanted:
+                stream.write(text + "\n")
+
+    def begin(self, model: Model, warnings: list[str]) -> None:
+        options = self._options
+        self.write(OUTCOME, f"This is ipmx {__version__}, running with linear solver {options.linear_solver}.\n")
+        if options.print_user_options:
+            self.write(OUTCOME, "".join(f"Option {name} = {value}\n" for name, value in options.given.items()))
+        if options.ignored:
+            settings = ", ".join(f"{name}={value}" for name, value in options.ignored.items())
+            self.write(WARNINGS, f"Note: these Ipopt options have no effect here: {settings}")
+        for text in warnings:
+            self.write(WARNINGS, f"Warning: {text}")
+        if self._level >= ITERATIONS:
+            equalities = int((model.c_lower == model.c_upper).sum())
+            sizes = {
+                "Total number of variables": model.n,
+                "Total number of equality constraints": equalities,
+                "Total number of inequality constraints": model.m - equalities,
+                "Number of nonzeros in constraint Jacobian": model.functions.jacobian_pattern.nnz,
+            }
+            self.write(ITERATIONS, "".join(f"{label:.<53}:{size:9d}\n" for label, size in sizes.items()))
+        self._flush()
+
+    def iteration(self, row: Iteration, remark: str = "") -> None:
+        if self._level < ITERATIONS or row.number % self._options.print_frequency_iter:
+            return
+        if self._rows % 10 == 0:
+            self.write(ITERATIONS, _HEADER)
+        self._rows += 1
+        shift = f"{log10(row.hessian_shift):5.1f}" if row.hessian_shift > 0 else "   - "
+        self.write(
+            ITERATIONS,
+            f"{row.number:4d}{'r' if row.restoring else ' '}{row.objective:14.7e} {row.constraint_violation:7.2e} "
+            f"{row.dual_infeasibility:7.2e} {log10(max(row.mu, 1e-99)):5.1f} {row.step_norm:7.2e} {shift} "
+            f"{row.dual_step_length:7.2e} {row.primal_step_length:7.2e}{row.tag}{row.trials:3d}{remark}",
+        )
+        if perf_counter() > self._flushed + 0.1:
+            self._flush()
+
+    def end(self, result: Result, scaled_objective: float, errors: tuple[Errors, Errors] | None, timing: Timing) -> None:
+        if self._level < OUTCOME:
+            return
+        lines = [f"\nNumber of Iterations....: {result.iterations}\n"]
+        if errors:
+            scaled, unscaled = errors
+            rows = {
+                "Objective": (scaled_objective, result.objective),
+                "Dual infeasibility": (scaled.dual, unscaled.dual),
+                "Constraint violation": (scaled.violation, unscaled.violation),
+                "Complementarity": (scaled.complementarity, unscaled.complementarity),
+                "Overall NLP error": (scaled.overall, unscaled.overall),
+            }
+            lines.append(f"{'(scaled)':>43}{'(unscaled)':>27}")
+            lines += [f"{label:.<24}: {a:24.16e}  {b:24.16e}" for label, (a, b) in rows.items()]
+            lines.append("")
+        counted = {
+            "Number of objective function evaluations": "function values",
+            "Number of objective gradient evaluations": "first derivatives",
+            "Number of Lagrangian Hessian evaluations": "second derivatives",
+        }
+        lines += [f"{label:53}= {timing.calls[phase]}" for label, phase in counted.items()]
+        wall, evaluating = timing.wall, sum(timing.seconds[phase] for phase in EVALUATIONS)
+        # parmest and IDAES look for exactly the first two labels.
+        lines.append(f"Total CPU secs in IPOPT (w/o function evaluations)   = {wall - evaluating:10.3f}")
+        lines.append(f"Total CPU secs in NLP function evaluations           = {evaluating:10.3f}")
+        lines.append(f"Total seconds in ipmx                                = {wall:10.3f}\n")
+        if self._options.print_timing_statistics:
+            lines.append(f"{'Phase':34}{'calls':>8}{'seconds':>10}{'share':>8}")
+            for phase, seconds in result.timing.items():
+                lines.append(f"{phase:34}{timing.calls[phase] or '':>8}{seconds:10.3f}{seconds / wall:8.0%}")
+            lines.append("")
+        lines.append(f"EXIT: {exit_phrase(result.status)}")
+        if result.diagnosis:
+            lines.append(result.diagnosis.text)
+        self.write(OUTCOME, "\n".join(lines))

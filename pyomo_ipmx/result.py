@@ -1,0 +1,74 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from .status import Status, sol_phrase
+
+if TYPE_CHECKING:
+    from .arrays import Vector
+
+
+class Iteration(NamedTuple):
+    """One row of the log. The objective is the minimised one: negated if the model maximises."""
+
+    number: int
+    objective: float
+    constraint_violation: float
+    dual_infeasibility: float
+    mu: float
+    step_norm: float
+    hessian_shift: float
+    dual_step_length: float
+    primal_step_length: float
+    tag: str
+    trials: int
+    restoring: bool
+
+
+class Finding(NamedTuple):
+    """A row or variable that a diagnosis names. `position` counts in the model's own order."""
+
+    kind: str
+    name: str
+    position: int
+    value: float
+
+
+class Diagnosis(NamedTuple):
+    """Why a model was not solved, in words and as data."""
+
+    text: str
+    findings: tuple[Finding, ...] = ()
+
+
+class Result:
+    """The outcome of a solve, in the model's own order, units and sense.
+
+    For either sense, grad f = J' duals + z_lower + z_upper at a solution: each multiplier is the rate
+    at which the optimum changes with its bound.
+    """
+
+    status: Status
+    x: Vector
+    objective: float
+    constraints: Vector
+    constraint_violation: float
+    duals: Vector
+    z_lower: Vector
+    z_upper: Vector
+    iterations: int
+    history: list[Iteration]
+    warnings: list[str]
+    diagnosis: Diagnosis | None
+    timing: dict[str, float]
+
+    @property
+    def message(self) -> str:
+        """The outcome on the first line, then the diagnosis and the warnings."""
+        diagnosis = [self.diagnosis.text] if self.diagnosis else []
+        return "\n".join([sol_phrase(self.status), *diagnosis, *(f"Warning: {text}" for text in self.warnings)])
+
+    def __repr__(self) -> str:
+        return f"Result(status='{self.status}', objective={self.objective!r}, iterations={self.iterations})"

@@ -1,0 +1,1 @@
+"""The front ends: the AMPL executable, Pyomo's two solver interfaces and their registration."""

@@ -1,0 +1,135 @@
+"""The `ipmx` command. NumPy is imported only once there is a model to solve."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+from time import perf_counter
+
+from pyomo_ipmx._version import __version__
+from pyomo_ipmx.errors import ModelError, OptionError
+
+USAGE = """\
+usage: ipmx [flags] model[.nl] [-AMPL] [option=value ...]
+
+Solves a nonlinear program in AMPL's .nl format, by an interior-point method.
+
+  -AMPL          write model.sol, as AMPL and Pyomo expect
+  -s             write model.sol and show the summary too
+  -=             list the options, with their defaults
+  -v, --version  show the version
+  -h, --help     show this text
+
+Options have Ipopt's names. They are read from the variables ipopt_options and ipmx_options,
+then from the command line, then from the files ipopt.opt and ipmx.opt; the last source wins.
+
+examples:
+  ipmx model.nl
+  ipmx model.nl tol=1e-6 max_wall_time=60 print_level=3
+  ipmx model.nl wantsol=2          also list the variables
+
+The exit status is 0 whenever a solve has run, whatever its outcome; 1 for bad input; 2 if the
+.sol file cannot be written."""
+
+
+class UsageError(Exception):
+    pass
+
+
+def run(arguments: list[str]) -> int:
+    flags = {a for a in arguments if a.startswith("-")}
+    words = [a for a in arguments if a not in flags]
+    if flags & {"-v", "--version"}:
+        print(f"ipmx {__version__} ({sys.platform})")
+        return 0
+    if flags & {"-h", "--help", "-?"}:
+        print(USAGE)
+        return 0
+    if flags & {"-=", "--print-options"}:
+        from pyomo_ipmx.options.reference import keyword_list
+
+        print(keyword_list())
+        return 0
+    if unknown := flags - {"-AMPL", "-s", "-e", "--"}:
+        raise UsageError(f"unknown flag {min(unknown)}")
+    stub = next((w for w in words if "=" not in w or os.path.isfile(w) or os.path.isfile(w + ".nl")), None)
+    if stub is None:
+        raise UsageError("no model given")
+    words.remove(stub)
+    return _solve(stub, words, flags)
+
+
+def _solve(stub: str, words: list[str], flags: set[str]) -> int:
+    from pyomo_ipmx.options.sources import argument_assignments, gather_options
+    from pyomo_ipmx.report.timing import Timing
+
+    timing = Timing()
+    started = perf_counter()
+    warnings: list[str] = []
+    options = gather_options(dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True)
+
+    from pyomo_ipmx.nl.reader import nl_path, read_model
+    from pyomo_ipmx.nl.solution import write_solution
+    from pyomo_ipmx.report.log import Log
+    from pyomo_ipmx.solver import solve_model
+
+    timing.add("imports", started)
+    started = perf_counter()
+    path = nl_path(stub)
+    if os.path.exists(options.output_file) and os.path.exists(path) and os.path.samefile(options.output_file, path):
+        raise OptionError("output_file is the model itself")
+    file, model = read_model(path, options.objno)
+    timing.add("reading and compiling", started)
+    gc.enable()
+    with Log(options, sys.stdout) as log:
+        result = solve_model(model, options, log, timing, warnings)
+    if flags & {"-AMPL", "-s"} or options.wantsol & 1:
+        target = path.removesuffix(".nl") + ".sol"
+        try:
+            write_solution(target, file, result)
+        except OSError as error:
+            print(f"ipmx: cannot write {target}: {error.strerror}", file=sys.stderr)
+            return 2
+    if "-AMPL" not in flags:
+        from pyomo_ipmx.report.summary import summary
+
+        print(summary(model, result, options.wantsol), end="")
+    return 0
+
+
+def _status_of_run() -> int:
+    try:
+        status = run(sys.argv[1:])
+        sys.stdout.flush()
+        return status
+    except UsageError as error:
+        problem = f"{error}\n{USAGE.splitlines()[0]}\n`ipmx --help` says more."
+    except (ModelError, OptionError) as error:
+        from pyomo_ipmx.report.text import printable
+
+        problem = printable(str(error))
+    except MemoryError:
+        problem = "there is not enough memory for this model"
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        problem = str(error)
+    except KeyboardInterrupt:
+        problem = "interrupted"
+    print(f"ipmx: {problem}", file=sys.stderr, flush=True)
+    return 1
+
+
+def main() -> None:
+    # Start-up is most of a small solve. We use no BLAS, whose idle threads cost time, and imports make no garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    # Every file is closed by now, so the interpreter need not take itself apart.
+    os._exit(_status_of_run())
+
+
+if __name__ == "__main__":
+    main()
