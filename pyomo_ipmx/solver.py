@@ -48,7 +48,9 @@ def solve_model(model: Model, options: Options, log: Log, timing: Timing, warnin
     return result
 
 
-def _solve(model: Model, options: Options, monitor: Monitor) -> tuple[Status, Solution, Diagnosis | None, Ending | None]:
+def _solve(
+    model: Model, options: Options, monitor: Monitor
+) -> tuple[Status, Solution, Diagnosis | None, Ending | None]:
     reduction = Reduction(model)
     x = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
     zeros = np.zeros(model.n)

@@ -67,7 +67,9 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
     timing = Timing()
     started = perf_counter()
     warnings: list[str] = []
-    options = gather_options(dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True)
+    options = gather_options(
+        dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True
+    )
 
     from pyomo_ipmx.nl.reader import nl_path, read_model
     from pyomo_ipmx.nl.solution import write_solution

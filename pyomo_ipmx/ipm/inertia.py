@@ -49,7 +49,12 @@ class CorrectedSystem:
 
     def _correct(self, inertia: Inertia) -> bool:
         while inertia is not Inertia.CORRECT:
-            if inertia is not Inertia.TOO_MANY_NEGATIVE and not self.delta_c and self.kkt.problem.m and self._dual_shift:
+            if (
+                inertia is not Inertia.TOO_MANY_NEGATIVE
+                and not self.delta_c
+                and self.kkt.problem.m
+                and self._dual_shift
+            ):
                 self.delta_c = self._dual_shift  # IC-2
             else:
                 self.delta_w = self._larger_delta_w()
@@ -62,6 +67,10 @@ class CorrectedSystem:
     def _larger_delta_w(self) -> float:
         options, last = self._options, self._last_delta_w
         if not self.delta_w:  # IC-3
-            return max(options.min_hessian_perturbation, options.perturb_dec_fact * last) if last else options.first_hessian_perturbation
+            return (
+                max(options.min_hessian_perturbation, options.perturb_dec_fact * last)
+                if last
+                else options.first_hessian_perturbation
+            )
         is_unguided = self.delta_w > 1e5 * last  # IC-5
         return self.delta_w * (options.perturb_inc_fact_first if is_unguided else options.perturb_inc_fact)

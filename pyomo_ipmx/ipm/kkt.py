@@ -42,7 +42,9 @@ class KktSystem:
 
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
         """Sets H (None for zero) and J."""
-        self._values = np.concatenate((np.zeros(self.problem.hessian_pattern.nnz) if hessian is None else hessian, jacobian))
+        self._values = np.concatenate(
+            (np.zeros(self.problem.hessian_pattern.nnz) if hessian is None else hessian, jacobian)
+        )
 
     def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float) -> Inertia:
         problem, n_x = self.problem, self.problem.n_x
@@ -67,7 +69,9 @@ class KktSystem:
             dw = np.concatenate((dw, self._slack_inverse * (r_w[n_x:] - problem.slacks.dot(dy))))
         return dw, dy
 
-    def least_squares(self, jacobian: Vector, weights: Vector, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
+    def least_squares(
+        self, jacobian: Vector, weights: Vector, r_w: Vector, r_c: Vector
+    ) -> tuple[Vector, Vector] | None:
         """The solution for H = 0 and D = `weights`. Dependent rows get the multipliers of nearly least norm."""
         self.load(None, jacobian)
         for delta_c in (0.0, 1e-8):

@@ -33,7 +33,9 @@ class Monitor:
     def iterations(self) -> int:
         return max(len(self.history) - 1, 0)
 
-    def record(self, objective: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
+    def record(
+        self, objective: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool
+    ) -> None:
         row = Iteration(len(self.history), objective, violation, dual_infeasibility, *move, restoring)
         self.history.append(row)
         self.log.iteration(row)

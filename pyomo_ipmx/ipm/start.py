@@ -39,7 +39,9 @@ def least_squares_y(point: Point, z: Vector, kkt: KktSystem, limit: float) -> Ve
     zeros = np.zeros(problem.m)
     if problem.m == 0 or limit == 0:
         return zeros
-    solution = kkt.least_squares(point.jacobian, np.ones(problem.n), problem.bounds.transposed_dot(z) - point.gradient, zeros)
+    solution = kkt.least_squares(
+        point.jacobian, np.ones(problem.n), problem.bounds.transposed_dot(z) - point.gradient, zeros
+    )
     return solution[1] if solution is not None and norm_inf(solution[1]) <= limit else zeros
 
 

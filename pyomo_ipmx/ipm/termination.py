@@ -49,7 +49,9 @@ def errors_of(form: StandardForm, it: Iterate, options: Options) -> Errors:
 def final_errors(form: StandardForm, it: Iterate, options: Options) -> tuple[Errors, Errors]:
     """For the log: everything scaled, and everything unscaled."""
     errors = errors_of(form, it, options)
-    scaled = Errors(errors.overall, it.dual_infeasibility, form.violation(it.point)[0], it.complementarity(options.mu_target))
+    scaled = Errors(
+        errors.overall, it.dual_infeasibility, form.violation(it.point)[0], it.complementarity(options.mu_target)
+    )
     return scaled, errors._replace(overall=max(errors[1:]))
 
 
@@ -83,23 +85,50 @@ class Termination:
 
     def record_restoration(self, point: Point, dual_infeasibility: float, move: Move) -> None:
         """Logs an iteration that only seeks feasibility."""
-        self.monitor.record(point.f / self.form.factors.objective, self.form.violation(point)[1], dual_infeasibility, move, True)
+        self.monitor.record(
+            point.f / self.form.factors.objective, self.form.violation(point)[1], dual_infeasibility, move, True
+        )
         self.monitor.check_limits()
 
     def is_at_acceptable_point(self) -> bool:
         return self._acceptable_streak > 0
 
     def give_up(self, it: Iterate, status: Status) -> Outcome:
-        return Outcome(status, it) if self._acceptable is None else Outcome(Status.ACCEPTABLE, self._acceptable)
+        if self._acceptable is not None:
+            return Outcome(Status.ACCEPTABLE, self._acceptable)
+        return Outcome(Status.UNBOUNDED if self._falls_without_end(it.point) else status, it)
+
+    def _falls_without_end(self, point: Point) -> bool:
+        """An objective such as -exp(x) outruns floating point long before x counts as diverging."""
+        if (
+            point.f > -self._options.diverging_iterates_tol
+            or self.form.violation(point)[0] > self._options.acceptable_constr_viol_tol
+        ):
+            return False
+        j = abs(point.gradient).argmax()
+        return bool(
+            abs((self.form.bounds.lower if point.gradient[j] > 0 else self.form.bounds.upper)[j]) == float("inf")
+        )
 
     @staticmethod
     def _within(errors: Errors, overall: float, dual: float, violation: float, complementarity: float) -> bool:
-        return errors.overall <= overall and errors.dual <= dual and errors.violation <= violation and errors.complementarity <= complementarity
+        return (
+            errors.overall <= overall
+            and errors.dual <= dual
+            and errors.violation <= violation
+            and errors.complementarity <= complementarity
+        )
 
     def _is_acceptable(self, errors: Errors, it: Iterate, previous: Iterate | None) -> bool:
         o, f = self._options, it.point.f
         return (
             o.acceptable_iter > 0
-            and self._within(errors, o.acceptable_tol, o.acceptable_dual_inf_tol, o.acceptable_constr_viol_tol, o.acceptable_compl_inf_tol)
+            and self._within(
+                errors,
+                o.acceptable_tol,
+                o.acceptable_dual_inf_tol,
+                o.acceptable_constr_viol_tol,
+                o.acceptable_compl_inf_tol,
+            )
             and (previous is None or abs(f - previous.point.f) <= o.acceptable_obj_change_tol * max(1.0, abs(f)))
         )

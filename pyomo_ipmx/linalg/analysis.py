@@ -35,7 +35,11 @@ class AnalysisCache:
     def get(self, lower: Sparsity, n_primals: int) -> Analysis:
         if self._last is not None:
             known, primals, analysis = self._last
-            if primals == n_primals and np.array_equal(known.starts(), lower.starts()) and np.array_equal(known.cols(), lower.cols()):
+            if (
+                primals == n_primals
+                and np.array_equal(known.starts(), lower.starts())
+                and np.array_equal(known.cols(), lower.cols())
+            ):
                 return analysis
         self._last = lower, n_primals, analyse(lower, n_primals)
         return self._last[2]

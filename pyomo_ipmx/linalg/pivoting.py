@@ -19,8 +19,12 @@ class _ColumnForm:
 
     def __init__(self, lower: Sparsity) -> None:
         n, diagonal = lower.n_rows, np.arange(lower.n_rows)
-        columns, self._position = Sparsity.from_entries(n, n, np.append(lower.cols(), diagonal), np.append(lower.rows(), diagonal))
-        self.matrix = feral.CscMatrix(n, columns.starts().astype(np.int64), columns.cols().astype(np.int64), np.ones(columns.nnz))
+        columns, self._position = Sparsity.from_entries(
+            n, n, np.append(lower.cols(), diagonal), np.append(lower.rows(), diagonal)
+        )
+        self.matrix = feral.CscMatrix(
+            n, columns.starts().astype(np.int64), columns.cols().astype(np.int64), np.ones(columns.nnz)
+        )
 
     def fill(self, values: Vector, diagonal: Vector) -> None:
         self.matrix.set_values(np.bincount(self._position, np.append(values, diagonal)))

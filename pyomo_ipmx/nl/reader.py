@@ -104,16 +104,21 @@ def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None) -> M
     n, m = len(x0), len(duals)
     z_lower, z_upper = (suffix(name, _VARIABLE, n, np.nan, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
     start = Solution(x0, -sense * duals, sense * z_lower, -sense * z_upper)
-    model = compiled_model(file.take_graph(), objective, sense, start, (file.x_lower, file.x_upper), (file.c_lower, file.c_upper))
+    model = compiled_model(
+        file.take_graph(), objective, sense, start, (file.x_lower, file.x_upper), (file.c_lower, file.c_upper)
+    )
     model.names = Names(names.variable, names.row, names.objective)
     model.integers = file.integers
     if any(name == "scaling_factor" for name, _ in suffixes):
         objectives, variables, rows = (
-            suffix("scaling_factor", kind, size, 1.0, 1.0) for kind, size in ((_OBJECTIVE, n_objectives), (_VARIABLE, n), (_ROW, m))
+            suffix("scaling_factor", kind, size, 1.0, 1.0)
+            for kind, size in ((_OBJECTIVE, n_objectives), (_VARIABLE, n), (_ROW, m))
         )
         model.user_scaling = Factors.checked(objectives[objective] if objective >= 0 else 1.0, variables, rows)
     if any(name in ("sosno", "sos") for name, _ in suffixes):
         model.warnings += ("Special ordered sets are ignored.",)
     if n_objectives > 1 and objective >= 0:
-        model.warnings += (f"The model has {n_objectives} objectives. Number {objno} is used; the option objno picks another.",)
+        model.warnings += (
+            f"The model has {n_objectives} objectives. Number {objno} is used; the option objno picks another.",
+        )
     return model

@@ -9,7 +9,9 @@ class Method:
     """Method"""
 
     method = Choice("auto line-search", "The algorithm.")
-    threads = Integer(1, "Threads for evaluation and factorization. Results repeat exactly for a given number.", least=1, most=256)
+    threads = Integer(
+        1, "Threads for evaluation and factorization. Results repeat exactly for a given number.", least=1, most=256
+    )
 
 
 class Stopping:
@@ -45,7 +47,11 @@ class Output:
     print_timing_statistics = Switch(False, "Show the time taken by each phase.")
     sb = Switch(False, "Accepted in silence: there is no banner to suppress.")
     option_file_name = FileName("Read this options file instead of `ipmx.opt` and `ipopt.opt`.")
-    wantsol = Integer(0, "Without `-AMPL`, the sum of: 1 write the `.sol`, 2 print variables, 4 print duals, 8 omit the summary.", most=15)
+    wantsol = Integer(
+        0,
+        "Without `-AMPL`, the sum of: 1 write the `.sol`, 2 print variables, 4 print duals, 8 omit the summary.",
+        most=15,
+    )
 
 
 class Problem:
@@ -54,7 +60,9 @@ class Problem:
     objno = Integer(1, "Which objective of an `.nl` file to use, counted from 1; 0 for none.")
     nlp_lower_bound_inf = Real(-1e19, "A lower bound at or below this is no bound.", above=-inf)
     nlp_upper_bound_inf = Real(1e19, "An upper bound at or above this is no bound.", above=-inf)
-    bound_relax_factor = Real(1e-8, "Relative widening of inequality rows. Bounds on variables always hold exactly.", least=0)
+    bound_relax_factor = Real(
+        1e-8, "Relative widening of inequality rows. Bounds on variables always hold exactly.", least=0
+    )
     nlp_scaling_method = Choice(
         "gradient-based user-scaling none",
         "Scale by the gradients at the start, by the `scaling_factor` suffix, or not at all.",
@@ -69,7 +77,9 @@ class Start:
     """Start"""
 
     bound_push = Real(1e-2, "Least distance of the start from a bound, relative to the bound.")
-    bound_frac = Real(1e-2, "The same, relative to the distance between two bounds; the smaller one applies.", below=0.5000001)
+    bound_frac = Real(
+        1e-2, "The same, relative to the distance between two bounds; the smaller one applies.", below=0.5000001
+    )
     slack_bound_push = Real(1e-2, "`bound_push` for slacks.")
     slack_bound_frac = Real(1e-2, "`bound_frac` for slacks.", below=0.5000001)
     bound_mult_init_val = Real(1.0, "First value of the bound multipliers.")

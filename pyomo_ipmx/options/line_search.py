@@ -44,8 +44,12 @@ class Restoration:
 
     max_soft_resto_iters = Integer(10, "Most full steps tried before restoration proper.")
     soft_resto_pderror_reduction_factor = Real(0.9999, "Each must reduce the KKT error by this factor.", least=0)
-    required_infeasibility_reduction = Real(0.9, "Restoration must reduce the violation by this factor.", least=0, below=1)
+    required_infeasibility_reduction = Real(
+        0.9, "Restoration must reduce the violation by this factor.", least=0, below=1
+    )
     resto_penalty_parameter = Real(1e3, "Weight of the violation in the restoration problem, eq. (30).")
     resto_proximity_weight = Real(1.0, "Weight of the distance from the point where restoration began.", least=0)
     bound_mult_reset_threshold = Real(1e3, "After restoration, larger bound multipliers are all reset to 1.", least=0)
-    constr_mult_reset_threshold = Real(0.0, "After restoration, larger least-squares row multipliers are reset to 0.", least=0)
+    constr_mult_reset_threshold = Real(
+        0.0, "After restoration, larger least-squares row multipliers are reset to 0.", least=0
+    )

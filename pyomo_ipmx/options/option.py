@@ -39,7 +39,9 @@ class Option(Generic[T]):
 def _number(option: Option[Any], value: Any) -> float:
     try:
         # Fortran writes 1d-8, and word processors have their own minus sign.
-        return float(value.lower().replace("d", "e").replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else value)
+        return float(
+            value.lower().replace("d", "e").replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else value
+        )
     except (TypeError, ValueError, OverflowError):
         hint = ": write a decimal point, and no commas" if "," in str(value) else ""
         raise option.refuse(value, hint) from None
@@ -48,7 +50,9 @@ def _number(option: Option[Any], value: Any) -> float:
 class Real(Option[float]):
     """Above `above` and below `below`, or at least `least`."""
 
-    def __init__(self, default: float, help: str, *, above: float = 0.0, below: float = inf, least: float | None = None) -> None:
+    def __init__(
+        self, default: float, help: str, *, above: float = 0.0, below: float = inf, least: float | None = None
+    ) -> None:
         super().__init__(default, help)
         self._above, self._below, self._least = above, below, least
         limits = [f">= {least:g}"] if least is not None else [f"> {above:g}"] * (above > -inf)

@@ -12,9 +12,9 @@ _INTRODUCTION = """\
 
 This page is generated from the declarations: `python -m pyomo_ipmx.options.reference > docs/options.md`.
 
-An option has Ipopt's name wherever the meaning is the same. Every other Ipopt keyword is accepted, and the log notes once
-that it has no effect. [Pyomo](pyomo.md) and [AMPL](ampl.md) say where options can be set; equation numbers refer to
-[WB06](architecture.md#references).
+An option has Ipopt's name wherever the meaning is the same. Every other Ipopt keyword is accepted, and the log notes
+once that it has no effect. [Pyomo](pyomo.md) and [AMPL](ampl.md) say where options can be set; equation numbers refer
+to [WB06](architecture.md#references).
 """
 
 
@@ -26,7 +26,9 @@ def _default(option: Option[Any]) -> str:
 
 
 def keyword_list() -> str:
-    return "\n".join(f"{name:36} {option.help.replace('`', '')} [{_default(option)}]" for name, option in sorted(DECLARED.items()))
+    return "\n".join(
+        f"{name:36} {option.help.replace('`', '')} [{_default(option)}]" for name, option in sorted(DECLARED.items())
+    )
 
 
 def reference_page() -> str:

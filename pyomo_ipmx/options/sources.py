@@ -29,14 +29,23 @@ def assignments(text: str) -> Iterator[tuple[str, str]]:
 def argument_assignments(argument: str) -> list[tuple[str, str]]:
     """As `assignments`, but a file name may hold blanks: the shell has taken its quotes away."""
     key, _, value = argument.partition("=")
-    if key.strip().lower() in ("output_file", "option_file_name") and value.strip()[:1] not in "\"'" and "=" not in value:
+    if (
+        key.strip().lower() in ("output_file", "option_file_name")
+        and value.strip()[:1] not in "\"'"
+        and "=" not in value
+    ):
         return [(canonical_name(key.strip()), value.strip())]
     return list(assignments(argument))
 
 
 def decode(data: bytes) -> str:
     """Text in the encoding that its byte-order mark, or else its zero bytes, show."""
-    for mark, encoding in ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")):
+    for mark, encoding in (
+        (codecs.BOM_UTF32_LE, "utf-32"),
+        (codecs.BOM_UTF32_BE, "utf-32"),
+        (codecs.BOM_UTF16_LE, "utf-16"),
+        (codecs.BOM_UTF16_BE, "utf-16"),
+    ):
         if data.startswith(mark):
             return data.decode(encoding, "replace")
     if 0 in data[:2]:
@@ -63,7 +72,9 @@ def read_options_file(path: str, warnings: list[str]) -> dict[str, str]:
             for name, value in assignments(match[0] if match else ""):
                 Options({name: value})
                 if settings.setdefault(name, value) != value:
-                    warnings.append(f"{path}, line {number}: {name} is set again; its first value, {settings[name]}, counts.")
+                    warnings.append(
+                        f"{path}, line {number}: {name} is set again; its first value, {settings[name]}, counts."
+                    )
         except OptionError as error:
             raise OptionError(f"{path}, line {number}: {error}") from None
     return settings
@@ -81,7 +92,11 @@ def gather_options(settings: Mapping[str, Any], warnings: list[str], *, ambient:
         except OptionError as error:
             raise OptionError(f"environment variable {variable}: {error}") from None
     merged.update((canonical_name(key), value) for key, value in settings.items())
-    named = Options({"option_file_name": merged["option_file_name"]}).option_file_name if "option_file_name" in merged else None
+    named = (
+        Options({"option_file_name": merged["option_file_name"]}).option_file_name
+        if "option_file_name" in merged
+        else None
+    )
     if named and not os.path.exists(named):
         warnings.append(f"The options file {named} does not exist.")
     for path in (named,) if named is not None else ("ipopt.opt", "ipmx.opt") if ambient else ():

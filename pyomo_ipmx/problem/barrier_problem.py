@@ -22,7 +22,9 @@ class BarrierProblem:
     column of S. The Lagrangian is f + y'c - z'd.
     """
 
-    def __init__(self, jacobian: Sparsity, hessian: Sparsity, slack_rows: Indices, slack_signs: Vector, bounds: Bounds) -> None:
+    def __init__(
+        self, jacobian: Sparsity, hessian: Sparsity, slack_rows: Indices, slack_signs: Vector, bounds: Bounds
+    ) -> None:
         self.jacobian_pattern, self.hessian_pattern = jacobian, hessian
         self.n_x, self.m = jacobian.n_cols, jacobian.n_rows
         self.n_slacks = len(slack_rows)

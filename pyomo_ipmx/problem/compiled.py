@@ -24,7 +24,12 @@ class CompiledFunctions:
 
 
 def compiled_model(
-    graph: Graph, objective: int, sense: int, start: Solution, x_bounds: tuple[Vector, Vector], c_bounds: tuple[Vector, Vector]
+    graph: Graph,
+    objective: int,
+    sense: int,
+    start: Solution,
+    x_bounds: tuple[Vector, Vector],
+    c_bounds: tuple[Vector, Vector],
 ) -> Model:
     """`objective` is the index of one in the graph, or -1."""
     functions = CompiledFunctions(graph, objective, sense)

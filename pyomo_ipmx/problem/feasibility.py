@@ -34,11 +34,19 @@ class FeasibilityProblem(BarrierProblem):
         self._x_reference = reference.x
         self._weights = 1 / np.maximum(1.0, abs(reference.x)) ** 2
         m, rows, ones = form.m, np.arange(form.m), np.ones(form.m)
-        bounds = Bounds(np.append(form.bounds.lower, np.zeros(2 * m)), np.append(form.bounds.upper, np.full(2 * m, np.inf)))
+        bounds = Bounds(
+            np.append(form.bounds.lower, np.zeros(2 * m)), np.append(form.bounds.upper, np.full(2 * m, np.inf))
+        )
         # The new lower bounds follow the model's own in d and z.
         self._elastic = slice(form.bounds.n_lower, form.bounds.n_lower + 2 * m)
         slack_rows = np.concatenate((form.slack_rows, rows, rows))
-        super().__init__(form.jacobian_pattern, form.hessian_pattern, slack_rows, np.concatenate((form.slack_signs, -ones, ones)), bounds)
+        super().__init__(
+            form.jacobian_pattern,
+            form.hessian_pattern,
+            slack_rows,
+            np.concatenate((form.slack_signs, -ones, ones)),
+            bounds,
+        )
 
     def without_elastic(self, by_bound: Vector) -> Vector:
         return np.concatenate((by_bound[: self._elastic.start], by_bound[self._elastic.stop :]))

@@ -48,7 +48,9 @@ class Reduction:
             c_lower=original.c_lower[rows],
             c_upper=original.c_upper[rows],
             row_degrees=original.row_degrees[rows],
-            names=Names(lambda j: names.variable(int(variables[j])), lambda i: names.row(int(rows[i])), names.objective),
+            names=Names(
+                lambda j: names.variable(int(variables[j])), lambda i: names.row(int(rows[i])), names.objective
+            ),
             user_scaling=factors and Factors(factors.objective, factors.variables[variables], factors.rows[rows]),
         )
 

@@ -20,8 +20,12 @@ if TYPE_CHECKING:
 
 
 def relaxed(lower: Vector, upper: Vector, options: Options) -> tuple[Vector, Vector]:
-    """[WB06] section 3.5: slightly wider ranges give an interior to a feasible set that has none."""
-    is_range = lower < upper
+    """[WB06] section 3.5: slightly wider ranges give an interior to a feasible set that has none.
+
+    Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
+    answer back inside can spoil its feasibility.
+    """
+    is_range = (lower < upper).astype(float)
 
     def margin(bound: Vector) -> Vector:
         return is_range * np.fmin(options.bound_relax_factor * np.maximum(1.0, abs(bound)), options.constr_viol_tol)
@@ -36,9 +40,6 @@ class StandardForm(BarrierProblem):
         self.unscaled = model
         c_lower, c_upper = relaxed(model.c_lower, model.c_upper, options)
         widened = model.replace(c_lower=c_lower, c_upper=c_upper)
-        import os
-        if os.environ.get("RELAX"):
-            widened.x_lower, widened.x_upper = relaxed(model.x_lower, model.x_upper, options)
         self.scaling = Scaling(widened, choose_factors(model, options))
         self.factors = self.scaling.factors
         self.model = model = self.scaling.model
@@ -52,7 +53,9 @@ class StandardForm(BarrierProblem):
             np.concatenate((model.x_lower, model.c_lower[rows])),
             np.concatenate((model.x_upper, model.c_upper[rows])),
         )
-        super().__init__(self._functions.jacobian_pattern, self._functions.hessian_pattern, rows, self._slack_zeros - 1, bounds)
+        super().__init__(
+            self._functions.jacobian_pattern, self._functions.hessian_pattern, rows, self._slack_zeros - 1, bounds
+        )
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         started = perf_counter()

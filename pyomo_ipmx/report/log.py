@@ -37,10 +37,17 @@ class Log:
         self._flushed = 0.0
         if options.output_file:
             try:
-                self._file = open(options.output_file, "a" if options.file_append else "w", encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
+                self._file = open(
+                    options.output_file,
+                    "a" if options.file_append else "w",
+                    encoding="utf-8",
+                    errors="backslashreplace",
+                )
             except OSError as error:
                 raise OptionError(f"cannot write the output_file {options.output_file}: {error.strerror}") from None
-            self._streams.append((self._file, options.print_level if options.file_print_level < 0 else options.file_print_level))
+            self._streams.append(
+                (self._file, options.print_level if options.file_print_level < 0 else options.file_print_level)
+            )
         self._level = max((level for _, level in self._streams), default=0)
 
     def __enter__(self) -> Log:
@@ -98,7 +105,9 @@ class Log:
         if perf_counter() > self._flushed + 0.1:
             self._flush()
 
-    def end(self, result: Result, scaled_objective: float, errors: tuple[Errors, Errors] | None, timing: Timing) -> None:
+    def end(
+        self, result: Result, scaled_objective: float, errors: tuple[Errors, Errors] | None, timing: Timing
+    ) -> None:
         if self._level < OUTCOME:
             return
         lines = [f"\nNumber of Iterations....: {result.iterations}\n"]

@@ -18,7 +18,11 @@ _FEW = 10
 def _table(titles: tuple[str, str], name: Callable[[int], str], values: Vector) -> list[str]:
     names = [printable(name(i)) for i in range(len(values))]
     width = max(map(len, [titles[0], *names]))
-    return ["", f"{titles[0]:{width}}  {titles[1]}", *(f"{n:{width}}  {v:.10g}" for n, v in zip(names, values, strict=True))]
+    return [
+        "",
+        f"{titles[0]:{width}}  {titles[1]}",
+        *(f"{n:{width}}  {v:.10g}" for n, v in zip(names, values, strict=True)),
+    ]
 
 
 def summary(model: Model, result: Result, wantsol: int) -> str:

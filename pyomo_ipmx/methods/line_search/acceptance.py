@@ -25,7 +25,9 @@ class Reference(NamedTuple):
 
 def reference_at(it: Iterate, step: Step, mu: float, damping: float) -> Reference:
     point = it.point
-    slope = dot(point.gradient, step.dw) + mu * (damping * dot(point.problem.bounds.one_sided, step.dw) - dot(step.dd, 1 / point.d))
+    slope = dot(point.gradient, step.dw) + mu * (
+        damping * dot(point.problem.bounds.one_sided, step.dw) - dot(step.dd, 1 / point.d)
+    )
     return Reference(mu, point.theta, point.barrier(mu, damping), slope)
 
 
@@ -102,7 +104,9 @@ class Filter:
         )
 
     def _explodes(self, reference: Reference, phi: float) -> bool:
-        return phi > reference.phi and log10(phi - reference.phi) > self._options.obj_max_inc + log10(max(10.0, abs(reference.phi)))
+        return phi > reference.phi and log10(phi - reference.phi) > self._options.obj_max_inc + log10(
+            max(10.0, abs(reference.phi))
+        )
 
     def _is_blocked(self, theta: float, phi: float) -> bool:
         return any(theta > entry_theta and phi > entry_phi for entry_theta, entry_phi in self._entries)

@@ -27,7 +27,10 @@ class MonotoneRule:
         """Lowers mu if it is time to, or if steps have become too small. False if those remain so."""
         options, before = self._options, self.mu
         while self.mu > self.floor and (is_stuck or self._is_solved(it)):
-            self.mu = max(self.floor, min(options.mu_linear_decrease_factor * self.mu, self.mu**options.mu_superlinear_decrease_power))
+            self.mu = max(
+                self.floor,
+                min(options.mu_linear_decrease_factor * self.mu, self.mu**options.mu_superlinear_decrease_power),
+            )
             is_stuck = False
         return not is_stuck or self.mu < before
 

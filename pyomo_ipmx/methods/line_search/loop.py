@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 Restore = Callable[[Iterate, "Reference | None", float], "tuple[Iterate, Move] | Outcome"]
 
 
-def iterate(it: Iterate, newton: Newton, rule: MonotoneRule, search: LineSearch, judge: Judge, restore: Restore) -> Outcome:
+def iterate(
+    it: Iterate, newton: Newton, rule: MonotoneRule, search: LineSearch, judge: Judge, restore: Restore
+) -> Outcome:
     """[WB06] Algorithm A."""
     move = Move(rule.mu)
     while (outcome := judge.check(it, move)) is None:  # A-2
@@ -39,5 +41,13 @@ def iterate(it: Iterate, newton: Newton, rule: MonotoneRule, search: LineSearch,
             it, move = restored
         else:
             it = trial.iterate
-            move = Move(rule.mu, norm_inf(trial.step.dw), newton.system.delta_w, trial.alpha_du, trial.alpha_pr, trial.tag, trial.count)
+            move = Move(
+                rule.mu,
+                norm_inf(trial.step.dw),
+                newton.system.delta_w,
+                trial.alpha_du,
+                trial.alpha_pr,
+                trial.tag,
+                trial.trials,
+            )
     return outcome

@@ -64,7 +64,9 @@ def seek_feasibility(
 
     def centred(original: Point, z: Iterate, mu: float) -> Iterate:
         point = problem.best_elastic(original, mu)
-        return Iterate(point, np.zeros(problem.m), problem.with_elastic(np.minimum(z.z, rho), mu / point.w[original.problem.n :]))
+        return Iterate(
+            point, np.zeros(problem.m), problem.with_elastic(np.minimum(z.z, rho), mu / point.w[original.problem.n :])
+        )
 
     last_reset: list[Point] = []
 
@@ -81,7 +83,9 @@ def seek_feasibility(
     search = LineSearch(newton, Filter(first.point.theta, options.replace(theta_max_fact=1e8)), options)
     judge = _Judge(termination, goal, options)
     status, last = iterate(first, newton, MonotoneRule(mu, options), search, judge, reset_elastic)
-    return Outcome(status, Iterate(original_of(last.point), last.y, problem.without_elastic(last.z))), judge.move or Move(mu)
+    return Outcome(
+        status, Iterate(original_of(last.point), last.y, problem.without_elastic(last.z))
+    ), judge.move or Move(mu)
 
 
 class Restoration:
@@ -94,10 +98,14 @@ class Restoration:
         options, point = self._options, it.point
         if self._termination.is_at_acceptable_point() or point.theta <= 1e-2 * options.tol:
             return Outcome(Status.STALLED if reference else Status.STEP_FAILED, it)
-        target = max(options.required_infeasibility_reduction * point.infeasibility, min(options.tol, options.constr_viol_tol))
+        target = max(
+            options.required_infeasibility_reduction * point.infeasibility, min(options.tol, options.constr_viol_tol)
+        )
 
         def goal(trial: Point) -> bool:
-            return trial.infeasibility <= target and (reference is None or self._acceptance.accepts_restored(reference, trial))
+            return trial.infeasibility <= target and (
+                reference is None or self._acceptance.accepts_restored(reference, trial)
+            )
 
         outcome, move = seek_feasibility(it, mu, goal, self._kkt, self._termination, options)
         if outcome.status is not Status.OPTIMAL:

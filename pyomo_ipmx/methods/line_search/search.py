@@ -27,7 +27,7 @@ class Trial(NamedTuple):
     alpha_pr: float
     alpha_du: float
     tag: str
-    count: int
+    trials: int
 
 
 class Failure(NamedTuple):
@@ -81,7 +81,7 @@ class LineSearch:
             self._checkpoint, self._shortened_steps, is_retry = None, 0, True
             it, step, reference, alpha = checkpoint
         if trial := self._backtrack(it, step, reference, alpha, is_retry):
-            self._shortened_steps = self._shortened_steps + 1 if trial.count > 1 else 0
+            self._shortened_steps = self._shortened_steps + 1 if trial.trials > 1 else 0
             return trial
         self._shortened_steps = 0
         self.acceptance.abandon(reference)
@@ -95,9 +95,9 @@ class LineSearch:
                 point = it.point.moved(step.dw, alpha)
                 if self._accepts(reference, point, alpha):
                     return self._take(it, step, point, alpha, self.acceptance.commit(reference, point, alpha), count)
-                if count == 1 and point.defined and point.theta >= it.point.theta and point.theta > 0:
-                    if trial := self._correct(it, reference, point, alpha):
-                        return trial
+                is_curved = count == 1 and point.defined and point.theta >= it.point.theta and point.theta > 0
+                if is_curved and (trial := self._correct(it, reference, point, alpha)):
+                    return trial
             alpha *= self._options.alpha_red_factor
             if alpha < shortest:
                 break
@@ -109,7 +109,7 @@ class LineSearch:
     def _correct(self, it: Iterate, reference: Reference, point: Point, first_alpha: float) -> Trial | None:
         """[WB06] section 2.4: second-order corrections, for as long as they reduce theta."""
         c, alpha = it.point.c, first_alpha
-        for count in range(self._options.max_soc):
+        for _ in range(self._options.max_soc):
             c = alpha * c + point.c  # eq. (27)
             step = self._newton.step(it, self._mu, c=c)
             if step is None:
@@ -128,7 +128,9 @@ class LineSearch:
         point = it.point.moved(step.dw, alpha)
         if self._accepts(checkpoint.reference, point, checkpoint.alpha):
             self._checkpoint, self._shortened_steps = None, 0
-            return self._take(it, step, point, alpha, self.acceptance.commit(checkpoint.reference, point, checkpoint.alpha), 1)
+            return self._take(
+                it, step, point, alpha, self.acceptance.commit(checkpoint.reference, point, checkpoint.alpha), 1
+            )
         self._watched_steps += 1
         if self._watched_steps <= self._options.watchdog_trial_iter_max and point.defined and point.differentiable:
             return self._take(it, step, point, alpha, "w", 1)

@@ -1,0 +1,88 @@
+"""`pyomo.environ.SolverFactory('ipmx')`. The solver itself is imported by the first solve."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import sysconfig
+import tempfile
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from pyomo.common.tempfiles import TempfileManager
+from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
+
+from pyomo_ipmx._version import __version__
+
+if TYPE_CHECKING:
+    from pyomo.opt import SolverResults
+
+    from pyomo_ipmx.result import Result
+
+
+class LegacyIpmx(IPOPT):
+    """Solves in this process. It extends Ipopt's class because some Pyomo tools test for that class."""
+
+    def __init__(self, **keywords: Any) -> None:
+        keywords.pop("executable", None)
+        super().__init__(**keywords)
+        self.type, self.name = "ipmx", keywords.get("name", "ipmx")
+        self.result: Result | None = None  # of the last solve
+
+    def available(self, exception_flag: bool = False) -> bool:
+        return True
+
+    def _get_version(self) -> tuple[int, ...]:
+        return (*map(int, __version__.split(".")), 0)
+
+    def _default_executable(self) -> str:
+        return shutil.which("ipmx", path=sysconfig.get_path("scripts")) or "ipmx"
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        options: Any = None,
+        options_string: str = "",
+        tee: bool = False,
+        timelimit: float | None = None,
+        load_solutions: bool = True,
+        suffixes: Any = (),
+        logfile: str | None = None,
+        solnfile: str | None = None,
+        keepfiles: bool = False,
+        report_timing: bool = False,
+        **writer_options: Any,
+    ) -> SolverResults:
+        from .legacy_results import legacy_results
+        from .session import Request, solve_block
+
+        started = perf_counter()
+        if hasattr(model, "is_constructed") and not model.is_constructed():
+            raise RuntimeError(f"Attempting to solve model={model.name} with unconstructed component(s)")
+        for unused in ("select", "available", "use_signal_handling"):
+            writer_options.pop(unused, None)
+        writer_options.update(writer_options.pop("io_options", {}))
+        settings = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
+        if timelimit is not None:
+            settings["max_wall_time"] = max(timelimit, 1e-9)
+        stub = None
+        if keepfiles:
+            stub = os.path.join(tempfile.mkdtemp(prefix="ipmx", dir=TempfileManager.tempdir), "model")
+            logfile, solnfile = logfile or stub + ".log", solnfile or stub + ".sol"
+            print(f"Solver log file: '{logfile}'\nSolver solution file: '{solnfile}'")
+            print(f"Solver problem files: {(stub + '.nl',)}")
+
+        answer = solve_block(model, Request(settings, writer_options, [sys.stdout] if tee else [], stub, solnfile))
+        self.result, self._log, self._log_file, self._soln_file = answer.result, answer.log, logfile, solnfile
+        self._problem_files = (stub + ".nl",) if stub else ()
+        self._last_solve_time = seconds = perf_counter() - started
+        if logfile:
+            with open(logfile, "w", encoding="utf-8") as file:
+                file.write(answer.log)
+        results = legacy_results(model, answer, seconds, suffixes, load_solutions)
+        if report_timing:
+            print(f"      {seconds:6.2f} seconds required for solver")
+            print(f"      {perf_counter() - started - seconds:6.2f} seconds required for postsolve")
+        return results

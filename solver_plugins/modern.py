@@ -1,0 +1,93 @@
+"""ipmx in Pyomo's new solver interface, `pyomo.contrib.solver`."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from datetime import datetime, timezone
+from time import perf_counter
+from typing import Any
+
+from pyomo.common.config import ConfigValue
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.results import Results, SolutionStatus
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.core.staleflag import StaleFlagManager
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from pyomo_ipmx._version import __version__
+
+
+class IpmxConfig(SolverConfig):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.executable = self.declare("executable", ConfigValue(description="Not used: ipmx solves in this process."))
+        self.writer_config = self.declare("writer_config", NLWriter.CONFIG())
+
+
+class Ipmx(SolverBase):
+    """The ipmx interior-point solver."""
+
+    CONFIG = IpmxConfig()
+
+    def available(self) -> Availability:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(map(int, __version__.split(".")))
+
+    def has_linear_solver(self, linear_solver: str) -> bool:
+        """Whether the option `linear_solver` accepts this name."""
+        from pyomo_ipmx.errors import OptionError
+        from pyomo_ipmx.options import Options
+
+        try:
+            Options({"linear_solver": linear_solver})
+        except OptionError:
+            return False
+        return True
+
+    def solve(self, model: Any, **keywords: Any) -> Results:
+        from .modern_results import modern_results
+        from .session import Request, solve_block
+
+        started, timestamp = perf_counter(), datetime.now(timezone.utc)
+        config = self.config(value=keywords, preserve_implicit=True)
+        timer = config.timer or HierarchicalTimer()
+        settings = config.solver_options.value()
+        if config.time_limit is not None:
+            settings["max_wall_time"] = max(config.time_limit, 1e-9)
+        if config.threads:
+            settings["threads"] = config.threads
+        if config.writer_config.scale_model and getattr(model, "scaling_factor", None):
+            settings.setdefault("nlp_scaling_method", "user-scaling")
+        writer_options = {item.name().rpartition(".")[2]: item.value() for item in config.writer_config.user_values()}
+        writer_options = {name: value for name, value in writer_options.items() if name in NLWriter.CONFIG}
+        stub = None
+        if config.working_dir is not None:
+            os.makedirs(config.working_dir, exist_ok=True)
+            handle, path = tempfile.mkstemp(".nl", "model", config.working_dir)
+            os.close(handle)
+            stub, writer_options["symbolic_solver_labels"] = path.removesuffix(".nl"), config.symbolic_solver_labels
+
+        StaleFlagManager.mark_all_as_stale()
+        timer.start("solve")
+        try:
+            answer = solve_block(model, Request(settings, writer_options, config.tee, stub, stub and stub + ".sol"))
+        finally:
+            timer.stop("solve")
+        self.result = answer.result
+        results = modern_results(model, answer)
+        results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
+        if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
+            error = NoOptimalSolutionError()
+            error.args = (f"{answer.result.message}\n{error}",)
+            raise error
+        if config.load_solutions:
+            results.solution_loader.load_vars()
+            results.solution_loader.load_import_suffixes()
+        timing = results.timing_info
+        timing.start_timestamp, timing.timer, timing.wall_time = timestamp, timer, perf_counter() - started
+        return results

@@ -1,0 +1,84 @@
+"""Both factorizations against dense eigenvalues and solves."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pyomo_ipmx._native import Sparsity
+from pyomo_ipmx.linalg.analysis import AnalysisCache
+from pyomo_ipmx.linalg.factorization import Inertia, StaticLdl
+from pyomo_ipmx.linalg.solver import LinearSolver
+from pyomo_ipmx.options import Options
+from pyomo_ipmx.report.timing import Timing
+
+
+def factored(matrix, n_primals, **options):
+    lower = sp.csr_matrix(sp.tril(matrix, -1))
+    pattern = Sparsity(lower.indptr, lower.indices, lower.shape[0])
+    solver = LinearSolver(pattern, n_primals, Options(options), AnalysisCache(), Timing(), lambda: None)
+    return solver, solver.factor(lower.data, matrix.diagonal().copy())
+
+
+def check_random_kkt(seed, linear_solver):
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([1, 2, 5, 20, 60, 150]))
+    m, density = int(rng.integers(0, n + 1)), rng.choice([1 / n, min(1, 3 / n), 0.6])
+
+    def sparse(rows):
+        return rng.normal(size=(rows, n)) * (rng.random((rows, n)) < density)
+
+    hessian = sparse(n)
+    hessian = hessian + hessian.T if rng.random() < 0.4 else hessian @ hessian.T
+    hessian += np.diag(10.0 ** rng.integers(-3, 4, n) * (rng.random(n) < rng.choice([0.5, 1])))
+    jacobian = sparse(m) + np.eye(n)[rng.permutation(n)[:m]]
+    matrix = np.block([[hessian, jacobian.T], [jacobian, -np.diag(rng.random(m) * (rng.random(m) < 0.2))]])
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    if abs(eigenvalues).min() <= 1e-9 * abs(eigenvalues).max():
+        return
+    solver, inertia = factored(matrix, n, linear_solver=linear_solver)
+    assert inertia is Inertia.of(int((eigenvalues < 0).sum()), m)
+    if inertia is Inertia.CORRECT:
+        rhs = rng.normal(size=n + m)
+        x = solver.solve(rhs)
+        assert abs(matrix @ x - rhs).max() <= 1e-8 * (abs(matrix).max() * abs(x).max() + 1)
+        assert linear_solver == "feral" or "pivoted factorization" not in solver._timing.calls
+
+
+@pytest.mark.parametrize("linear_solver", ["ldl", "feral"])
+@settings(max_examples=300)
+@given(st.integers(0, 10**9))
+def test_random_kkt_matrices_have_the_dense_inertia(linear_solver, seed):
+    check_random_kkt(seed, linear_solver)
+
+
+@pytest.mark.parametrize("linear_solver", ["ldl", "feral"])
+def test_dependent_rows_make_the_matrix_singular(linear_solver):
+    matrix = np.array([[1.0, 0, 1, 2], [0, 1, 1, 2], [1, 1, 0, 0], [2, 2, 0, 0]])
+    assert factored(matrix, 2, linear_solver=linear_solver)[1] is Inertia.SINGULAR
+
+
+def control_kkt(k):
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (k, k))
+    laplace, identity = sp.kronsum(line, line), sp.identity(k * k)
+    return sp.bmat(
+        [[identity, None, laplace], [None, identity, -identity], [laplace, -identity, None]]
+    ).tocsr(), 2 * k * k
+
+
+def test_threads_give_the_same_bits():
+    matrix, n = control_kkt(70)
+    rhs = np.random.default_rng(0).normal(size=matrix.shape[0])
+    one, two, five = (factored(matrix, n, threads=threads)[0].solve(rhs) for threads in (1, 2, 5))
+    assert abs(matrix @ one - rhs).max() < 1e-9
+    assert np.array_equal(one, two) and np.array_equal(one, five)
+
+
+def test_an_inaccurate_fast_solve_falls_back_to_pivoting(monkeypatch):
+    matrix, n = control_kkt(5)
+    solver, _ = factored(matrix, n)
+    assert isinstance(solver._fast, StaticLdl)
+    monkeypatch.setattr(solver._fast, "solve", lambda rhs: 0 * rhs)
+    rhs = np.arange(matrix.shape[0], dtype=float)
+    np.testing.assert_allclose(matrix @ solver.solve(rhs), rhs, atol=1e-9)

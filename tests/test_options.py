@@ -1,0 +1,60 @@
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+from pyomo_ipmx import OptionError
+from pyomo_ipmx.options import Options
+from pyomo_ipmx.options.reference import reference_page
+from pyomo_ipmx.options.sources import assignments, gather_options
+
+
+def test_every_way_to_write_an_assignment():
+    text = """TOL=1e-3 maxit = 7 mu_init 0.5 output_file="a b.txt" nlp_scaling_method='None'"""
+    given = Options(dict(assignments(text))).given
+    assert given == {"tol": 1e-3, "max_iter": 7, "mu_init": 0.5, "output_file": "a b.txt", "nlp_scaling_method": "none"}
+
+
+def test_a_file_overrides_the_caller_who_overrides_the_environment(monkeypatch):
+    monkeypatch.setenv("ipopt_options", "tol=1 max_iter=1 mu_init=1 s_max=1")
+    monkeypatch.setenv("ipmx_options", "max_iter=2 mu_init=2 s_max=2")
+    Path("ipopt.opt").write_text("s_max 4\ns_max 5\n")
+    warnings = []
+    options = gather_options({"mu_init": 3, "s_max": 3}, warnings, ambient=True)
+    assert (options.tol, options.max_iter, options.mu_init, options.s_max) == (1, 2, 3, 4)
+    assert "line 2: s_max is set again" in warnings[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_an_options_file_as_people_save_it(encoding, newline):
+    lines = ["# l'été", "TOL\t1d-7  # tight", "", "  Max_Iter = 40", "nlp_scaling_method=NONE", 'output_file "a#1.txt"']
+    Path("my.opt").write_bytes(newline.join(lines).encode(encoding))
+    options = gather_options({"option_file_name": "my.opt"}, [], ambient=False)
+    assert (options.tol, options.max_iter, options.nlp_scaling_method, options.output_file) == (
+        1e-7,
+        40,
+        "none",
+        "a#1.txt",
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("tol 0,001", "decimal point"),
+        ("max_iter 2.5", "an integer"),
+        ("tol nan", "a number"),
+        ("tool 1e-3", "did you mean tol"),
+        ("method simplex", "one of auto"),
+        ("tol", "has no value"),
+    ],
+)
+def test_a_bad_line_is_named(line, message):
+    Path("ipmx.opt").write_text(f"# first\n{line}\n")
+    with pytest.raises(OptionError, match=f"ipmx.opt, line 2: .*{message}"):
+        gather_options({}, [], ambient=True)
+
+
+def test_the_reference_page_is_current():
+    assert (ROOT / "docs" / "options.md").read_text() == reference_page()
