@@ -62,7 +62,9 @@ def _solve(
         f, c = model.functions.values(start.x)
         status = Status.OPTIMAL if np.isfinite(f + c.sum()) else Status.EVALUATION_ERROR
         return status, reduction.restore(Solution(nothing, nothing, nothing, nothing)), None, None
-    ending = run_method(reduction.model, options.replace(method="line-search"), monitor)
+    ending = run_method(
+        reduction.model, options.replace(method="line-search") if options.method == "auto" else options, monitor
+    )
     return ending.status, reduction.restore(ending.solution), None, ending
 
 

@@ -21,7 +21,7 @@ class CorrectedSystem:
     def __init__(self, kkt: KktSystem, options: Options) -> None:
         self.kkt, self._options = kkt, options
         self.delta_w = self.delta_c = 0.0
-        self._last_delta_w = 0.0
+        self._last_delta_w = self._least_delta_w = 0.0
         self._singular_streak = 0
 
     def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float, mu: float) -> bool:
@@ -33,8 +33,17 @@ class CorrectedSystem:
             self._last_delta_w = self.delta_w
         self._singular_streak = self._singular_streak + 1 if self.delta_c else 0
         is_dependent = options.perturb_always_cd or self._singular_streak >= _DEPENDENT_AFTER
-        self.delta_w, self.delta_c = 0.0, self._dual_shift if is_dependent else 0.0
+        self.delta_w, self.delta_c = self._least_delta_w, self._dual_shift if is_dependent else 0.0
         return self._correct(self._try())
+
+    def damp(self, alpha: float) -> None:
+        """Hears of a step length. A nearly singular Hessian has the right inertia, yet its steps are
+        far too long: after one that was cut to almost nothing, the next is shifted as Levenberg would.
+        """
+        if alpha < 1e-3:
+            self._least_delta_w = min(max(10 * self.delta_w, self._options.first_hessian_perturbation), 1e6)
+        elif alpha > 0.1:
+            self._least_delta_w = self._least_delta_w / 10 if self._least_delta_w > 1e-7 else 0.0
 
     def solve(self, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
         """Corrects further if the solve shows the matrix to be singular."""

@@ -19,9 +19,11 @@ if TYPE_CHECKING:
 _SMALLEST_SLACK_WEIGHT = 1e-40
 
 
-def linear_solver_for(problem: BarrierProblem, monitor: Monitor) -> LinearSolver:
+def linear_solver_for(problem: BarrierProblem, monitor: Monitor, with_hessian: bool = True) -> LinearSolver:
     """A solver for matrices whose lower triangle holds the Hessian's rows, then the Jacobian's."""
     hessian, jacobian = problem.hessian_pattern, problem.jacobian_pattern
+    if not with_hessian:
+        hessian = Sparsity(np.zeros(problem.n_x + 1, int), np.zeros(0, int), problem.n_x)
     starts = np.concatenate((hessian.starts(), hessian.nnz + jacobian.starts()[1:]))
     lower = Sparsity(starts, np.concatenate((hessian.cols(), jacobian.cols())), problem.n_x + problem.m)
     return LinearSolver(lower, problem.n_x, monitor.options, monitor.analyses, monitor.timing, monitor.poll)
@@ -43,7 +45,7 @@ class KktSystem:
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
         """Sets H (None for zero) and J."""
         self._values = np.concatenate(
-            (np.zeros(self.problem.hessian_pattern.nnz) if hessian is None else hessian, jacobian)
+            (np.zeros(self.solver.nnz - len(jacobian)) if hessian is None else hessian, jacobian)
         )
 
     def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float) -> Inertia:
@@ -69,12 +71,7 @@ class KktSystem:
             dw = np.concatenate((dw, self._slack_inverse * (r_w[n_x:] - problem.slacks.dot(dy))))
         return dw, dy
 
-    def least_squares(
-        self, jacobian: Vector, weights: Vector, r_w: Vector, r_c: Vector
-    ) -> tuple[Vector, Vector] | None:
-        """The solution for H = 0 and D = `weights`. Dependent rows get the multipliers of nearly least norm."""
+    def factor_projection(self, jacobian: Vector, weights: Vector, dual_diagonal: Vector | float = 0.0) -> bool:
+        """Factors the system for H = 0 and D = `weights`. Dependent rows get multipliers of nearly least norm."""
         self.load(None, jacobian)
-        for delta_c in (0.0, 1e-8):
-            if self.factor(weights, delta_c) is Inertia.CORRECT and (solution := self.solve(r_w, r_c)) is not None:
-                return solution
-        return None
+        return any(self.factor(weights, dual_diagonal + delta_c) is Inertia.CORRECT for delta_c in (0.0, 1e-8, 1e-4))

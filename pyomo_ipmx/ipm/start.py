@@ -39,10 +39,22 @@ def least_squares_y(point: Point, z: Vector, kkt: KktSystem, limit: float) -> Ve
     zeros = np.zeros(problem.m)
     if problem.m == 0 or limit == 0:
         return zeros
-    solution = kkt.least_squares(
-        point.jacobian, np.ones(problem.n), problem.bounds.transposed_dot(z) - point.gradient, zeros
-    )
+    is_factored = kkt.factor_projection(point.jacobian, np.ones(problem.n))
+    solution = kkt.solve(problem.bounds.transposed_dot(z) - point.gradient, zeros) if is_factored else None
     return solution[1] if solution is not None and norm_inf(solution[1]) <= limit else zeros
+
+
+def least_norm_multipliers(point: Point, kkt: KktSystem) -> tuple[Vector, Vector]:
+    """The least-squares solution (y, z) of grad f + A'y - B'z = 0 whose z and equality multipliers are smallest."""
+    problem, bounds = point.problem, point.problem.bounds
+    weights = bounds.gram_diagonal(np.ones(bounds.count))
+    weights[: problem.n_x] += 1e-9  # the weight of the norm against the residual
+    is_equality = np.ones(problem.m)
+    is_equality[problem.slack_rows] = 0.0
+    is_factored = kkt.factor_projection(point.jacobian, weights, is_equality)
+    solution = kkt.solve(-point.gradient, np.zeros(problem.m)) if is_factored else None
+    v, y = solution or (np.zeros(problem.n), np.zeros(problem.m))
+    return y, -bounds.dot(v)
 
 
 def default_start(point: Point, kkt: KktSystem, options: Options) -> Iterate:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+import numpy as np
+
 from .._native import norm_inf
 from ..status import Status
 from .iterate import Iterate, Move, Outcome
@@ -60,6 +62,7 @@ class Termination:
 
     def __init__(self, form: StandardForm, options: Options, monitor: Monitor) -> None:
         self.form, self.monitor, self._options = form, monitor, options
+        self.expects_points_outside_bounds = False
         self.last: Iterate | None = None
         self._acceptable: Iterate | None = None
         self._acceptable_streak = 0
@@ -67,11 +70,15 @@ class Termination:
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point
         errors = errors_of(self.form, it, options)
+        if self.expects_points_outside_bounds:
+            it, errors = self._moved_inside(it, errors)
         self.monitor.record(point.f / self.form.factors.objective, errors.violation, it.dual_infeasibility, move, False)
         previous, self.last = self.last, it
-        if self._within(errors, options.tol, options.dual_inf_tol, options.constr_viol_tol, options.compl_inf_tol):
+        if self._within(
+            errors, options.tol, options.dual_inf_tol, options.constr_viol_tol, options.compl_inf_tol
+        ) and self._holds_unscaled(it, errors):
             return Outcome(Status.OPTIMAL, it)
-        if self._is_acceptable(errors, it, previous):
+        if self._is_acceptable(errors, it, previous) and self._holds_unscaled(it, errors):
             self._acceptable = it
             self._acceptable_streak += 1
             if self._acceptable_streak == options.acceptable_iter:
@@ -82,6 +89,39 @@ class Termination:
             return Outcome(Status.UNBOUNDED, it)
         self.monitor.check_limits()
         return None
+
+    def _holds_unscaled(self, it: Iterate, errors: Errors) -> bool:
+        """A last check in the user's units, relative to the terms that have to balance.
+
+        Ipopt's tests alone can pass far from a solution: a huge gradient at the start scales the
+        objective down a hundred million times, and the acceptable level allows a violation of 0.01.
+        """
+        options, form, point = self._options, self.form, it.point
+        limit, factor = 50 * max(options.tol, options.acceptable_tol), abs(form.factors.objective)
+        if errors.violation > limit and not {"constr_viol_tol", "acceptable_constr_viol_tol"} & options.given.keys():
+            miss = np.maximum(form.model.c_lower - point.body, point.body - form.model.c_upper)
+            if (miss > limit * np.maximum(form.factors.rows, abs(point.body))).any():
+                return False
+        # A multiplier on a row whose slack lags behind it is not complementary, whatever d z says.
+        lag = norm_inf((it.y * point.c)[form.slack_rows]) / factor
+        error = max(errors.dual, errors.complementarity, lag)
+        if error <= limit:
+            return True
+        terms = max(norm_inf(point.gradient), norm_inf(it.y * form.jacobian_pattern.row_maxima(point.jacobian)))
+        return error <= limit * max(terms / factor, min(0.01 / factor, 1e4))
+
+    def _moved_inside(self, it: Iterate, errors: Errors) -> tuple[Iterate, Errors]:
+        """The answer will lie inside the bounds, so near the end it is that point which must pass the tests."""
+        model, x = self.form.model, it.point.x
+        inside = np.minimum(np.maximum(x, model.x_lower), model.x_upper)
+        excess = norm_inf(x - inside)
+        if excess > 0 and max(excess, errors.overall) <= self._options.acceptable_tol:
+            point = self.form.tight_point(inside)
+            if point.defined and point.differentiable:
+                it = Iterate(point, it.y, it.z)
+                return it, errors_of(self.form, it, self._options)
+            excess = 1.0
+        return it, errors._replace(overall=max(errors.overall, excess), violation=max(errors.violation, excess))
 
     def record_restoration(self, point: Point, dual_infeasibility: float, move: Move) -> None:
         """Logs an iteration that only seeks feasibility."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._native import Adjacency, Analysis, EliminationTree, Sparsity
 
 # Flops per entry of the matrix above which a better order repays the time to look for it.
@@ -27,19 +25,15 @@ def analyse(lower: Sparsity, n_primals: int) -> Analysis:
 
 
 class AnalysisCache:
-    """Keeps the last analysis, for a further attempt or a re-solve on the same pattern."""
+    """Keeps the last few analyses, for a further attempt or a re-solve on the same pattern."""
 
     def __init__(self) -> None:
-        self._last: tuple[Sparsity, int, Analysis] | None = None
+        self._known: list[tuple[Sparsity, int, Analysis]] = []
 
     def get(self, lower: Sparsity, n_primals: int) -> Analysis:
-        if self._last is not None:
-            known, primals, analysis = self._last
-            if (
-                primals == n_primals
-                and np.array_equal(known.starts(), lower.starts())
-                and np.array_equal(known.cols(), lower.cols())
-            ):
+        for known, primals, analysis in self._known:
+            if primals == n_primals and known == lower:
                 return analysis
-        self._last = lower, n_primals, analyse(lower, n_primals)
-        return self._last[2]
+        analysis = analyse(lower, n_primals)
+        self._known = [(lower, n_primals, analysis), *self._known[:1]]
+        return analysis

@@ -30,6 +30,7 @@ class LinearSolver:
         poll: Callable[[], None],
     ) -> None:
         self._lower, self._n_duals = lower, lower.n_rows - n_primals
+        self.nnz = lower.nnz
         self._options, self._timing = options, timing
         started = perf_counter()
         self._kernel = _native.Factorization(analyses.get(lower, n_primals), options.threads)

@@ -1,4 +1,6 @@
-"""The barrier methods. Each module has `run(point, kkt, termination, options) -> Outcome`."""
+"""The barrier methods. Each module has `run(point, kkt, termination, options) -> Outcome`,
+and may have `DEFAULTS` of its own for general options.
+"""
 
 from __future__ import annotations
 
@@ -29,12 +31,13 @@ class Ending(NamedTuple):
 
 
 def run_method(model: Model, options: Options, monitor: Monitor) -> Ending:
+    method = import_module("." + options.method.replace("-", "_"), __name__)
+    options = options.with_defaults(**getattr(method, "DEFAULTS", {}))
     form = StandardForm(model, options, monitor.timing)
     point = first_point(form, options)
     termination = Termination(form, options, monitor)
     it: Iterate | None = None
     if point.defined and point.differentiable:
-        method = import_module("." + options.method.replace("-", "_"), __name__)
         try:
             status, it = method.run(point, KktSystem(form, linear_solver_for(form, monitor)), termination, options)
         except Interrupted as interruption:

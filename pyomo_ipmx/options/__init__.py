@@ -7,7 +7,7 @@ from copy import copy
 from typing import Any
 
 from ..errors import OptionError
-from . import general, line_search
+from . import general, line_search, variants
 from .option import Option
 
 
@@ -20,6 +20,10 @@ class Options(
     line_search.BarrierParameter,
     line_search.LineSearch,
     line_search.Restoration,
+    variants.MultipleBarrier,
+    variants.ModifiedBarrier,
+    variants.Popdip,
+    variants.TrustRegion,
     general.LinearAlgebra,
 ):
     """Checked values. `given` holds those that the user set, and `ignored` the settings without effect."""

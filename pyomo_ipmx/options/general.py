@@ -8,7 +8,10 @@ from .option import Choice, FileName, Integer, Real, Switch
 class Method:
     """Method"""
 
-    method = Choice("auto line-search", "The algorithm.")
+    method = Choice(
+        "auto line-search trust-region multiple-barrier modified-barrier classical-barrier popdip",
+        "The algorithm: see [choosing a method](methods.md).",
+    )
     threads = Integer(
         1, "Threads for evaluation and factorization. Results repeat exactly for a given number.", least=1, most=256
     )
@@ -76,6 +79,10 @@ class Problem:
 class Start:
     """Start"""
 
+    init_strategy = Choice(
+        "default least-squares affine-uniform affine-componentwise mehrotra andersen",
+        "How `line-search` picks its first slacks, multipliers and mu. The last two also move the variables.",
+    )
     bound_push = Real(1e-2, "Least distance of the start from a bound, relative to the bound.")
     bound_frac = Real(
         1e-2, "The same, relative to the distance between two bounds; the smaller one applies.", below=0.5000001

@@ -1,11 +1,17 @@
 """Options of the `line-search` method. Equation numbers refer to [WB06]."""
 
-from .option import Integer, Real
+from .option import Choice, Integer, Real
 
 
 class BarrierParameter:
     """Barrier parameter"""
 
+    mu_strategy = Choice(
+        "monotone adaptive", "Lower mu when its barrier problem is solved, or choose it anew at each step."
+    )
+    mu_oracle = Choice("quality-function probing average", "How the adaptive rule chooses.", others="loqo")
+    mu_min = Real(1e-11, "Smallest mu of the adaptive rule.")
+    mu_max = Real(1e5, "Largest mu of the adaptive rule.")
     mu_init = Real(0.1, "First barrier parameter.")
     barrier_tol_factor = Real(10.0, "A barrier problem is solved when its error is at most this times mu.")
     mu_linear_decrease_factor = Real(0.2, "mu falls by at least this factor, eq. (7).", below=1)
@@ -18,6 +24,9 @@ class BarrierParameter:
 class LineSearch:
     """Line search"""
 
+    line_search_method = Choice(
+        "filter penalty", "What judges a step: a filter, or an exact penalty function.", others="cg-penalty"
+    )
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)
     alpha_min_frac = Real(0.05, "Safety factor of the shortest step, eq. (23).", below=1)
     eta_phi = Real(1e-8, "Factor of the Armijo condition, eq. (20).", below=0.5)

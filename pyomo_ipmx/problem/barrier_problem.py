@@ -48,6 +48,12 @@ class BarrierProblem:
         """The point under a new barrier parameter, for a problem whose objective depends on it."""
         return point
 
+    def row_multipliers(self, y: Vector, z: Vector, slack_gradient: Vector | float = 0.0) -> Vector:
+        """y, with the multiplier of each row that has a slack replaced by the one that z implies."""
+        implied = y.copy()
+        implied[self.slack_rows] = self.slack_signs * (self.bounds.transposed_dot(z)[self.n_x :] - slack_gradient)
+        return implied
+
     def point_at(self, w: Vector) -> Point:
         return self.evaluate(w, self.bounds.distance(w))
 
@@ -55,11 +61,23 @@ class BarrierProblem:
 class Point:
     """A primal point with its function values. Derivatives are evaluated on first use."""
 
-    __slots__ = ("_derivatives", "_log_sum", "body", "c", "d", "defined", "f", "problem", "theta", "w")
+    original: Point
+    __slots__ = ("_derivatives", "_log_sum", "body", "c", "d", "defined", "f", "original", "problem", "theta", "w")
 
-    def __init__(self, problem: BarrierProblem, w: Vector, d: Vector, f: float, c: Vector, body: Vector) -> None:
+    def __init__(
+        self,
+        problem: BarrierProblem,
+        w: Vector,
+        d: Vector,
+        f: float,
+        c: Vector,
+        body: Vector,
+        original: Point | None = None,
+    ) -> None:
         self.problem, self.w, self.d, self.f, self.c = problem, w, d, f, c
         self.body = body  # the model's rows, without slacks or right-hand sides
+        if original is not None:  # the model's own point, where `problem` is derived from the model
+            self.original = original
         self.theta = norm_1(c)
         self.defined = isfinite(f + self.theta)
         self._derivatives: tuple[Vector, Vector] | None = None

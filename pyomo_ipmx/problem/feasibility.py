@@ -16,11 +16,6 @@ if TYPE_CHECKING:
     from .standard_form import StandardForm
 
 
-class ElasticPoint(Point):
-    __slots__ = ("original",)
-    original: Point
-
-
 class FeasibilityProblem(BarrierProblem):
     """[WB06] eq. (30), in the variables (w, p, n):
 
@@ -54,7 +49,7 @@ class FeasibilityProblem(BarrierProblem):
     def with_elastic(self, by_bound: Vector, elastic: Vector) -> Vector:
         return np.concatenate((by_bound[: self._elastic.start], elastic, by_bound[self._elastic.start :]))
 
-    def best_elastic(self, original: Point, mu: float) -> ElasticPoint:
+    def best_elastic(self, original: Point, mu: float) -> Point:
         """[WB06] eqs. (33) and (34): the p and n that are optimal for a fixed w."""
         c, h = original.c, mu / self.rho
         smaller = 0.5 * h * (1 + h / (np.hypot(h, c) + abs(c)))  # free of cancellation
@@ -65,35 +60,29 @@ class FeasibilityProblem(BarrierProblem):
     def _zeta(self) -> float:
         return self._proximity * sqrt(self._mu)
 
-    def _extend(self, original: Point, w: Vector, d: Vector) -> ElasticPoint:
+    def _extend(self, original: Point, w: Vector, d: Vector) -> Point:
         elastic, away = w[self.form.n :], original.x - self._x_reference
         f = self.rho * norm_1(elastic) + 0.5 * self._zeta * dot(self._weights * away, away)
-        point = ElasticPoint(self, w, d, f, original.c - elastic[: self.m] + elastic[self.m :], original.body)
-        point.original = original
+        point = Point(self, w, d, f, original.c - elastic[: self.m] + elastic[self.m :], original.body, original)
         point.defined = point.defined and original.defined
         return point
 
-    def evaluate(self, w: Vector, d: Vector) -> ElasticPoint:
+    def evaluate(self, w: Vector, d: Vector) -> Point:
         return self._extend(self.form.evaluate(w[: self.form.n], self.without_elastic(d)), w, d)
 
     def differentiate(self, point: Point) -> tuple[Vector, Vector]:
         gradient = np.zeros(self.n)
         gradient[: self.n_x] = self._zeta * self._weights * (point.x - self._x_reference)
         gradient[self.form.n :] = self.rho
-        return gradient, original_of(point).jacobian
+        return gradient, point.original.jacobian
 
     def hessian(self, point: Point, y: Vector) -> tuple[Vector, Vector | None]:
         diagonal = np.zeros(self.n)
         diagonal[: self.n_x] = self._zeta * self._weights
-        return self.form.hessian(original_of(point), y, 0.0)[0], diagonal
+        return self.form.hessian(point.original, y, 0.0)[0], diagonal
 
     def for_barrier(self, point: Point, mu: float) -> Point:
         if mu == self._mu:
             return point
         self._mu = mu
-        return self._extend(original_of(point), point.w, point.d)
-
-
-def original_of(point: Point) -> Point:
-    assert isinstance(point, ElasticPoint)
-    return point.original
+        return self._extend(point.original, point.w, point.d)

@@ -72,6 +72,12 @@ class StandardForm(BarrierProblem):
             c += self.slacks.transposed_dot(w[self.n_x :])
         return Point(self, w, d, f, c, body)
 
+    def tight_point(self, x: Vector) -> Point:
+        """The point whose slacks equal their rows, so that d holds the inequalities' values, of either sign."""
+        f, body = self.values(x)
+        w = np.concatenate((x, body[self.slack_rows]))
+        return self.point_with(w, self.bounds.distance(w), f, body)
+
     def differentiate(self, point: Point) -> tuple[Vector, Vector]:
         started = perf_counter()
         gradient, jacobian = self._functions.derivatives(point.w[: self.n_x])

@@ -93,6 +93,7 @@ struct Sparsity : Pattern {
     int cols = 0;
 };
 
+void bind_graph(nb::module_& module);
 void bind_model(nb::module_& module);
 void bind_linalg(nb::module_& module);
 void bind_vectors(nb::module_& module);

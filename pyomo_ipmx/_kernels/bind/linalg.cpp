@@ -86,6 +86,7 @@ void bind_sparsity(nb::module_& module) {
                  for (int i = 0; i < a.rows(); ++i) std::fill(out.data() + a.start[i], out.data() + a.start[i + 1], i);
                  return out;
              })
+        .def("__eq__", [](const Sparsity& a, const Sparsity& b) { return a.cols == b.cols && a.start == b.start && a.index == b.index; }, nb::is_operator())
         .def("dot", multiply)
         .def("transposed_dot", multiply_transposed)
         .def("symmetric_dot", multiply_symmetric)

@@ -1,4 +1,4 @@
-// The reader, the graph and the tape.
+// The reader and the tape.
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -80,7 +80,6 @@ void bind_reader(nb::module_& module) {
                 out.append(nb::make_tuple(text_of(s.name), s.kind, Indices::copy_of(s.index), Vector::copy_of(s.value)));
             return out;
         });
-    nb::class_<Graph>(module, "Graph");
 }
 
 void bind_tape(nb::module_& module) {

@@ -9,5 +9,6 @@ NB_MODULE(_native, module) {
     module.attr("instruction_set") = ipmx::kernels().name;
     ipmx::bind_vectors(module);
     ipmx::bind_linalg(module);
+    ipmx::bind_graph(module);
     ipmx::bind_model(module);
 }

@@ -54,6 +54,28 @@ double fraction_to_boundary(const Vector& values, const Vector& steps, double ta
     return alpha;
 }
 
+// For the step a + sigma b in the distances d and in the multipliers z: the primal and the dual step
+// length, and the sum of the squares of the products d z after those steps.
+std::tuple<double, double, double> blended_step(const Vector& d, const Vector& d_a, const Vector& d_b, const Vector& z,
+                                                const Vector& z_a, const Vector& z_b, double sigma, double tau) {
+    const int n = d.size();
+    const auto line = [n, sigma](const Vector& a, const Vector& b) {
+        return [a = a.sized(n), b = b.sized(n), sigma](int i) { return a[i] + sigma * b[i]; };
+    };
+    const auto dd = line(d_a, d_b), dz = line(z_a, z_b);
+    const double *distance = d.data(), *multiplier = z.sized(n);
+    double primal = 1, dual = 1;
+    for (int i = 0; i < n; ++i) {
+        if (primal * dd(i) < -tau * distance[i]) primal = -tau * distance[i] / dd(i);
+        if (dual * dz(i) < -tau * multiplier[i]) dual = -tau * multiplier[i] / dz(i);
+    }
+    const auto square = [&](int i) {
+        const double product = (distance[i] + primal * dd(i)) * (multiplier[i] + dual * dz(i));
+        return product * product;
+    };
+    return {primal, dual, reduce(n, 0, square, plus)};
+}
+
 // The sum of the logarithms, with one logarithm for every eight entries where their product is safe.
 double sum_of_logs(const Vector& vector) {
     const double* v = vector.data();
@@ -156,6 +178,7 @@ void bind_vectors(nb::module_& module) {
     module.def("dot", dot);
     module.def("fraction_to_boundary", fraction_to_boundary);
     module.def("sum_of_logs", sum_of_logs);
+    module.def("blended_step", blended_step);
     module.def("advance", advance);
     module.def("range_violation", range_violation);
     module.def("format_lines", format_lines);

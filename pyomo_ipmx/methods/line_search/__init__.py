@@ -1,30 +1,47 @@
-"""`line-search`: the primal-dual barrier method with slacks and a filter line search."""
+"""`line-search`: the primal-dual barrier method with slacks and a line search."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ...ipm.barrier_rule import MonotoneRule
 from ...ipm.newton import Newton
 from ...ipm.start import default_start, warm_start
-from .acceptance import Filter
-from .barrier_rule import MonotoneRule
+from .acceptance import Acceptance, Filter
+from .adaptive import AdaptiveRule
 from .loop import iterate
+from .penalty import Penalty
 from .restoration import Restoration
 from .search import LineSearch
 
 if TYPE_CHECKING:
-    from ...ipm.iterate import Outcome
+    from ...ipm.iterate import Iterate, Outcome
     from ...ipm.kkt import KktSystem
     from ...ipm.termination import Termination
     from ...options import Options
     from ...problem.barrier_problem import Point
+    from ...problem.standard_form import StandardForm
+
+
+def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:
+    if options.warm_start_init_point:
+        return warm_start(form, point, options), options.mu_init
+    if options.init_strategy != "default":
+        from .strategies import strategic_start
+
+        if start := strategic_start(form, point, kkt, options):
+            return start[0], options.given.get("mu_init", start[1])
+    return default_start(point, kkt, options), options.mu_init
 
 
 def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
     form = termination.form
-    it = warm_start(form, point, options) if options.warm_start_init_point else default_start(point, kkt, options)
+    it, mu = first_iterate(form, point, kkt, options)
     newton = Newton(kkt, options)
-    acceptance = Filter(point.theta, options)
-    rule = MonotoneRule(options.mu_init, options, form.factors.objective)
+    is_adaptive = options.mu_strategy == "adaptive" and form.bounds.count > 0
+    rule = (AdaptiveRule if is_adaptive else MonotoneRule)(mu, options, form.factors.objective)
+    acceptance: Acceptance = (
+        Filter(it.point.theta, options) if options.line_search_method == "filter" else Penalty(form, options)
+    )
     restoration = Restoration(kkt, acceptance, termination, options)
     return iterate(it, newton, rule, LineSearch(newton, acceptance, options), termination, restoration)

@@ -21,6 +21,7 @@ class Reference(NamedTuple):
     theta: float
     phi: float
     slope: float
+    penalised: float = 0.0  # the norm of c in the penalty function
 
 
 def reference_at(it: Iterate, step: Step, mu: float, damping: float) -> Reference:

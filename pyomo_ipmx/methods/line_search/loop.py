@@ -11,10 +11,10 @@ from ...status import Status
 from .search import Failure
 
 if TYPE_CHECKING:
+    from ...ipm.barrier_rule import MonotoneRule
     from ...ipm.newton import Newton
     from ...ipm.termination import Judge
     from .acceptance import Reference
-    from .barrier_rule import MonotoneRule
     from .search import LineSearch
 
 # Finds an iterate to go on from when no step is acceptable, or says why there is none.

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._native import fraction_to_boundary, norm_inf
+from ...ipm.barrier_rule import MonotoneRule
 from ...ipm.iterate import Iterate, Move, Outcome
 from ...ipm.kkt import KktSystem
 from ...ipm.newton import Newton
 from ...ipm.start import least_squares_y
-from ...problem.feasibility import FeasibilityProblem, original_of
+from ...problem.feasibility import FeasibilityProblem
 from ...status import Status
 from .acceptance import Filter
-from .barrier_rule import MonotoneRule
 from .loop import iterate
 from .search import LineSearch
 
@@ -35,7 +35,7 @@ class _Judge:
         self._near_minimum = 0
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
-        options, point = self._options, original_of(it.point)
+        options, point = self._options, it.point.original
         is_first, self.move = self.move is None, move
         if not is_first and self._goal(point) and point.differentiable:
             return Outcome(Status.OPTIMAL, it)
@@ -50,7 +50,7 @@ class _Judge:
         return None
 
     def give_up(self, it: Iterate, status: Status) -> Outcome:
-        scaled, unscaled = self._termination.form.violation(original_of(it.point))
+        scaled, unscaled = self._termination.form.violation(it.point.original)
         is_violated = scaled > 100 * self._options.tol or unscaled > self._options.constr_viol_tol
         return Outcome(Status.INFEASIBLE if self._near_minimum and is_violated else Status.RESTORATION_FAILED, it)
 
@@ -62,30 +62,26 @@ def seek_feasibility(
     rho, mu = options.resto_penalty_parameter, max(mu, it.point.infeasibility)
     problem = FeasibilityProblem(termination.form, it.point, mu, rho, options.resto_proximity_weight)
 
-    def centred(original: Point, z: Iterate, mu: float) -> Iterate:
-        point = problem.best_elastic(original, mu)
-        return Iterate(
-            point, np.zeros(problem.m), problem.with_elastic(np.minimum(z.z, rho), mu / point.w[original.problem.n :])
-        )
-
     last_reset: list[Point] = []
 
     def reset_elastic(stuck: Iterate, _: Reference | None, mu: float) -> tuple[Iterate, Move] | Outcome:
         """The phase's own restoration: p and n alone can always satisfy its rows."""
-        original = original_of(stuck.point)
+        original = stuck.point.original
         if last_reset and last_reset[0] is original:
             return Outcome(Status.RESTORATION_FAILED, stuck)
         last_reset[:] = [original]
         return Iterate(problem.best_elastic(original, mu), stuck.y, stuck.z), Move(mu, tag="R")
 
-    first = centred(it.point, it, mu)
+    point = problem.best_elastic(it.point, mu)
+    z = problem.with_elastic(np.minimum(it.z, rho), mu / point.w[termination.form.n :])
+    first = Iterate(point, np.zeros(problem.m), z)
     newton = Newton(KktSystem(problem, kkt.solver), options)
     search = LineSearch(newton, Filter(first.point.theta, options.replace(theta_max_fact=1e8)), options)
     judge = _Judge(termination, goal, options)
     status, last = iterate(first, newton, MonotoneRule(mu, options), search, judge, reset_elastic)
-    return Outcome(
-        status, Iterate(original_of(last.point), last.y, problem.without_elastic(last.z))
-    ), judge.move or Move(mu)
+    return Outcome(status, Iterate(last.point.original, last.y, problem.without_elastic(last.z))), judge.move or Move(
+        mu
+    )
 
 
 class Restoration:

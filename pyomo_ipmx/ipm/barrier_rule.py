@@ -1,13 +1,13 @@
-"""Chooses the barrier parameter."""
+"""The static rule for the barrier parameter."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ...ipm.iterate import Iterate, Step
-    from ...ipm.newton import Newton
-    from ...options import Options
+    from ..options import Options
+    from .iterate import Iterate, Step
+    from .newton import Newton
 
 
 class MonotoneRule:

@@ -1,0 +1,111 @@
+// Lets Python read a graph and build a rewritten one. Only the solver's own code calls these.
+#include <nanobind/stl/tuple.h>
+
+#include <cmath>
+#include <cstring>
+
+#include "bind/arrays.hpp"
+#include "nl/graph.hpp"
+#include "simd/scalar_math.hpp"
+
+namespace ipmx {
+namespace {
+
+Indices flat(const std::vector<Function>& functions) {
+    Ints out;
+    for (const Function& f : functions) out.insert(out.end(), {f.root, f.linear_start, f.linear_count});
+    return Indices::copy_of(out);
+}
+
+std::vector<Function> functions_of(const Indices& triples) {
+    std::vector<Function> out;
+    for (const int* t = triples.data(); t + 3 <= triples.data() + triples.size(); t += 3) out.push_back({t[0], t[1], t[2]});
+    return out;
+}
+
+// The value of every node, one at a time, for explaining a failure. Imported functions count as 0.
+Vector node_values(const Graph& graph, const Vector& point, const Vector& parameters) {
+    const double *x = point.sized(graph.n_variables), *p = parameters.sized(graph.n_parameters);
+    const auto& nodes = graph.nodes;
+    Vector result = Vector::zeros(nodes.size());
+    double* value = result.data();
+    std::vector<bool> begun(graph.defined.size());
+    std::vector<std::pair<int, int>> stack;  // an expression's root, and the next of its nodes from the end
+    const auto push = [&](int root) {
+        if (root >= 0) stack.emplace_back(root, root + nodes[root].size - 1);
+    };
+    for (const auto* functions : {&graph.rows, &graph.objectives})
+        for (const Function& function : *functions) push(function.root);
+    while (!stack.empty()) {
+        const auto [root, i] = stack.back();
+        if (i < root) {
+            stack.pop_back();
+            continue;
+        }
+        const Node& node = nodes[i];
+        if (node.op == Op::Defined && !begun[node.ref.index]) {
+            begun[node.ref.index] = true;
+            push(graph.defined[node.ref.index].root);
+            continue;
+        }
+        --stack.back().second;
+        const int a = i + 1, b = arity(node) > 1 ? a + nodes[a].size : a;
+        switch (node.op) {
+        case Op::Const: value[i] = node.value; break;
+        case Op::Var: value[i] = x[node.ref.index]; break;
+        case Op::Param: value[i] = p[node.ref.index]; break;
+        case Op::Defined: value[i] = value[graph.defined[node.ref.index].root]; break;
+        case Op::String:
+        case Op::Call: break;
+        case Op::If: value[i] = value[value[a] != 0 ? b : b + nodes[b].size]; break;
+        case Op::Sum:
+            value[i] = 0;
+            for (int k = 0, child = a; k < node.ref.count; ++k, child += nodes[child].size) value[i] += value[child];
+            break;
+        default: value[i] = apply(node.op, value[a], value[b]);
+        }
+    }
+    return result;
+}
+
+}  // namespace
+
+void bind_graph(nb::module_& module) {
+    nb::list names;
+#define IPMX_NAME(name) names.append(#name);
+    IPMX_OPS(IPMX_NAME)
+#undef IPMX_NAME
+    module.attr("OPS") = names;
+
+    nb::class_<Graph>(module, "Graph")
+        .def("__init__",
+             [](Graph* self, int n_variables, int n_parameters, const nb::bytes& nodes, const Indices& rows, const Indices& objectives,
+                const Indices& defined, const Indices& linear_index, const Vector& linear_coefficient, const nb::list& strings) {
+                 Graph graph{n_variables, n_parameters, std::vector<Node>(nodes.size() / sizeof(Node)), checked_indices(linear_index, n_variables),
+                             linear_coefficient.to_vector(), functions_of(rows), functions_of(objectives), functions_of(defined), {}};
+                 std::copy_n(nodes.c_str(), graph.nodes.size() * sizeof(Node), reinterpret_cast<char*>(graph.nodes.data()));
+                 for (nb::handle item : strings) graph.strings.emplace_back(nb::cast<nb::bytes>(item).c_str(), nb::len(item));
+                 new (self) Graph(std::move(graph));
+             })
+        .def_ro("n_variables", &Graph::n_variables)
+        .def_ro("n_parameters", &Graph::n_parameters)
+        .def_prop_ro("strings",
+                     [](const Graph& graph) {
+                         nb::list out;
+                         for (const std::string& text : graph.strings) out.append(nb::bytes(text.data(), text.size()));
+                         return out;
+                     })
+        .def("nodes", [](const Graph& graph) { return nb::bytes(graph.nodes.data(), graph.nodes.size() * sizeof(Node)); })
+        .def("functions", [](const Graph& graph) { return std::tuple(flat(graph.rows), flat(graph.objectives), flat(graph.defined)); })
+        .def("linear", [](const Graph& graph) { return std::tuple(Indices::copy_of(graph.linear_index), Vector::copy_of(graph.linear_coefficient)); })
+        .def("has_any",
+             [](const Graph& graph, const Indices& ops) {
+                 std::uint64_t present = 0;
+                 static_assert(static_cast<int>(Op::Call) < 64);
+                 for (const Node& node : graph.nodes) present |= std::uint64_t{1} << static_cast<int>(node.op);
+                 return std::any_of(ops.data(), ops.data() + ops.size(), [=](int op) { return present >> (op & 63) & 1; });
+             })
+        .def("node_values", node_values);
+}
+
+}  // namespace ipmx

@@ -1,0 +1,23 @@
+"""`classical-barrier`: the comparison method of [GO] section 4. Its iterates satisfy the inequalities strictly."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..ipm.iterate import Outcome
+from .outer_inner import Scheme, smallest_mu
+from .outer_inner.barriers import Classical
+from .phase_one import interior_point
+
+if TYPE_CHECKING:
+    from ..ipm.kkt import KktSystem
+    from ..ipm.termination import Termination
+    from ..options import Options
+    from ..problem.barrier_problem import Point
+
+
+def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
+    start = interior_point(point, kkt, termination, options)
+    if isinstance(start, Outcome):
+        return start
+    return Scheme(Classical(options, smallest_mu(termination, options)), kkt, termination, options).run(start)

@@ -1,0 +1,121 @@
+"""Adaptive barrier parameters: [NWW09]. An oracle returns sigma, and mu is sigma times the mean product d z."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import exp, log
+from typing import TYPE_CHECKING
+
+from ..._native import blended_step, dot
+from ...ipm.barrier_rule import MonotoneRule
+from ...ipm.iterate import Iterate, Step
+
+if TYPE_CHECKING:
+    from ...ipm.newton import Newton
+    from ...options import Options
+
+_AVERAGE_SIGMA = 0.2
+_SIGMA_RANGE = 1e-6, 1e2
+_GOLDEN = 0.381966
+
+
+def probing_sigma(it: Iterate, affine: Step) -> float:
+    """Mehrotra's rule: the further the step for mu = 0 gets, the smaller mu may be."""
+    alpha_pr, alpha_du = affine.longest(it, 1.0)
+    reached = dot(it.point.d + alpha_pr * affine.dd, it.z + alpha_du * affine.dz)
+    return min(reached / dot(it.point.d, it.z), 4.0) ** 3
+
+
+def quality_function(it: Iterate, affine: Step, centring: Step, tau: float) -> Callable[[float], float]:
+    """[NWW09] eq. (4.2): the linearised KKT error after the longest step along affine + sigma centring."""
+    point = it.point
+    dual, primal = (dot(v, v) / max(len(v), 1) for v in (it.dual_residual, point.c))
+
+    def quality(sigma: float) -> float:
+        alpha_pr, alpha_du, products = blended_step(
+            point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz, sigma, tau
+        )
+        return (1 - alpha_du) ** 2 * dual + (1 - alpha_pr) ** 2 * primal + products / len(it.z)
+
+    return quality
+
+
+def best_sigma(quality: Callable[[float], float], low: float, high: float) -> float:
+    """A few golden-section steps in log(sigma), on the side of 1 towards which the quality improves."""
+    low, high = (max(low, 1.0), high) if quality(0.99) > quality(1.0) and high > 1 else (low, min(high, 0.99))
+    if low >= high:
+        return low
+    a, b = log(low), log(high)
+    u, v = a + _GOLDEN * (b - a), b - _GOLDEN * (b - a)
+    at_u, at_v = quality(exp(u)), quality(exp(v))
+    for _ in range(8):
+        if at_u > at_v:
+            a, u, at_u = u, v, at_v
+            v = b - _GOLDEN * (b - a)
+            at_v = quality(exp(v))
+        else:
+            b, v, at_v = v, u, at_u
+            u = a + _GOLDEN * (b - a)
+            at_u = quality(exp(u))
+    return exp(u if at_u <= at_v else v)
+
+
+class AdaptiveRule(MonotoneRule):
+    """Chooses mu freely while the iterates make progress, and follows the static rule while they do not."""
+
+    def __init__(self, mu: float, options: Options, objective_factor: float) -> None:
+        super().__init__(mu, options, objective_factor)
+        self._smallest = max(min(options.mu_min, 0.5 * self.floor), options.mu_target)
+        self._largest = 0.0
+        self._is_free = True
+        self._error = 1.0
+        self._record: list[tuple[float, float]] = []
+
+    @property
+    def tau(self) -> float:
+        return max(self._options.tau_min, 1 - max(self._error, 1e-10)) if self._is_free else super().tau
+
+    def update(self, it: Iterate, is_stuck: bool) -> bool:
+        self._error = it.error(0.0, self._options.s_max)
+        self._largest = self._largest or min(self._options.mu_max, 1e3 * it.average_complementarity)
+        if not is_stuck and self._is_progress(it):
+            self._is_free = True
+            return True
+        return self.fall_back(it) or super().update(it, is_stuck)
+
+    def _is_progress(self, it: Iterate) -> bool:
+        """[NWW09] section 5.2: the point must improve the objective or the violation of every earlier one."""
+        f, theta, margin = it.point.f, it.point.theta, 1e-5 * min(1.0, self._error)
+        if any(f + margin > old_f and theta + margin > old_theta for old_f, old_theta in self._record):
+            return False
+        self._record = [(old_f, old_theta) for old_f, old_theta in self._record if old_f < f or old_theta < theta]
+        self._record.append((f, theta))
+        return True
+
+    def fall_back(self, it: Iterate) -> bool:
+        was_free, self._is_free = self._is_free, False
+        if was_free:
+            self.mu = self._clipped(0.8 * it.average_complementarity)
+        return was_free
+
+    def _clipped(self, mu: float) -> float:
+        return max(min(mu, self._largest), self._smallest)
+
+    def direction(self, it: Iterate, newton: Newton) -> Step | None:
+        if not self._is_free:
+            return super().direction(it, newton)
+        oracle, mean = self._options.mu_oracle, it.average_complementarity
+        if oracle == "average":
+            self.mu = self._clipped(_AVERAGE_SIGMA * mean)
+            return newton.step(it, self.mu)
+        if (affine := newton.step(it, 0.0)) is None:
+            return None
+        if oracle == "probing":
+            self.mu = self._clipped(probing_sigma(it, affine) * mean)
+            return newton.step(it, self.mu)
+        if (central := newton.step(it, mean)) is None:
+            return None
+        centring = Step(*(a - b for a, b in zip(central, affine, strict=True)))
+        low, high = max(_SIGMA_RANGE[0], self._smallest / mean), min(_SIGMA_RANGE[1], self._largest / mean)
+        self.mu = self._clipped(best_sigma(quality_function(it, affine, centring, self.tau), low, high) * mean)
+        return Step(*(a + self.mu / mean * b for a, b in zip(affine, centring, strict=True)))

@@ -1,0 +1,90 @@
+"""The starting strategies of [WBNW04]. Each returns the first iterate and mu, or None if it has none to offer.
+
+The talk gives every inequality a slack, bounds too. Here a bound's distance is that of the
+variable itself, so the first three strategies, which never move x, set only its multiplier.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._native import dot
+from ...ipm.inertia import CorrectedSystem
+from ...ipm.iterate import Iterate
+from ...ipm.start import least_norm_multipliers
+
+if TYPE_CHECKING:
+    from ...arrays import Vector
+    from ...ipm.kkt import KktSystem
+    from ...options import Options
+    from ...problem.barrier_problem import Point
+    from ...problem.standard_form import StandardForm
+
+
+def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float] | None:
+    strategy, tight = options.init_strategy, form.tight_point(point.x)
+    if strategy == "least-squares":
+        y, z = least_norm_multipliers(tight, kkt)
+        guess: tuple[Vector, Vector, Vector, Vector] | None = (tight.w, np.maximum(tight.d, 0.1), y, np.maximum(z, 0.1))
+    elif strategy.startswith("affine"):
+        guess = _from_affine_step(tight, kkt, options)
+    else:
+        guess = _from_linear_program(tight, kkt, strategy)
+    if guess is None:
+        return None
+    w, d, y, z = guess
+    w = _placed(form, w, d)
+    if strategy not in ("mehrotra", "andersen"):
+        w[: form.n_x] = point.x
+    first = form.point_at(w)
+    if not (first.defined and (first.d > 0).all() and first.differentiable and np.isfinite(y.sum() + z.sum())):
+        return None
+    it = Iterate(first, form.row_multipliers(y, z), z)
+    mu = it.average_complementarity or options.mu_init
+    return it, max(mu, first.infeasibility, it.dual_infeasibility) if strategy.startswith("affine") and len(z) else mu
+
+
+def _placed(form: StandardForm, w: Vector, d: Vector) -> Vector:
+    """w at the distances d from its bounds; between two bounds, at distances in that proportion."""
+    lower, upper = form.bounds.lower, form.bounds.upper
+    below, above = form.bounds.split(d)
+    between = lower + (upper - lower) * np.clip(below / (below + above), 0.01, 0.99)
+    return np.select([(below > 0) & (above > 0), below > 0, above > 0], [between, lower + below, upper - above], w)
+
+
+def _from_affine_step(point: Point, kkt: KktSystem, options: Options) -> tuple[Vector, Vector, Vector, Vector] | None:
+    """Strategies 2 and 3: Newton's step for mu = 0 from slacks and multipliers of 1, shifted to be positive."""
+    problem, bounds = point.problem, point.problem.bounds
+    ones = np.ones(bounds.count)
+    kkt.load(problem.hessian(point, problem.row_multipliers(np.zeros(problem.m), ones))[0], point.jacobian)
+    system = CorrectedSystem(kkt, options)
+    if not system.factor(bounds.gram_diagonal(ones), 0.0, 1.0):
+        return None
+    if (solution := system.solve(-point.gradient - bounds.transposed_dot(point.d - 1), -point.c)) is None:
+        return None
+    dw, y = solution
+    s = point.d + bounds.dot(dw)
+
+    def shifted(v: Vector) -> Vector:
+        return v - 2 * (v.min(initial=0.0) if options.init_strategy == "affine-uniform" else np.minimum(v, 0.0)) + 1
+
+    return point.w, shifted(s), y, shifted(1 - s)
+
+
+def _from_linear_program(point: Point, kkt: KktSystem, strategy: str) -> tuple[Vector, Vector, Vector, Vector] | None:
+    """Mehrotra's and Andersen's rules, on the linearisation at the user's point."""
+    problem, bounds = point.problem, point.problem.bounds
+    if not kkt.factor_projection(point.jacobian, np.maximum(bounds.gram_diagonal(np.ones(bounds.count)), 1.0)):
+        return None
+    primal, dual = kkt.solve(-bounds.transposed_dot(point.d), -point.c), kkt.solve(-point.gradient, np.zeros(problem.m))
+    if primal is None or dual is None:
+        return None
+    d, y, z = point.d + bounds.dot(primal[0]), dual[1], -bounds.dot(dual[0])
+    if strategy == "andersen":
+        return point.w + primal[0] + dual[0], np.maximum(d - z, 1.0), 0 * y, np.maximum(bounds.dot(point.gradient), 1.0)
+    d, z = d - 1.5 * d.min(initial=0.0), z - 1.5 * z.min(initial=0.0)
+    gap = dot(d, z)
+    d_shift, z_shift = (0.5 * gap / z.sum(), 0.5 * gap / d.sum()) if gap > 1e-12 else (1.0, 1.0)
+    return point.w + primal[0], d + d_shift, y, z + z_shift

@@ -1,0 +1,37 @@
+"""Finds a start that satisfies the inequalities strictly, for the methods that need one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..ipm.iterate import Iterate, Move, Outcome
+from ..status import Status
+from .line_search.restoration import seek_feasibility
+
+if TYPE_CHECKING:
+    from ..ipm.kkt import KktSystem
+    from ..ipm.termination import Termination
+    from ..options import Options
+    from ..problem.barrier_problem import Point
+
+
+def interior_point(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Point | Outcome:
+    """The restoration problem is solved until each row is inside its range, and not much nearer its end than its slack."""
+    form = termination.form
+
+    def distances(trial: Point) -> Point:
+        w = np.concatenate((trial.x, trial.body[form.slack_rows]))
+        return form.point_with(w, form.bounds.distance(w), trial.f, trial.body)
+
+    # A row that holds only by rounding error would pin the method to the boundary.
+    if (distances(point).d > 1e-5 * point.d).all():
+        return distances(point)
+    it = Iterate(point, np.zeros(form.m), np.ones(len(point.d)))
+    termination.last = it
+    termination.record_restoration(point, it.dual_infeasibility, Move(options.mu_init))
+    outcome, _ = seek_feasibility(
+        it, options.mu_init, lambda p: bool((distances(p).d > 0.1 * p.d).all()), kkt, termination, options
+    )
+    return distances(outcome.iterate.point) if outcome.status is Status.OPTIMAL else outcome
