@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo_ipmx.nl.reader import parse
 from pyomo_ipmx.problem.expressions import Expressions, Op
 
-_OPERATIONS = {
+_OPERATIONS: dict[str, Any] = {
     "Neg": operator.neg,
     "Abs": abs,
     "Square": lambda a: a**2,
@@ -44,7 +44,8 @@ def pyomo_model(data: bytes) -> pyo.ConcreteModel:
         m.x[j].set_value(value, skip_validation=True)
 
     def expression(function: list[int]) -> Any:
-        root, stack = function[0], [0]
+        root = function[0]
+        stack: list[Any] = [0]
         for node in range(root + graph.size[root] - 1, root - 1, -1) if root >= 0 else ():
             op, index = Op(graph.op[node]), int(graph.index[node])
             if op < Op.Neg:

@@ -43,6 +43,15 @@ class Diagnosis(NamedTuple):
     findings: tuple[Finding, ...] = ()
 
 
+class Attempt(NamedTuple):
+    """One run of one method within a solve, and why it was made."""
+
+    label: str
+    reason: str
+    status: Status
+    iterations: int
+
+
 class Result:
     """The outcome of a solve, in the model's own order, units and sense.
 
@@ -60,6 +69,7 @@ class Result:
     z_upper: Vector
     iterations: int
     history: list[Iteration]
+    attempts: list[Attempt]
     warnings: list[str]
     diagnosis: Diagnosis | None
     timing: dict[str, float]

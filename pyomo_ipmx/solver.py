@@ -2,76 +2,74 @@
 
 from __future__ import annotations
 
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._native import range_violation
-from .ipm.monitor import Monitor
-from .ipm.termination import final_errors
-from .methods import Ending, run_method
+from ._native import OPS, range_violation
+from .driver.smooth import solve_smooth
 from .problem.compiled import CompiledFunctions
-from .problem.model import Model, Solution
-from .problem.reduction import Reduction
-from .problem.screening import contradiction, with_true_bounds
+from .problem.screening import with_true_bounds
 from .report.text import listing
 from .result import Diagnosis, Result
-from .status import Status
 
 if TYPE_CHECKING:
-    from .options import Options
-    from .report.log import Log
-    from .report.timing import Timing
+    from .driver.attempt import Ending
+    from .ipm.monitor import Monitor
+    from .problem.model import Model
+
+_KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
 
 
-def solve_model(model: Model, options: Options, log: Log, timing: Timing, warnings: list[str]) -> Result:
-    """`warnings` are those that the front end has gathered so far."""
-    warnings = [*warnings, *model.warnings]
+def solve_model(model: Model, monitor: Monitor) -> Result:
+    options, warnings = monitor.options, monitor.warnings
+    warnings += model.warnings
     if len(model.integers):
         names = listing(model.integers.tolist(), model.names.variable)
         warnings.append(f"Integrality is ignored. These variables are treated as continuous: {names}.")
     if isinstance(model.functions, CompiledFunctions):
         model.functions.tape.threads = options.threads
-    log.begin(model, warnings)
-    monitor = Monitor(options, log, timing)
+    monitor.log.begin(model, warnings)
     # Undefined values are expected, and are tested for where they matter.
     with np.errstate(all="ignore"):
         model = with_true_bounds(model, options)
-        status, solution, diagnosis, ending = _solve(model, options, monitor)
-        result = _result(model, status, solution)
-        result.iterations, result.history, result.timing = monitor.iterations, monitor.history, timing.by_phase()
-        result.warnings, result.diagnosis = warnings, diagnosis
-        if ending and ending.iterate:
-            log.end(result, ending.iterate.point.f, final_errors(ending.form, ending.iterate, options), timing)
-        else:
-            log.end(result, result.objective, None, timing)
+        ending, diagnosis = _solve(model, monitor)
+        result = _result(model, ending)
+    result.iterations, result.history, result.attempts = monitor.iterations, monitor.history, monitor.attempts
+    result.warnings, result.diagnosis, result.timing = warnings, diagnosis, monitor.timing.by_phase()
+    monitor.log.end(result, ending.scaled_objective, ending.errors, monitor.timing)
     return result
 
 
-def _solve(
-    model: Model, options: Options, monitor: Monitor
-) -> tuple[Status, Solution, Diagnosis | None, Ending | None]:
-    reduction = Reduction(model)
-    x = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
-    zeros = np.zeros(model.n)
-    start = Solution(np.where(np.isfinite(x), x, model.start.x), np.zeros(model.m), zeros, zeros)
-    if diagnosis := contradiction(model, reduction.constant_rows, start.x, options):
-        return Status.INFEASIBLE, start, diagnosis, None
-    if reduction.model.n == 0:
-        nothing = np.zeros(0)
-        f, c = model.functions.values(start.x)
-        status = Status.OPTIMAL if np.isfinite(f + c.sum()) else Status.EVALUATION_ERROR
-        return status, reduction.restore(Solution(nothing, nothing, nothing, nothing)), None, None
-    ending = run_method(
-        reduction.model, options.replace(method="line-search") if options.method == "auto" else options, monitor
-    )
-    return ending.status, reduction.restore(ending.solution), None, ending
+def _solve(model: Model, monitor: Monitor) -> tuple[Ending, Diagnosis | None]:
+    options, functions, reformulation = monitor.options, model.functions, None
+    # popdip takes no rows, so it is given none.
+    removes_kinks = options.reformulate_kinks and options.method != "popdip" and options.obj_scaling_factor > 0
+    if isinstance(functions, CompiledFunctions) and (model.complementarity or (removes_kinks and functions.graph.has_any(_KINKS))):
+        from .problem.reformulation import Reformulation
+
+        reformulation = Reformulation(model, functions, removes_kinks)
+    smooth = reformulation.model if reformulation else model
+    if reformulation and model.complementarity:
+        from .driver.complementarity import solve_with_penalties
+
+        ending, diagnosis = solve_with_penalties(reformulation, monitor)
+    else:
+        ending, diagnosis = solve_smooth(smooth, options, monitor)
+    if diagnosis is None and not ending.status.solved:
+        from .diagnosis import diagnose
+
+        started, before = perf_counter(), sum(monitor.timing.seconds.values())
+        diagnosis = diagnose(smooth, ending, monitor)
+        monitor.timing.add("diagnosis", started + sum(monitor.timing.seconds.values()) - before)
+    return ending._replace(solution=reformulation.restore(ending.solution)) if reformulation else ending, diagnosis
 
 
-def _result(model: Model, status: Status, solution: Solution) -> Result:
-    result, sense = Result(), model.sense
+def _result(model: Model, ending: Ending) -> Result:
+    result, sense, solution = Result(), model.sense, ending.solution
     f, c = model.functions.values(solution.x)
-    result.status, result.x, result.objective, result.constraints = status, solution.x, sense * f, c
+    result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
     result.constraint_violation = range_violation(c, model.c_lower, model.c_upper, np.ones(model.m))[0]
     # Adding 0.0 turns -0.0 into 0.0.
     result.duals = -sense * solution.y + 0.0

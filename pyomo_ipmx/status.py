@@ -31,6 +31,10 @@ class Status(str, Enum):
     def solved(self) -> bool:
         return self.code < 100
 
+    @property
+    def is_limit(self) -> bool:
+        return self.code // 100 == 4
+
 
 # Scripts and Pyomo match these phrases, so they are Ipopt's: the .sol message, then the log's EXIT
 # line where it differs.

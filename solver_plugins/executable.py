@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import os
+import signal
 import sys
 from time import perf_counter
 
@@ -71,6 +72,7 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
         dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True
     )
 
+    from pyomo_ipmx.ipm.monitor import Monitor
     from pyomo_ipmx.nl.reader import nl_path, read_model
     from pyomo_ipmx.nl.solution import write_solution
     from pyomo_ipmx.report.log import Log
@@ -85,7 +87,15 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
     timing.add("reading and compiling", started)
     gc.enable()
     with Log(options, sys.stdout) as log:
-        result = solve_model(model, options, log, timing, warnings)
+        monitor = Monitor(options, log, timing, warnings)
+
+        def stop(*_: object) -> None:
+            """Ctrl-C ends the solve in good order. A second one ends the process."""
+            monitor.stop_requested.is_set = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, stop)
+        result = solve_model(model, monitor)
     if flags & {"-AMPL", "-s"} or options.wantsol & 1:
         target = path.removesuffix(".nl") + ".sol"
         try:

@@ -42,7 +42,7 @@ def _import_suffixes(model: Any) -> list[str]:
 def _symbol_map(translation: Translation) -> SymbolMap:
     symbols = SymbolMap()
     for letter, components in zip("vco", translation[1:4], strict=True):
-        symbols.addSymbols((component, f"{letter}{i}") for i, component in enumerate(components))
+        symbols.addSymbols((component, f"{letter}{i}") for i, component in enumerate(components) if component is not None)
     return symbols
 
 

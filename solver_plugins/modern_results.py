@@ -31,7 +31,7 @@ _Loader: Any = vars(solution_loader).get("SolutionLoader") or solution_loader.So
 
 
 def _by_component(components: Sequence[Any], values: Vector, wanted: Iterable[Any] | None) -> ComponentMap:
-    everything = ComponentMap(zip(components, values.tolist(), strict=True))
+    everything = ComponentMap(pair for pair in zip(components, values.tolist(), strict=True) if pair[0] is not None)
     return everything if wanted is None else ComponentMap((component, everything[component]) for component in wanted)
 
 
@@ -62,7 +62,7 @@ class Loader(_Loader):
                 suffix.update(self.get_duals() if name == "dual" else self.get_reduced_costs())
             elif name in ("ipopt_zL_out", "ipopt_zU_out"):
                 values = result.z_lower if name == "ipopt_zL_out" else result.z_upper
-                suffix.update((self._variables[j], float(values[j])) for j in values.nonzero()[0].tolist())
+                suffix.update(pair for pair in _by_component(self._variables, values, None).items() if pair[1])
 
 
 def modern_results(block: Any, answer: Answer) -> Results:

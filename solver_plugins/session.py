@@ -9,8 +9,11 @@ from time import perf_counter
 from typing import Any, NamedTuple, TextIO
 
 from pyomo.common.errors import ApplicationError
+from pyomo.core.base.block import BlockData
+from pyomo.mpec import Complementarity
 
 from pyomo_ipmx.errors import ModelError, OptionError
+from pyomo_ipmx.ipm.monitor import Monitor
 from pyomo_ipmx.nl.reader import read_model
 from pyomo_ipmx.nl.solution import write_solution
 from pyomo_ipmx.options.sources import gather_options
@@ -19,7 +22,11 @@ from pyomo_ipmx.report.timing import Timing
 from pyomo_ipmx.result import Result
 from pyomo_ipmx.solver import solve_model
 
+from .direct import active_components, directly
 from .translation import Translation, through_nl
+
+# Options of Pyomo's writer that do not change the answer.
+_COSMETIC = {"symbolic_solver_labels", "file_determinism", "export_defined_variables", "skip_trivial_constraints", "linear_presolve", "scale_model"}
 
 
 class _RefusedModel(ModelError, ApplicationError):  # noqa: N818
@@ -54,6 +61,15 @@ def solve_block(block: Any, request: Request) -> Answer:
         raise _RefusedModel(str(error)) from None
 
 
+def _for_direct_reading(block: Any, request: Request) -> dict[Any, list[Any]] | None:
+    """The model's components, unless it has to go through Pyomo's writer."""
+    if not isinstance(block, BlockData) or "mpec.nl" in getattr(block, "_transformation_data", ()):
+        return None
+    components = active_components(block)
+    wants_writer = request.stub or request.solution_file or request.writer_options.keys() - _COSMETIC
+    return None if wants_writer and not components[Complementarity] else components
+
+
 def _solve(block: Any, request: Request) -> Answer:
     timing = Timing()
     warnings: list[str] = []
@@ -68,12 +84,14 @@ def _solve(block: Any, request: Request) -> Answer:
     if isinstance(block, (str, os.PathLike)):
         file, model = read_model(os.fspath(block), options.objno)
         translation = Translation(model, (), (), (), file)
+    elif (components := _for_direct_reading(block, request)) is not None:
+        translation = directly(block, components, options.objno, None)
     else:
         translation = through_nl(block, request.writer_options, options.objno, request.stub)
     timing.add("reading and compiling", started)
     text = io.StringIO()
     with Log(options, text, *request.streams) as log:
-        result = solve_model(translation.model, options, log, timing, warnings)
+        result = solve_model(translation.model, Monitor(options, log, timing, warnings))
     if translation.file and request.solution_file:
         write_solution(request.solution_file, translation.file, result)
     return Answer(translation, result, text.getvalue())

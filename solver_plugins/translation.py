@@ -20,7 +20,7 @@ _WRITER_LOCK = Lock()
 
 
 class Translation(NamedTuple):
-    """The model, and the Pyomo component behind each of its variables, rows and objectives."""
+    """The model, and the Pyomo component behind each of its variables, rows and objectives; None for a helper."""
 
     model: Model
     variables: Sequence[Any]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ..linalg.analysis import AnalysisCache
-from ..result import Iteration
+from ..report.log import Log
+from ..result import Attempt, Iteration
 from ..status import Status
 
 if TYPE_CHECKING:
     from ..options import Options
-    from ..report.log import Log
     from ..report.timing import Timing
     from .iterate import Move
 
@@ -23,31 +24,53 @@ class Interrupted(Exception):  # noqa: N818
         self.status = status
 
 
+class Event:
+    """A flag that a signal handler may set."""
+
+    is_set = False
+
+
 class Monitor:
-    def __init__(self, options: Options, log: Log, timing: Timing, analyses: AnalysisCache | None = None) -> None:
-        self.options, self.log, self.timing = options, log, timing
+    def __init__(self, options: Options, log: Log, timing: Timing, warnings: list[str], analyses: AnalysisCache | None = None) -> None:
+        self.options, self.log, self.timing, self.warnings = options, log, timing, warnings
         self.analyses = analyses or AnalysisCache()
         self.history: list[Iteration] = []
+        self.attempts: list[Attempt] = []
+        self.remark = ""  # for the next row of the log
+        self.is_stalled: Callable[[Iteration], bool] | None = None  # sees every row of the present attempt
+        self.stop_requested = Event()
 
     @property
     def iterations(self) -> int:
+        """The start of a further attempt counts as one, so that the log has a row for each."""
         return max(len(self.history) - 1, 0)
 
-    def record(
-        self, objective: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool
-    ) -> None:
+    def aside(self, most_iterations: int) -> Monitor:
+        """For work on the side: silent, with its own count of iterations but the same clock."""
+        options = self.options.replace(max_iter=most_iterations, output_file="")
+        monitor = Monitor(options, Log(options), self.timing, [])
+        monitor.stop_requested = self.stop_requested
+        return monitor
+
+    def record(self, objective: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
         row = Iteration(len(self.history), objective, violation, dual_infeasibility, *move, restoring)
         self.history.append(row)
-        self.log.iteration(row)
+        self.log.iteration(row, self.remark)
+        self.remark = ""
 
     def check_limits(self) -> None:
+        """Once for each row."""
         if self.iterations >= self.options.max_iter:
             raise Interrupted(Status.ITERATION_LIMIT)
         self.poll()
+        if self.is_stalled and self.is_stalled(self.history[-1]):
+            raise Interrupted(Status.STALLED)
 
     def poll(self) -> None:
         """Safe to call at any moment."""
         options = self.options
+        if self.stop_requested.is_set:
+            raise Interrupted(Status.USER_STOP)
         if self.timing.wall > options.max_wall_time:
             raise Interrupted(Status.WALL_TIME_LIMIT)
         if options.max_cpu_time < 1e20 and self.timing.cpu > options.max_cpu_time:

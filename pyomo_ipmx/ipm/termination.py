@@ -64,6 +64,8 @@ class Termination:
         self.form, self.monitor, self._options = form, monitor, options
         self.expects_points_outside_bounds = False
         self.last: Iterate | None = None
+        self.last_move = Move(0.0)
+        self.best_feasible: Iterate | None = None
         self._acceptable: Iterate | None = None
         self._acceptable_streak = 0
 
@@ -73,7 +75,10 @@ class Termination:
         if self.expects_points_outside_bounds:
             it, errors = self._moved_inside(it, errors)
         self.monitor.record(point.f / self.form.factors.objective, errors.violation, it.dual_infeasibility, move, False)
-        previous, self.last = self.last, it
+        previous, self.last, self.last_move = self.last, it, move
+        is_feasible = errors.violation <= min(options.constr_viol_tol, options.acceptable_tol)
+        if is_feasible and (self.best_feasible is None or it.point.f <= self.best_feasible.point.f):
+            self.best_feasible = it
         if self._within(
             errors, options.tol, options.dual_inf_tol, options.constr_viol_tol, options.compl_inf_tol
         ) and self._holds_unscaled(it, errors):
@@ -129,6 +134,11 @@ class Termination:
             point.f / self.form.factors.objective, self.form.violation(point)[1], dual_infeasibility, move, True
         )
         self.monitor.check_limits()
+
+    def saw_positive_curvature(self, it: Iterate) -> bool:
+        """Whether the step to `it` came from a Newton matrix that needed no correction."""
+        move = self.last_move
+        return it is self.last and move.trials > 0 and move.delta_w == 0 and move.tag != "R" and self._options.method != "trust-region"
 
     def is_at_acceptable_point(self) -> bool:
         return self._acceptable_streak > 0

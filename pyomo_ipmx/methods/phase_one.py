@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def interior_point(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Point | Outcome:
-    """The restoration problem is solved until each row is inside its range, and not much nearer its end than its slack."""
+    """Runs restoration until each row is inside its range, and not much nearer its end than its slack is."""
     form = termination.form
 
     def distances(trial: Point) -> Point:

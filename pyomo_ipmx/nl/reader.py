@@ -11,7 +11,7 @@ import numpy as np
 from .. import _native
 from ..errors import ModelError
 from ..options.sources import decode
-from ..problem.compiled import compiled_model
+from ..problem.compiled import CompiledFunctions, compiled_model
 from ..problem.model import Factors, Model, Names, Solution
 from ..report.text import listing
 
@@ -89,8 +89,6 @@ def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None) -> M
     names = _NameFiles(stub, len(duals), objective)
     if file.functions:
         raise ModelError(f"imported functions are not supported: {listing(file.functions, str)}")
-    if len(pairs := file.complementarity):
-        raise ModelError(f"complementarity constraints are not supported: {listing(pairs[::2].tolist(), names.row)}")
 
     suffixes = {(name, kind): (index, value) for name, kind, index, value in file.suffixes}
 
@@ -104,9 +102,9 @@ def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None) -> M
     n, m = len(x0), len(duals)
     z_lower, z_upper = (suffix(name, _VARIABLE, n, np.nan, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
     start = Solution(x0, -sense * duals, sense * z_lower, -sense * z_upper)
-    model = compiled_model(
-        file.take_graph(), objective, sense, start, (file.x_lower, file.x_upper), (file.c_lower, file.c_upper)
-    )
+    functions = CompiledFunctions(file.take_graph(), objective, sense)
+    model = compiled_model(functions, start, (file.x_lower, file.x_upper), (file.c_lower, file.c_upper))
+    model.complementarity = [(i, j) for i, j in file.complementarity.reshape(-1, 2).tolist()]
     model.names = Names(names.variable, names.row, names.objective)
     model.integers = file.integers
     if any(name == "scaling_factor" for name, _ in suffixes):
@@ -115,8 +113,9 @@ def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None) -> M
             for kind, size in ((_OBJECTIVE, n_objectives), (_VARIABLE, n), (_ROW, m))
         )
         model.user_scaling = Factors.checked(objectives[objective] if objective >= 0 else 1.0, variables, rows)
-    if any(name in ("sosno", "sos") for name, _ in suffixes):
-        model.warnings += ("Special ordered sets are ignored.",)
+    if ("sosno", _VARIABLE) in suffixes:
+        members = listing(suffixes["sosno", _VARIABLE][0].tolist(), names.variable)
+        raise ModelError(f"special ordered sets are not supported: {members}")
     if n_objectives > 1 and objective >= 0:
         model.warnings += (
             f"The model has {n_objectives} objectives. Number {objno} is used; the option objno picks another.",

@@ -12,6 +12,8 @@ class Method:
         "auto line-search trust-region multiple-barrier modified-barrier classical-barrier popdip",
         "The algorithm: see [choosing a method](methods.md).",
     )
+    second_order_check = Switch(True, "Test a solution for negative curvature, and go on downhill if it has any.")
+    reformulate_kinks = Switch(True, "Rewrite abs, max and min as smooth rows wherever that is exact.")
     threads = Integer(
         1, "Threads for evaluation and factorization. Results repeat exactly for a given number.", least=1, most=256
     )

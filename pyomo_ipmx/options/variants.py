@@ -30,7 +30,7 @@ class Popdip:
 
     popdip_mu_rule = Choice(
         "auto printed repaired",
-        "`repaired` divides mu by the root of the number of bounds. `auto` does so unless the printed rule cuts mu fivefold.",
+        "`repaired` divides mu by the root of the number of bounds. `auto` does so for more than a few bounds.",
     )
     popdip_theta = Real(0.1, "theta: mu is at most this multiple of the optimality error.", below=1)
     popdip_kappa = Real(0.9, "A step may cover at least this fraction of the way to a bound.", below=1)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._native import Graph, Sparsity, Tape
 from .model import Model, Solution
 
@@ -13,27 +15,40 @@ if TYPE_CHECKING:
 
 
 class CompiledFunctions:
-    def __init__(self, graph: Graph, objective: int, sense: int) -> None:
+    """`objective` is the index of one in the graph, or -1. It is multiplied by `sense`."""
+
+    def __init__(self, graph: Graph, objective: int, sense: int, parameters: Vector | None = None) -> None:
+        self.graph, self.objective, self.sense = graph, objective, sense
         self.tape = tape = Tape(graph, objective, sense)
         self.jacobian_pattern = tape.jacobian_pattern()
         self.values, self.derivatives, self.hessian = tape.values, tape.derivatives, tape.hessian
+        self.set_parameters(np.zeros(0) if parameters is None else parameters)
+
+    @staticmethod
+    def reusing(earlier: CompiledFunctions | None, graph: Graph, objective: int, sense: int, parameters: Vector) -> CompiledFunctions:
+        """The graphs are compared bit for bit, so nothing stale can survive."""
+        if earlier is None or (earlier.objective, earlier.sense) != (objective, sense) or earlier.graph != graph:
+            return CompiledFunctions(graph, objective, sense, parameters)
+        earlier.set_parameters(parameters)
+        return earlier
+
+    def rewritten(self, graph: Graph, objective: int, sense: int, parameters: Vector) -> CompiledFunctions:
+        """The functions of a graph that was made from this one's."""
+        functions = CompiledFunctions(graph, objective, sense, parameters)
+        functions.tape.threads = self.tape.threads
+        return functions
+
+    def set_parameters(self, parameters: Vector) -> None:
+        self.parameters = parameters
+        self.tape.set_parameters(parameters)
 
     @cached_property
     def hessian_pattern(self) -> Sparsity:
         return self.tape.hessian_pattern()
 
 
-def compiled_model(
-    graph: Graph,
-    objective: int,
-    sense: int,
-    start: Solution,
-    x_bounds: tuple[Vector, Vector],
-    c_bounds: tuple[Vector, Vector],
-) -> Model:
-    """`objective` is the index of one in the graph, or -1."""
-    functions = CompiledFunctions(graph, objective, sense)
+def compiled_model(functions: CompiledFunctions, start: Solution, x_bounds: tuple[Vector, Vector], c_bounds: tuple[Vector, Vector]) -> Model:
     model = Model(functions, start, x_bounds, c_bounds)
     degrees = functions.tape.degrees()
-    model.sense, model.row_degrees, model.objective_degree = sense, degrees[:-1], int(degrees[-1])
+    model.sense, model.row_degrees, model.objective_degree = functions.sense, degrees[:-1], int(degrees[-1])
     return model

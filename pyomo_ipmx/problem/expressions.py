@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._native import OPS, Graph
 if TYPE_CHECKING:
     from ..arrays import Indices
 
-Op: Any = IntEnum("Op", OPS, start=0)  # type: ignore[misc]
+Op: Any = cast(Any, IntEnum)("Op", OPS, start=0)
 
 # The kernel's Node: a constant's value shares its bytes with the other nodes' index and operand count.
 _NODE = np.dtype(
@@ -53,7 +53,8 @@ class Expressions:
 
     def reachable(self, root: int) -> Iterator[Indices]:
         """The nodes of an expression, then those of each defined variable that it needs."""
-        pending, seen = [root] * (root >= 0), set()
+        pending = [root] * (root >= 0)
+        seen: set[int] = set()
         while pending:
             root = pending.pop()
             nodes = np.arange(root, root + self.size[root])

@@ -83,6 +83,7 @@ class Model:
         self.sense = 1  # -1 if f is the negative of an objective that the user maximises
         self.names = Names()
         self.integers: Indices = np.zeros(0, int)
+        self.complementarity: list[tuple[int, int]] = []  # a row, and the variable that it complements
         self.warnings: tuple[str, ...] = ()
         self.user_scaling: Factors | None = None
         self.row_degrees: Indices = np.full(self.m, GENERAL)

@@ -6,6 +6,7 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
+from ..ipm.monitor import Monitor
 from ..nl.reader import nl_path, read_model
 from ..options.sources import gather_options
 from ..report.log import Log
@@ -41,7 +42,7 @@ def solve(nlp: NLP, **options: Any) -> Result:
     objective_factor = nlp.get_obj_factor()
     try:
         with Log(checked, sys.stdout) as log:
-            result = solve_model(model, checked, log, timing, warnings)
+            result = solve_model(model, Monitor(checked, log, timing, warnings))
     finally:
         nlp.set_obj_factor(objective_factor)
     nlp.set_primals(result.x)

@@ -139,6 +139,11 @@ class Log:
             for phase, seconds in result.timing.items():
                 lines.append(f"{phase:34}{timing.calls[phase] or '':>8}{seconds:10.3f}{seconds / wall:8.0%}")
             lines.append("")
+        if len(result.attempts) > 1:
+            for k, attempt in enumerate(result.attempts, 1):
+                ending = f"{attempt.status.replace('_', ' ')} after {attempt.iterations} iterations"
+                lines.append(f"Attempt {k}, {attempt.reason}: {attempt.label}; {ending}.")
+            lines.append("")
         lines.append(f"EXIT: {exit_phrase(result.status)}")
         if result.diagnosis:
             lines.append(result.diagnosis.text)

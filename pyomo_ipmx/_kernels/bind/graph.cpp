@@ -23,6 +23,17 @@ std::vector<Function> functions_of(const Indices& triples) {
     return out;
 }
 
+template <class T>
+bool same_bytes(const std::vector<T>& a, const std::vector<T>& b) {
+    return a.size() == b.size() && (a.empty() || !std::memcmp(a.data(), b.data(), a.size() * sizeof(T)));
+}
+
+bool same_graph(const Graph& a, const Graph& b) {
+    return a.n_variables == b.n_variables && a.n_parameters == b.n_parameters && same_bytes(a.nodes, b.nodes) &&
+           same_bytes(a.rows, b.rows) && same_bytes(a.objectives, b.objectives) && same_bytes(a.defined, b.defined) &&
+           a.linear_index == b.linear_index && a.linear_coefficient == b.linear_coefficient && a.strings == b.strings;
+}
+
 // The value of every node, one at a time, for explaining a failure. Imported functions count as 0.
 Vector node_values(const Graph& graph, const Vector& point, const Vector& parameters) {
     const double *x = point.sized(graph.n_variables), *p = parameters.sized(graph.n_parameters);
@@ -98,6 +109,7 @@ void bind_graph(nb::module_& module) {
         .def("nodes", [](const Graph& graph) { return nb::bytes(graph.nodes.data(), graph.nodes.size() * sizeof(Node)); })
         .def("functions", [](const Graph& graph) { return std::tuple(flat(graph.rows), flat(graph.objectives), flat(graph.defined)); })
         .def("linear", [](const Graph& graph) { return std::tuple(Indices::copy_of(graph.linear_index), Vector::copy_of(graph.linear_coefficient)); })
+        .def("__eq__", same_graph, nb::is_operator())
         .def("has_any",
              [](const Graph& graph, const Indices& ops) {
                  std::uint64_t present = 0;

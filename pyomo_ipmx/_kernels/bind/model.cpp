@@ -82,6 +82,18 @@ void bind_reader(nb::module_& module) {
         });
 }
 
+// Python gets the function's number, each argument's string number (-1 for a real one), the stage,
+// the number of calls and their real arguments, and returns the results.
+CallHandler call_handler(nb::object handler) {
+    return [handler](const std::vector<Token>& call, int stage, int count, const Reals& arguments, Reals& results) {
+        const nb::gil_scoped_acquire locked;
+        nb::list strings;
+        for (std::size_t k = 1; k < call.size(); ++k) strings.append(call[k].op == Op::String ? call[k].arg : -1);
+        const Vector out = nb::cast<Vector>(handler(call[0].arg, strings, stage, count, Vector::copy_of(arguments)));
+        std::copy_n(out.sized(size_of(results)), results.size(), results.begin());
+    };
+}
+
 void bind_tape(nb::module_& module) {
     const auto size = [](const Tape& tape) { return tape.first_pattern().entries(); };
     nb::class_<Tape>(module, "Tape")
@@ -96,6 +108,7 @@ void bind_tape(nb::module_& module) {
         .def("degrees", [](const Tape& tape) { return Indices::copy_of(tape.degree(), tape.m + 1); })
         .def("jacobian_pattern", [](const Tape& tape) { return first_rows(tape.first_pattern(), tape.m, tape.n); })
         .def("hessian_pattern", [](Tape& tape) { return first_rows(tape.hessian_pattern(), tape.n, tape.n); })
+        .def("set_call_handler", [](Tape& tape, nb::object handler) { tape.runner.call_handler = call_handler(std::move(handler)); })
         .def("set_parameters", [](Tape& tape, const Vector& values) { tape.set_parameters(values.sized(tape.n_parameters)); })
         .def("values",
              [size](Tape& tape, const Vector& x) {

@@ -10,5 +10,6 @@ NB_MODULE(_native, module) {
     ipmx::bind_vectors(module);
     ipmx::bind_linalg(module);
     ipmx::bind_graph(module);
+    ipmx::bind_walker(module);
     ipmx::bind_model(module);
 }

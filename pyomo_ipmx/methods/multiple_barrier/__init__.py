@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._native import dot, norm_inf
-from ...arrays import norm_2
+from ..._native import norm_inf
 from ...ipm.correction import second_order_correction
-from ...ipm.iterate import Iterate, Move, Outcome, Step
+from ...ipm.iterate import Iterate, Move, Outcome
 from ...ipm.kkt import KktSystem
 from ...ipm.newton import Newton
-from ...ipm.start import least_norm_multipliers
 from ...status import Status
 from ..phase_one import interior_point
 from . import arc
@@ -20,7 +18,6 @@ from .parameters import Parameters
 from .penalty_form import PenaltyForm, off_the_equalities
 
 if TYPE_CHECKING:
-    from ...arrays import Vector
     from ...ipm.termination import Termination
     from ...options import Options
     from ...problem.barrier_problem import Point

@@ -42,7 +42,7 @@ def correction(problem: PenaltyForm, it: Iterate, step: Step, system: CorrectedS
         max(min(length, 1e10) ** options.bend_power, change**options.bend_dual_power * length * length),
         _rounding(point),
     )
-    weights = _IMPOSED * active
+    weights = np.where(active, _IMPOSED, 0.0)
     if system.kkt.factor(bounds.gram_diagonal(weights) + system.delta_w, system.delta_c) is not Inertia.CORRECT:
         return none
     solution = system.kkt.solve(bounds.transposed_dot(weights * (psi - ahead.d)), np.zeros(problem.m))

@@ -108,7 +108,7 @@ class Scheme:
         return Move(self._barrier.mu, norm_inf(step.dw), self._system.delta_w, alpha_du, alpha_pr, tag, trials)
 
     def _outer_step(self, it: Iterate, step: Step) -> tuple[Iterate, Move] | None:
-        """Separate primal and dual step lengths, and no line search. A step that is worse by every measure is refused."""
+        """Separate primal and dual lengths, and no line search. A step that is worse by every measure is refused."""
         for trials in range(1, _MOST_TRIALS):
             alpha = 0.5 ** (trials - 1)
             if (point := self._trial(it.point, step, alpha)) and point.differentiable:

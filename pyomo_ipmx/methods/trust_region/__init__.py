@@ -111,7 +111,7 @@ class _Region:
         return None
 
     def _moved(self, point: Point, step: Vector) -> Point:
-        """[NW06] eq. (19.30): a slack whose row has moved further from its only bound follows it, which lowers the merit."""
+        """The slack reset: a slack follows a row that has moved away from its only bound, which lowers the merit."""
         form, trial = self._form, point.moved(step, 1.0)
         lag = trial.c[form.slack_rows]
         follows = form.bounds.one_sided[form.n_x :] * lag > 0

@@ -1,0 +1,1 @@
+"""Decides which methods to run on a model, and from where."""

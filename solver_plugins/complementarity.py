@@ -1,0 +1,42 @@
+"""`pyomo.mpec` conditions as rows, without touching the model."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from pyomo.core.base.var import Var
+from pyomo.core.expr.numvalue import value
+
+from pyomo_ipmx.errors import ModelError
+
+
+class Rows(NamedTuple):
+    """Rows as (lower, body, upper). If there is a `partner`, a new variable, the last row complements it."""
+
+    rows: list[tuple[float | None, Any, float | None]]
+    partner: Any = None
+
+
+def rows_of(condition: Any) -> Rows:
+    sides = [condition._canonical_expression(side) for side in condition._args]
+    for side in sides:
+        if len(side) == 2:  # an equation, which leaves the other side free
+            return Rows([(value(side[0]), side[1], value(side[0]))])
+    limited = [(value(lower, exception=False), body, value(upper, exception=False)) for lower, body, upper in sides]
+    limited.sort(key=lambda side: (side[0] is not None) + (side[2] is not None))
+    (first_lower, first, first_upper), (lower, second, upper) = limited
+    if sum(limit is not None for limit in (first_lower, first_upper, lower, upper)) != 2:
+        raise ModelError(f"the complementarity condition {condition.name} must have exactly two finite bounds")
+    if first_lower is not None or first_upper is not None:
+        first = first - first_lower if first_upper is None else first_upper - first
+        second, lower, upper = second - lower if upper is None else upper - second, 0.0, None
+    partner = Var(bounds=(lower, upper), name=f"the second side of {condition.name}")
+    partner.construct()
+    partner.set_value(value(second, exception=False) if _has_values(second) else None, skip_validation=True)
+    return Rows([(0.0, partner - second, 0.0), (None, first, None)], partner)
+
+
+def _has_values(expression: Any) -> bool:
+    from pyomo.core.expr.visitor import identify_variables
+
+    return all(variable.value is not None for variable in identify_variables(expression))

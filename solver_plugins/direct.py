@@ -1,0 +1,118 @@
+"""A Pyomo model as a model of ours, straight from its expressions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pyomo.core.base import Block, Constraint, Objective, Suffix, maximize
+from pyomo.core.base.component import ActiveComponent
+from pyomo.mpec import Complementarity
+from pyomo.network import Port
+
+from pyomo_ipmx.errors import ModelError
+from pyomo_ipmx.problem.compiled import CompiledFunctions, compiled_model
+from pyomo_ipmx.problem.model import Factors, Solution
+from pyomo_ipmx.report.text import listing
+
+from .translation import Translation, names_of
+from .walker import new_walker
+
+if TYPE_CHECKING:
+    from pyomo_ipmx.arrays import Vector
+
+_UNDERSTOOD = {Block, Constraint, Objective, Suffix, Complementarity}
+_INF = float("inf")
+
+
+def active_components(block: Any) -> dict[Any, list[Any]]:
+    """By type. What takes part in a model and means nothing to us is refused, never dropped."""
+    found: dict[Any, list[Any]] = defaultdict(list)
+    for part in block.block_data_objects(active=True):
+        for component in part.component_objects(active=True, descend_into=False):
+            if isinstance(component, ActiveComponent) and component.ctype is not Port:
+                found[component.ctype].append(component)
+    for ctype, components in found.items():
+        if ctype not in _UNDERSTOOD and (members := _members(components)):
+            names = listing(members, lambda member: member.name)
+            raise ModelError(f"components of type {ctype.__name__} are not supported; transform or deactivate {names}")
+    return found
+
+
+def _members(components: list[Any]) -> list[Any]:
+    return [member for component in components for member in component.values() if member.active]
+
+
+def _limits(pairs: Sequence[tuple[Any, Any]]) -> tuple[Vector, Vector]:
+    lower = np.array([-_INF if pair[0] is None else pair[0] for pair in pairs], float)
+    return lower, np.array([_INF if pair[1] is None else pair[1] for pair in pairs], float)
+
+
+class _Exports:
+    """The values of export suffixes. An outer block's override an inner one's, and a member's its component's."""
+
+    def __init__(self, suffixes: list[Any]) -> None:
+        self._suffixes = [suffix for suffix in reversed(suffixes) if suffix.export_enabled() and len(suffix)]
+
+    def has(self, name: str) -> bool:
+        return any(suffix.local_name == name for suffix in self._suffixes)
+
+    def values(self, name: str, components: Sequence[Any], absent: float, unlisted: float) -> Vector:
+        if not self.has(name):
+            return np.full(len(components), absent)
+        known = {id(key): value for suffix in self._suffixes if suffix.local_name == name for key, value in suffix.items()}
+        return np.array([known.get(id(c), known.get(id(c.parent_component()), unlisted)) for c in components], float)
+
+
+def directly(block: Any, components: dict[Any, list[Any]], objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any] = ()) -> Translation:
+    """`earlier` is reused if the model's graph is still the same. `promoted` Params become fixed variables."""
+    constraints, all_objectives = _members(components[Constraint]), _members(components[Objective])
+    rows = [constraint.to_bounded_expression(True) for constraint in constraints]
+    owners, partners = list(constraints), {}
+    for condition in _members(components[Complementarity]):
+        from .complementarity import rows_of
+
+        added = rows_of(condition)
+        rows += added.rows
+        owners += [condition] * len(added.rows)
+        if added.partner is not None:
+            partners[id(added.partner)] = len(rows) - 1, added.partner
+    if objno > max(len(all_objectives), 1):
+        raise ModelError(f"objno is {objno}, but the model has {len(all_objectives)} objective(s)")
+    objectives = all_objectives[objno - 1 : objno] if objno else []
+
+    functions: list[Any] = []
+    walker = new_walker(functions)
+    for leaf in promoted:
+        walker.promote(leaf)
+    walker.add_rows([row[1] for row in rows])
+    for objective in objectives:
+        walker.add_objective(objective.expr)
+    graph, variables, parameters = walker.finish()
+
+    sense = -1 if objectives and objectives[0].sense == maximize else 1
+    fixed = {id(leaf) for leaf in promoted}
+    exports = _Exports(components[Suffix])
+    start = Solution(
+        np.array([variable.value or 0.0 for variable in variables], float),
+        -sense * exports.values("dual", owners, 0.0, 0.0),
+        sense * exports.values("ipopt_zL_in", variables, np.nan, 0.0),
+        -sense * exports.values("ipopt_zU_in", variables, np.nan, 0.0),
+    )
+    x_bounds = _limits([(v.value, v.value) if id(v) in fixed else v.bounds for v in variables])
+    compiled = CompiledFunctions.reusing(earlier, graph, len(objectives) - 1, sense, parameters)
+    model = compiled_model(compiled, start, x_bounds, _limits([(row[0], row[2]) for row in rows]))
+    model.names = names_of(variables, owners, next(iter(objectives), None))
+    model.integers = np.array([j for j, v in enumerate(variables) if id(v) not in fixed and not v.is_continuous()], int)
+    model.complementarity = [(partners[id(v)][0], j) for j, v in enumerate(variables if partners else ()) if id(v) in partners]
+    if exports.has("scaling_factor"):
+        by_objective, *rest = (exports.values("scaling_factor", part, 1.0, 1.0) for part in (objectives, variables, owners))
+        model.user_scaling = Factors.checked(by_objective.prod(), *rest)
+    if len(all_objectives) > 1 and objno:
+        model.warnings += (f"The model has {len(all_objectives)} objectives. {objectives[0].name} is used; the option objno picks another.",)
+    if functions:
+        raise ModelError(f"imported functions are not supported: {listing(functions, lambda f: f.name)}")
+    loaded = [None if id(v) in partners or id(v) in fixed else v for v in variables] if partners or fixed else variables
+    return Translation(model, loaded, constraints + [None] * (len(rows) - len(constraints)), objectives)
