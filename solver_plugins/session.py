@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TextIO
 
 from pyomo.common.errors import ApplicationError
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import Constraint
 from pyomo.mpec import Complementarity
 
 from pyomo_ipmx.errors import ModelError, OptionError
@@ -63,9 +64,12 @@ def solve_block(block: Any, request: Request) -> Answer:
 
 def _for_direct_reading(block: Any, request: Request) -> dict[Any, list[Any]] | None:
     """The model's components, unless it has to go through Pyomo's writer."""
-    if not isinstance(block, BlockData) or "mpec.nl" in getattr(block, "_transformation_data", ()):
+    if not isinstance(block, BlockData):
         return None
     components = active_components(block)
+    # The transformation mpec.nl leaves marks that only the writer reads.
+    if hasattr(block, "_transformation_data") and any(hasattr(row, "_complementarity") for row in components[Constraint]):
+        return None
     wants_writer = request.stub or request.solution_file or request.writer_options.keys() - _COSMETIC
     return None if wants_writer and not components[Complementarity] else components
 

@@ -14,11 +14,11 @@ from pyomo.core.expr.numvalue import NonNumericValue, value
 from pyomo_ipmx._native import OPS, Walker
 from pyomo_ipmx.errors import ModelError
 
-_NUMBER, _VARIABLE, _PARAMETER, _NAMED, _SUM, _FUNCTION, _INEQUALITY, _REWRITTEN, _FIRST_OP = range(9)
+_NUMBER, _VARIABLE, _PARAMETER, _NAMED, _FUNCTION, _INEQUALITY, _REWRITTEN, _FIRST_OP = range(8)
 _OP = {name: code for code, name in enumerate(OPS)}
 _FUNCTIONS = {name.lower(): code for name, code in _OP.items()}
 _BY_CLASS = {
-    numeric.SumExpression: _SUM,
+    numeric.SumExpression: _FIRST_OP + _OP["Sum"],
     numeric.UnaryFunctionExpression: _FUNCTION,
     numeric.ProductExpression: _FIRST_OP + _OP["Mul"],
     numeric.DivisionExpression: _FIRST_OP + _OP["Div"],

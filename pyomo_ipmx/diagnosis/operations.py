@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _INFIX = {Op.Add: "+", Op.Sub: "-", Op.Mul: "*", Op.Div: "/", Op.Pow: "^"}
 _COMPARISONS = [Op.Lt, Op.Le, Op.Ge, Op.Gt]
-_NEAR = 1e-5  # to a kink, relative
 
 
 class _Inspection:
@@ -63,7 +62,8 @@ class _Inspection:
                     return int(node)
         return None
 
-    def near_kinks(self) -> set[int]:
+    def kinks(self, within: float) -> set[int]:
+        """Those at most this far away, relative to their arguments."""
         graph, near = self.graph, set()
         for node in np.isin(graph.op, [Op.Abs, Op.Min, Op.Max, Op.Less, Op.Floor, Op.Ceil, *_COMPARISONS]).nonzero()[0].tolist():
             operands = graph.operands(node)
@@ -71,7 +71,7 @@ class _Inspection:
                 continue
             a, *rest = self.values[operands]
             b = rest[0] if rest else 0.0 if graph.op[node] == Op.Abs else np.round(a)
-            if abs(a - b) <= _NEAR * max(1.0, abs(a)):
+            if abs(a - b) <= within * max(1.0, abs(a)):
                 near.add(node)
         return near
 
@@ -104,11 +104,11 @@ def explain_undefined(model: Model, x: Vector) -> Diagnosis | None:
     return Diagnosis(text + " No start was found at which it is defined.", findings)
 
 
-def explain_kink(model: Model, x: Vector) -> Diagnosis | None:
+def explain_kink(model: Model, x: Vector, within: float) -> Diagnosis | None:
     if not isinstance(model.functions, CompiledFunctions):
         return None
     inspection = _Inspection(model.functions, x)
-    kinks, found = list(inspection.near_kinks()), []
+    kinks, found = list(inspection.kinks(within)), []
     for function in range(-1, model.m) if kinks else ():
         node = next((int(k) for nodes in inspection.nodes(function) for k in nodes[np.isin(nodes, kinks)]), None)
         if node is not None:
@@ -119,5 +119,6 @@ def explain_kink(model: Model, x: Vector) -> Diagnosis | None:
     if not found:
         return None
     places = listing(found, lambda item: f"{item[0]} in {item[1].name}")
+    opening = "The solver stopped at" if within < 1 else "The model has"
     advice = "Smooth it, or write the model so that it needs none."
-    return Diagnosis(f"The solver stopped at a kink, where derivatives jump: {places}. {advice}", tuple(item[1] for item in found))
+    return Diagnosis(f"{opening} a kink, where derivatives jump: {places}. {advice}", tuple(item[1] for item in found))

@@ -63,11 +63,13 @@ def _run(model: Model, options: Options, monitor: Monitor) -> Ending:
             from .saddle import find_way_down
 
             way_down = find_way_down(form, it, kkt)
-    except Interrupted as interruption:
+    except (Interrupted, OverflowError, ZeroDivisionError) as error:
+        # Where NumPy would go on with infinities, Python's own floats raise.
+        status = error.status if isinstance(error, Interrupted) else Status.STEP_FAILED
         if termination.last is None:
-            return start._replace(status=interruption.status)
-        status, it = interruption.status, termination.last
-        if status is Status.STALLED:
+            return start._replace(status=status)
+        it = termination.last
+        if not status.is_limit:
             status, it = termination.give_up(it, status)
 
     def ending_at(it: Iterate) -> Ending:

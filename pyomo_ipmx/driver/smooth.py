@@ -49,9 +49,9 @@ def solve_smooth(model: Model, options: Options, monitor: Monitor, reason: str =
     return ending._replace(solution=reduction.restore(ending.solution)), None
 
 
-def _to_a_stationary_point(model: Model, options: Options, monitor: Monitor, reason: str) -> Ending:
+def _to_a_stationary_point(model: Model, options: Options, monitor: Monitor, reason: str, is_local: bool = False) -> Ending:
     if options.method == "auto":
-        ending = solve_automatically(model, options, monitor, reason)
+        ending = solve_automatically(model, options, monitor, reason, is_local)
     else:
         ending = attempt(model, options, monitor, options.method, reason or "as chosen")
     best = ending.best_feasible
@@ -72,7 +72,7 @@ def _to_a_minimum(model: Model, options: Options, monitor: Monitor, reason: str)
         mu = min(max(fall / (10 * model.n), 1e-7), 0.1)
         push = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(mu, 0.01))
         near = options.replace(mu_init=mu, warm_start_init_point=False, init_strategy="default", **push)
-        other = _to_a_stationary_point(model.replace(start=start), near, monitor, "to leave a saddle point")
+        other = _to_a_stationary_point(model.replace(start=start), near, monitor, "to leave a saddle point", True)
         is_lower = other.best_feasible and other.best_feasible.objective < ending.objective - 1e-9 * abs(ending.objective)
         if not is_lower and other.status is not Status.UNBOUNDED:
             # With multipliers that are not unique, a true minimum can show negative curvature.

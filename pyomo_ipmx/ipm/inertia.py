@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # After this many singular matrices in a row the rows count as dependent, and delta_c stays on.
 _DEPENDENT_AFTER = 3
+_NONCONVEX_AFTER = 5
 
 
 class CorrectedSystem:
@@ -22,19 +23,30 @@ class CorrectedSystem:
         self.kkt, self._options = kkt, options
         self.delta_w = self.delta_c = 0.0
         self._last_delta_w = self._least_delta_w = 0.0
-        self._singular_streak = 0
+        self._singular_streak = self._shifted_streak = 0
+        self._had_to_grow = self._saw_negative = False
 
     def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float, mu: float) -> bool:
         """Factors the loaded system. False if no correction helps."""
         options = self._options
         self._diagonals = primal_diagonal, dual_diagonal
         self._dual_shift = options.jacobian_regularization_value * mu**options.jacobian_regularization_exponent
-        if self.delta_w:
+        if was_shifted := self.delta_w > 0:
             self._last_delta_w = self.delta_w
         self._singular_streak = self._singular_streak + 1 if self.delta_c else 0
         is_dependent = options.perturb_always_cd or self._singular_streak >= _DEPENDENT_AFTER
         self.delta_w, self.delta_c = self._least_delta_w, self._dual_shift if is_dependent else 0.0
+        self._shifted_streak = self._shifted_streak + 1 if was_shifted else 0
+        # If even a third of the last shift has just proved too little, no shift at all is not worth a trial.
+        if self._shifted_streak >= _NONCONVEX_AFTER and self._had_to_grow:
+            self.delta_w = max(self.delta_w, options.perturb_dec_fact * self._last_delta_w)
+        self._had_to_grow, self._saw_negative = False, self.delta_w > 0
         return self._correct(self._try())
+
+    @property
+    def is_nonconvex(self) -> bool:
+        """Whether the last shift was against negative curvature, not just a singular matrix."""
+        return self._saw_negative and self.delta_w > 1e-9
 
     def damp(self, alpha: float) -> None:
         """Hears of a step length. A nearly singular Hessian has the right inertia, yet its steps are
@@ -58,6 +70,7 @@ class CorrectedSystem:
 
     def _correct(self, inertia: Inertia) -> bool:
         while inertia is not Inertia.CORRECT:
+            self._saw_negative |= inertia is Inertia.TOO_MANY_NEGATIVE
             if (
                 inertia is not Inertia.TOO_MANY_NEGATIVE
                 and not self.delta_c
@@ -81,5 +94,6 @@ class CorrectedSystem:
                 if last
                 else options.first_hessian_perturbation
             )
+        self._had_to_grow = True
         is_unguided = self.delta_w > 1e5 * last  # IC-5
         return self.delta_w * (options.perturb_inc_fact_first if is_unguided else options.perturb_inc_fact)

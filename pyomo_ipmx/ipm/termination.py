@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from .._native import norm_inf
+from ..problem.model import AFFINE
 from ..status import Status
 from .iterate import Iterate, Move, Outcome
 
@@ -62,6 +63,7 @@ class Termination:
 
     def __init__(self, form: StandardForm, options: Options, monitor: Monitor) -> None:
         self.form, self.monitor, self._options = form, monitor, options
+        self._is_system = form.model.objective_degree == AFFINE and form.m > 0 and not options.mu_target
         self.expects_points_outside_bounds = False
         self.last: Iterate | None = None
         self.last_move = Move(0.0)
@@ -72,6 +74,10 @@ class Termination:
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point
         errors = errors_of(self.form, it, options)
+        if self._is_system and errors.violation <= options.tol and not point.gradient.any():
+            # With a constant objective, any feasible point is optimal, and its multipliers are 0.
+            it = Iterate(point, 0 * it.y, 0 * it.z)
+            errors = errors_of(self.form, it, options)
         if self.expects_points_outside_bounds:
             it, errors = self._moved_inside(it, errors)
         self.monitor.record(point.f / self.form.factors.objective, errors.violation, it.dual_infeasibility, move, False)
@@ -151,7 +157,7 @@ class Termination:
     def _falls_without_end(self, point: Point) -> bool:
         """An objective such as -exp(x) outruns floating point long before x counts as diverging."""
         if (
-            point.f > -self._options.diverging_iterates_tol
+            point.f > -1e-4 * self._options.diverging_iterates_tol
             or self.form.violation(point)[0] > self._options.acceptable_constr_viol_tol
         ):
             return False

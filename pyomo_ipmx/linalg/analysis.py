@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from .._native import Adjacency, Analysis, EliminationTree, Sparsity
 
 # Flops per entry of the matrix above which a better order repays the time to look for it.
@@ -9,18 +11,20 @@ _TRY_FILL_SCORE = 300
 _TRY_DISSECTION = 10_000
 
 
-def analyse(lower: Sparsity, n_primals: int) -> Analysis:
+def analyse(lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analysis:
     """Tries ever costlier orders for as long as the factorization is costly enough to repay them."""
     graph = Adjacency(lower)
     size = lower.nnz + lower.n_rows
     tree = EliminationTree(graph, graph.minimum_degree_order(True))
+    poll()
     is_dense = 10 * lower.nnz > lower.n_rows**2
     if tree.flops > _TRY_FILL_SCORE * size and not is_dense:
         tree = min(tree, EliminationTree(graph, graph.minimum_degree_order(False)), key=lambda t: t.flops)
     if tree.flops > _TRY_DISSECTION * size and not is_dense:
+        from .background import Background
         from .pivoting import dissection_order
 
-        tree = min(tree, EliminationTree(graph, dissection_order(lower)), key=lambda t: t.flops)
+        tree = min(tree, EliminationTree(graph, Background(poll).run(lambda: dissection_order(lower))), key=lambda t: t.flops)
     return Analysis(lower, graph, tree, n_primals)
 
 
@@ -30,10 +34,10 @@ class AnalysisCache:
     def __init__(self) -> None:
         self._known: list[tuple[Sparsity, int, Analysis]] = []
 
-    def get(self, lower: Sparsity, n_primals: int) -> Analysis:
+    def get(self, lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analysis:
         for known, primals, analysis in self._known:
             if primals == n_primals and known == lower:
                 return analysis
-        analysis = analyse(lower, n_primals)
+        analysis = analyse(lower, n_primals, poll)
         self._known = [(lower, n_primals, analysis), *self._known[:1]]
         return analysis

@@ -3,31 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from threading import Thread
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 T = TypeVar("T")
 
 
-def run_while_polling(work: Callable[[], T], poll: Callable[[], None]) -> T:
-    """If `poll` raises, the work is left to finish on its own, and its result is dropped."""
-    results: list[T] = []
-    errors: list[BaseException] = []
+class Background:
+    """One thread, which ends when this object is dropped."""
 
-    def guarded() -> None:
-        try:
-            results.append(work())
-        except BaseException as error:
-            errors.append(error)
+    def __init__(self, poll: Callable[[], None]) -> None:
+        self._thread, self._poll = ThreadPoolExecutor(1), poll
 
-    thread = Thread(target=guarded, daemon=True)
-    try:
-        thread.start()
-    except RuntimeError:  # no thread is to be had
-        return work()
-    while thread.is_alive():
-        poll()
-        thread.join(0.05)
-    if errors:
-        raise errors[0]
-    return results[0]
+    def run(self, work: Callable[[], T]) -> T:
+        """If `poll` raises, the work is left to finish on its own."""
+        future = self._thread.submit(work)
+        while wait([future], 0.05).not_done:
+            self._poll()
+        return future.result()

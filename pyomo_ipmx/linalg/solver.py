@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 from time import perf_counter
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from .. import _native
 from .factorization import Factorization, Inertia, StaticLdl
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from .analysis import AnalysisCache
 
 
-T = TypeVar("T")
-_QUICK_SIZE = 20_000  # entries, below which neither an analysis nor a pivoted factorization takes long
 
 
 class LinearSolver:
@@ -37,24 +35,17 @@ class LinearSolver:
         self.nnz = lower.nnz
         self._options, self._timing, self._poll = options, timing, poll
         started = perf_counter()
-        self._kernel = _native.Factorization(self._interruptible(lambda: analyses.get(lower, n_primals)), options.threads)
+        self._kernel = _native.Factorization(analyses.get(lower, n_primals, poll), options.threads)
         timing.add("ordering and analysis", started)
         self._kernel.threshold = options.pivot_tolerance
         self._fast = StaticLdl(self._kernel, self._n_duals, poll)
         self._current: Factorization = self._fast
 
-    def _interruptible(self, work: Callable[[], T]) -> T:
-        if self.nnz < _QUICK_SIZE:
-            return work()
-        from .background import run_while_polling
-
-        return run_while_polling(work, self._poll)
-
     @cached_property
     def _careful(self) -> Factorization:
         from .pivoting import PivotingLdl
 
-        return PivotingLdl(self._lower, self._n_duals)
+        return PivotingLdl(self._lower, self._n_duals, self._poll)
 
     def factor(self, values: Vector, diagonal: Vector) -> Inertia:
         self._matrix = values, diagonal
@@ -66,10 +57,7 @@ class LinearSolver:
     def _factor_with(self, factorization: Factorization) -> Inertia:
         started = perf_counter()
         self._current = factorization
-        if factorization is self._fast:
-            inertia = factorization.factor(*self._matrix)
-        else:
-            inertia = self._interruptible(lambda: factorization.factor(*self._matrix))
+        inertia = factorization.factor(*self._matrix)
         self._timing.add("factorization" if factorization is self._fast else "pivoted factorization", started)
         return inertia
 

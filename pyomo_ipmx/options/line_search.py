@@ -1,6 +1,6 @@
 """Options of the `line-search` method. Equation numbers refer to [WB06]."""
 
-from .option import Choice, Integer, Real
+from .option import Choice, Integer, Real, Switch
 
 
 class BarrierParameter:
@@ -10,6 +10,7 @@ class BarrierParameter:
         "monotone adaptive", "Lower mu when its barrier problem is solved, or choose it anew at each step."
     )
     mu_oracle = Choice("quality-function probing average", "How the adaptive rule chooses.", others="loqo")
+    corrector_type = Choice("none affine", "`affine` adds Mehrotra's corrector to an adaptive step wherever that lengthens it.", others="primal-dual")
     mu_min = Real(1e-11, "Smallest mu of the adaptive rule.")
     mu_max = Real(1e5, "Largest mu of the adaptive rule.")
     mu_init = Real(0.1, "First barrier parameter.")
@@ -27,6 +28,7 @@ class LineSearch:
     line_search_method = Choice(
         "filter penalty", "What judges a step: a filter, or an exact penalty function.", others="cg-penalty"
     )
+    accept_every_trial_step = Switch(False, "Take the longest step at which the model is defined, without a search.")
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)
     alpha_min_frac = Real(0.05, "Safety factor of the shortest step, eq. (23).", below=1)
     eta_phi = Real(1e-8, "Factor of the Armijo condition, eq. (20).", below=0.5)

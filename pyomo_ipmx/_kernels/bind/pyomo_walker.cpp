@@ -14,7 +14,7 @@ namespace ipmx {
 namespace {
 
 // How an object is read. Python's `classify` decides, once for each type.
-enum Kind { number, variable, parameter, named, sum, function, inequality, rewritten, first_op };
+enum Kind { number, variable, parameter, named, function, inequality, rewritten, first_op };
 
 class Walker {
 public:
@@ -101,7 +101,12 @@ private:
         graph_.nodes.push_back(Node::make(op, index, op >= Op::Sum ? count : 0));
     }
 
-    void open(Op op, nb::handle object) { open(op, 0, object.attr(args_), arity(op, 0)); }
+    void open(Op op, nb::handle object) {
+        nb::object operands = object.attr(args_);
+        const int count = static_cast<int>(nb::len(operands));
+        if (count != arity(op, count)) throw ModelError("an expression has the wrong number of operands");
+        open(op, 0, std::move(operands), count);
+    }
 
     void enter(nb::handle object) {
         auto& nodes = graph_.nodes;
@@ -120,8 +125,7 @@ private:
             [[fallthrough]];
         case parameter: return nodes.push_back(leaves_[object.ptr()] = parameter_node(to_double(rewrite_(object))));
         case named: return stack_.push_back({nb::make_tuple(object.attr(expr_)), nb::borrow(object), size_of(nodes), 0, 1});
-        case sum: return open(Op::Sum, 0, object.attr(args_), nb::cast<int>(object.attr(nargs_)));
-        case function: return open(static_cast<Op>(nb::cast<int>(functions_[object.attr(name_)])), object);
+        case function: return open(static_cast<Op>(nb::cast<int>(functions_[object.attr(name_)()])), object);
         case inequality: return open(nb::cast<bool>(object.attr("strict")) ? Op::Lt : Op::Le, object);
         case rewritten: return enter_rewritten(rewrite_(object));
         default: return open(static_cast<Op>(kind - first_op), object);
@@ -194,7 +198,7 @@ private:
 
     nb::dict kinds_, functions_;
     nb::object classify_, rewrite_;
-    const nb::object args_ = interned("_args_"), nargs_ = interned("_nargs"), name_ = interned("_name");
+    const nb::object args_ = interned("args"), name_ = interned("getname");
     const nb::object fixed_ = interned("fixed"), expr_ = interned("expr");
     Graph graph_;
     std::vector<Node> defined_nodes_;

@@ -93,10 +93,11 @@ Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTre
     place_entries(position);
 }
 
-// A child joins its parent whenever one front, with its explicit zeros, is cheaper than two.
+// A child joins its parent while the explicit zeros cost less than a front's overhead and its extend-add.
 void Analysis::form_fronts(const EliminationTree& tree) {
     Ints keys(n), pivots(n, 1), top(n);
     for (int j = 0; j < n; ++j) keys[j] = tree.parent[j] < 0 ? n : tree.parent[j];
+    Reals zeros(n, 0.0);
     Pattern below = bucket(n + 1, keys);
     std::iota(top.begin(), top.end(), 0);
     for (int j = 0; j < n; ++j) {
@@ -105,9 +106,11 @@ void Analysis::form_fronts(const EliminationTree& tree) {
         if (last - first > 1) std::sort(first, last, [&](int a, int b) { return key(a) > key(b); });
         const int r = tree.count[j] - 1;
         for (auto child = first; child != last; ++child) {
-            const double apart = front_cost(pivots[j], r) + front_cost(pivots[*child], tree.count[*child] - 1);
-            if (front_cost(pivots[j] + pivots[*child], r) > apart) continue;
+            const double child_rows = tree.count[*child] - 1, added = pivots[*child] * (pivots[j] + r - child_rows);
+            const double total = zeros[j] + zeros[*child] + added;
+            if (added > 0 && total * (1 + r / 100.0) > 40 + 0.3 * child_rows * child_rows) continue;
             pivots[j] += pivots[*child];
+            zeros[j] = total;
             top[*child] = j;
         }
     }

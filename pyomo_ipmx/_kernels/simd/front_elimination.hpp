@@ -28,6 +28,9 @@ public:
             else if (++refused >= p - k_)
                 break;
         }
+        // Earlier blocks get all the interchanges at once, a column at a time, which spares the cache.
+        for (int t = 0; n_swaps_ > 0 && t < first_; ++t)
+            for (int s = 0; s < n_swaps_; s += 2) exchange(column(t)[swaps_[s]], column(t)[swaps_[s + 1]]);
         search_.exhausted = k_ == p || k_ - first_ < pivot_block;
         panel_.eliminated = k_;
     }
@@ -115,7 +118,8 @@ private:
     // Moves row and column j to position k <= j. `fetched` columns of w beyond the pivots move too.
     void move_to(int k, int j, int fetched) {
         if (j == k) return;
-        for (int t = 0; t < k_; ++t) exchange(column(t)[k], column(t)[j]);
+        for (int t = first_; t < k_; ++t) exchange(column(t)[k], column(t)[j]);
+        swaps_[n_swaps_++] = k, swaps_[n_swaps_++] = j;
         for (int t = first_; t < k_ + fetched; ++t) exchange(scaled_column(t)[k], scaled_column(t)[j]);
         // Column k is about to be overwritten, so only its entries have to find their new place.
         const double* from = column(k);
@@ -165,7 +169,7 @@ private:
     double *a_, *w_;
     const std::ptrdiff_t ld_;
     const int first_;
-    int k_;
+    int k_, n_swaps_ = 0, swaps_[2 * (pivot_block + 1)];
 };
 
 void eliminate(Panel& panel, PivotSearch& search, double* w) { Eliminator(panel, search, w).run(); }

@@ -42,7 +42,7 @@ struct Registers {
 
 // --- Frontal matrices ---
 
-constexpr int pivot_block = 32;  // pivots between two updates of the rest of the front
+constexpr int pivot_block = 48;  // pivots between two updates of the rest of the front
 
 // The first `p` of a symmetric front's `size` columns, and what elimination makes of them.
 struct Panel {

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
+# A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,
+# and they need hundreds of short steps to get away.
+_NONCONVEX_SIGMA = 0.95
 _GOLDEN = 0.381966
 
 
@@ -110,12 +113,28 @@ class AdaptiveRule(MonotoneRule):
             return newton.step(it, self.mu)
         if (affine := newton.step(it, 0.0)) is None:
             return None
+        is_convex = not newton.system.is_nonconvex
+        least = _SIGMA_RANGE[0] if is_convex else _NONCONVEX_SIGMA
         if oracle == "probing":
-            self.mu = self._clipped(probing_sigma(it, affine) * mean)
-            return newton.step(it, self.mu)
-        if (central := newton.step(it, mean)) is None:
+            self.mu = self._clipped(max(probing_sigma(it, affine), least) * mean)
+            step = None
+        elif central := newton.step(it, mean):
+            centring = Step(*(a - b for a, b in zip(central, affine, strict=True)))
+            low, high = max(least, self._smallest / mean), min(_SIGMA_RANGE[1], self._largest / mean)
+            self.mu = self._clipped(best_sigma(quality_function(it, affine, centring, self.tau), low, high) * mean)
+            step = Step(*(a + self.mu / mean * b for a, b in zip(affine, centring, strict=True)))
+        else:
             return None
-        centring = Step(*(a - b for a, b in zip(central, affine, strict=True)))
-        low, high = max(_SIGMA_RANGE[0], self._smallest / mean), min(_SIGMA_RANGE[1], self._largest / mean)
-        self.mu = self._clipped(best_sigma(quality_function(it, affine, centring, self.tau), low, high) * mean)
-        return Step(*(a + self.mu / mean * b for a, b in zip(affine, centring, strict=True)))
+        if self._options.corrector_type == "affine" and is_convex:
+            return self._corrected(it, affine, step, newton)
+        return step or newton.step(it, self.mu)
+
+    def _corrected(self, it: Iterate, affine: Step, plain: Step | None, newton: Newton) -> Step | None:
+        """Mehrotra's corrector allows for the product dd dz. It can mislead, so it must not shorten the step."""
+        weight = min(affine.longest(it, 1.0))
+        corrected = newton.step(it, self.mu, target=self.mu - weight * affine.dd * affine.dz)
+        if corrected is not None and min(corrected.longest(it, self.tau)) >= 0.9 * min((plain or affine).longest(it, self.tau)):
+            slope = dot(it.point.gradient, corrected.dw) - self.mu * dot(corrected.dd, 1 / it.point.d)
+            if slope < 0 or it.point.theta > self._options.tol:
+                return corrected
+        return plain or newton.step(it, self.mu)

@@ -104,7 +104,8 @@ class LineSearch:
         return None
 
     def _accepts(self, reference: Reference, point: Point, alpha: float) -> bool:
-        return point.defined and self.acceptance.accepts(reference, point, alpha) and point.differentiable
+        is_judged = not self._options.accept_every_trial_step
+        return point.defined and (not is_judged or self.acceptance.accepts(reference, point, alpha)) and point.differentiable
 
     def _correct(self, it: Iterate, reference: Reference, point: Point, first_alpha: float) -> Trial | None:
         """[WB06] section 2.4: second-order corrections, for as long as they reduce theta."""

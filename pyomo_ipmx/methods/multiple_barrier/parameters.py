@@ -47,6 +47,8 @@ class Parameters:
         """eq. (4.1), with the largest rho in (0, 1] that keeps enough descent. The step is affine in rho."""
         options, gradient = self._options, it.point.gradient
         slope_0, length = dot(gradient, untilted.dw), length_of(untilted.dw[: it.point.problem.n_x])
+        if length == 0:  # f is stationary, and z goes to 0
+            return untilted
         self._gap = max(-slope_0 / max(len(it.z), 1), 1e-100)
         size = max(min(0.01 * length, min(length, 1.0) ** options.tilt_power), 1e-100)
         if self._shares is None:

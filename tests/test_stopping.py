@@ -1,0 +1,104 @@
+"""Time limits, Ctrl-C and threads. Nothing here depends on how fast the machine is."""
+
+import _thread
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import cops
+import pyomo.environ as pyo
+import pytest
+from helpers import IPMX, by_executable, in_process, model
+
+from pyomo_ipmx.linalg.factorization import StaticLdl
+from pyomo_ipmx.linalg.pivoting import PivotingLdl
+from pyomo_ipmx.report.timing import Timing
+
+
+def dense_model(n=900):
+    """Its one factorization takes far longer than the interval at which limits are checked."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(n), initialize=1)
+    m.f = pyo.Objective(expr=sum(m.x.values()) ** 4 + sum(x**2 for x in m.x.values()))
+    return m
+
+
+def when_factoring(monkeypatch, cls, action, name="factor"):
+    """Runs `action` as a factorization begins, and returns the list of those that ran to their end."""
+    finished, factor = [], getattr(cls, name)
+
+    def spy(self, *matrix):
+        action()
+        finished.append(factor(self, *matrix))
+        return finished[-1]
+
+    monkeypatch.setattr(cls, name, spy)
+    return finished
+
+
+def test_a_time_limit_holds_inside_a_factorization(monkeypatch):
+    finished = when_factoring(monkeypatch, StaticLdl, lambda: monkeypatch.setattr(Timing, "wall", 1e6))
+    assert in_process(dense_model(), max_wall_time=1e5).code == 402
+    assert not finished
+
+
+def test_a_time_limit_does_not_wait_for_the_pivoting_library(monkeypatch):
+    gate = _thread.allocate_lock()
+
+    def block():
+        monkeypatch.setattr(Timing, "wall", 1e6)
+        with gate:
+            pass
+
+    finished = when_factoring(monkeypatch, PivotingLdl, block, "_factor")
+    with gate:
+        assert in_process(dense_model(300), max_wall_time=1e5, linear_solver="feral").code == 402
+        assert not finished
+
+
+def test_time_limits_through_the_executable():
+    assert by_executable(dense_model(5), max_wall_time=1e-6).code == 402
+    assert by_executable(dense_model(5), max_cpu_time=1e-6).code == 401
+
+
+def test_ctrl_c_raises_in_python_and_leaves_the_model_alone(monkeypatch):
+    import threading
+
+    m = dense_model()
+    when_factoring(monkeypatch, StaticLdl, lambda: threading.Timer(0, _thread.interrupt_main).start())
+    with pytest.raises(KeyboardInterrupt):
+        pyo.SolverFactory("ipmx").solve(m)
+    assert m.x[0].value == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and pipes")
+def test_ctrl_c_makes_the_executable_write_code_403():
+    # The log is a pipe that nobody reads on, so the solve cannot get far before the signal comes.
+    cops.rocket(50).write("model.nl")
+    options = ["method=line-search", "tol=1e-300", "acceptable_iter=0", "mu_linear_decrease_factor=0.99", "mu_superlinear_decrease_power=1.001"]
+    with subprocess.Popen([IPMX, "model.nl", "-AMPL", *options, "barrier_tol_factor=1e-99"], stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        os.kill(process.pid, signal.SIGINT)
+        log = process.stdout.read()
+    assert process.returncode == 0 and b"as requested by user" in log
+    assert "objno 0 403" in Path("model.sol").read_text()
+
+
+def test_parallel_threads_give_the_bits_of_serial_runs():
+    def solve(k):
+        m = cops.rocket(100 + k) if k % 2 else model({"x": 0}, lambda m: (m.x - k) ** 2)
+        solver = pyo.SolverFactory("ipmx")
+        solver.solve(m)
+        return solver.result.x.tobytes()
+
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(solve, range(16))) == [solve(k) for k in range(16)]
+
+
+def test_the_threads_option_repeats_exactly():
+    first, second, alone = (in_process(cops.electrons(120), threads=threads, max_iter=3).result for threads in (3, 3, 1))
+    assert first.x.tobytes() == second.x.tobytes()
+    assert first.history[-1].objective == pytest.approx(alone.history[-1].objective)
