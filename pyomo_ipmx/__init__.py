@@ -8,9 +8,12 @@ if TYPE_CHECKING:
     from .errors import ModelError, OptionError
     from .pynumero import read_nl, solve
     from .result import Result
+    from .solver_plugins.batch import solve_batch
+    from .solver_plugins.register import stand_in_for_ipopt
+    from .solver_plugins.sensitivities import sensitivity
     from .status import Status
 
-__all__ = ["ModelError", "OptionError", "Result", "Status", "__version__", "read_nl", "solve"]
+__all__ = ["ModelError", "OptionError", "Result", "Status", "__version__", "read_nl", "sensitivity", "solve", "solve_batch", "stand_in_for_ipopt"]
 
 _HOMES = {
     "ModelError": "errors",
@@ -18,7 +21,10 @@ _HOMES = {
     "Result": "result",
     "Status": "status",
     "read_nl": "pynumero",
+    "sensitivity": "solver_plugins.sensitivities",
     "solve": "pynumero",
+    "solve_batch": "solver_plugins.batch",
+    "stand_in_for_ipopt": "solver_plugins.register",
 }
 
 

@@ -8,6 +8,7 @@ from .status import Status, sol_phrase
 
 if TYPE_CHECKING:
     from .arrays import Vector
+    from .ipm.termination import Errors
 
 
 class Iteration(NamedTuple):
@@ -52,6 +53,14 @@ class Attempt(NamedTuple):
     iterations: int
 
 
+class Optimum(NamedTuple):
+    """A local solution that multistart found, and how many of its runs ended there."""
+
+    objective: float
+    x: Vector
+    runs: int
+
+
 class Result:
     """The outcome of a solve, in the model's own order, units and sense.
 
@@ -70,9 +79,11 @@ class Result:
     iterations: int
     history: list[Iteration]
     attempts: list[Attempt]
+    optima: list[Optimum]  # best first; empty without multistart
     warnings: list[str]
     diagnosis: Diagnosis | None
     timing: dict[str, float]
+    _final_errors: tuple[float, Errors, Errors] | None  # for the log: the scaled objective, scaled and unscaled errors
 
     @property
     def message(self) -> str:

@@ -10,11 +10,14 @@ import numpy as np
 from ._native import OPS, range_violation
 from .driver.smooth import solve_smooth
 from .problem.compiled import CompiledFunctions
+from .problem.model import Solution
 from .problem.screening import with_true_bounds
 from .report.text import listing
 from .result import Diagnosis, Result
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from .driver.attempt import Ending
     from .ipm.monitor import Monitor
     from .problem.model import Model
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 _KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
 
 
-def solve_model(model: Model, monitor: Monitor) -> Result:
+def solve_model(model: Model, monitor: Monitor, executor: Executor | None = None) -> Result:
     options, warnings = monitor.options, monitor.warnings
     warnings += model.warnings
     if len(model.integers):
@@ -30,15 +33,35 @@ def solve_model(model: Model, monitor: Monitor) -> Result:
         warnings.append(f"Integrality is ignored. These variables are treated as continuous: {names}.")
     if isinstance(model.functions, CompiledFunctions):
         model.functions.tape.threads = options.threads
+    if not model.has_hessian and options.hessian_approximation == "exact":
+        monitor.options = options = options.replace(hessian_approximation="limited-memory")
+        monitor.log.notes.append("Some second derivatives are missing, so L-BFGS stands in for the Hessian.")
+    if callback := monitor.callback:
+        monitor.callback = lambda row, x: callback(row, x[: model.n])
+    if options.report:
+        from .report.page import check_writable
+
+        check_writable(options.report)
     monitor.log.begin(model, warnings)
     # Undefined values are expected, and are tested for where they matter.
     with np.errstate(all="ignore"):
         model = with_true_bounds(model, options)
-        ending, diagnosis = _solve(model, monitor)
-        result = _result(model, ending)
-    result.iterations, result.history, result.attempts = monitor.iterations, monitor.history, monitor.attempts
-    result.warnings, result.diagnosis, result.timing = warnings, diagnosis, monitor.timing.by_phase()
-    monitor.log.end(result, ending.scaled_objective, ending.errors, monitor.timing)
+        if options.derivative_test != "none":
+            from .diagnosis.derivatives import check_derivatives
+
+            check_derivatives(model, monitor)
+        if options.multistart > 1:
+            from .many.multistart import best_of_many
+
+            result = best_of_many(model, monitor, executor)
+        else:
+            result = _result(model, *_solve(model, monitor), monitor)
+    result.warnings, result.timing = warnings, monitor.timing.by_phase()
+    monitor.log.end(result, monitor.timing)
+    if options.report:
+        from .report.page import write_page
+
+        write_page(options.report, model, result)
     return result
 
 
@@ -66,12 +89,20 @@ def _solve(model: Model, monitor: Monitor) -> tuple[Ending, Diagnosis | None]:
     return ending._replace(solution=reformulation.restore(ending.solution)) if reformulation else ending, diagnosis
 
 
-def _result(model: Model, ending: Ending) -> Result:
+def _result(model: Model, ending: Ending, diagnosis: Diagnosis | None, monitor: Monitor) -> Result:
     result, sense, solution = Result(), model.sense, ending.solution
     f, c = model.functions.values(solution.x)
     result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
     result.constraint_violation = range_violation(c, model.c_lower, model.c_upper, np.ones(model.m))[0]
+    result.iterations, result.history, result.attempts = monitor.iterations, monitor.history, monitor.attempts
+    result.diagnosis, result.optima = diagnosis, []
+    result._final_errors = ending.errors and (ending.scaled_objective, *ending.errors)
     # Adding 0.0 turns -0.0 into 0.0.
     result.duals = -sense * solution.y + 0.0
     result.z_lower, result.z_upper = sense * solution.z_lower + 0.0, -sense * solution.z_upper + 0.0
     return result
+
+
+def solution_of(result: Result, sense: int) -> Solution:
+    """A result as a start."""
+    return Solution(result.x.copy(), -sense * result.duals, sense * result.z_lower, -sense * result.z_upper)

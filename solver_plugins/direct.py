@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pyomo.core.base import Block, Constraint, Objective, Suffix, maximize
+from pyomo.core.base import Block, Constraint, ExternalFunction, Objective, Suffix, maximize
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.mpec import Complementarity
 from pyomo.network import Port
 
@@ -17,6 +18,7 @@ from pyomo_ipmx.problem.compiled import CompiledFunctions, compiled_model
 from pyomo_ipmx.problem.model import Factors, Solution
 from pyomo_ipmx.report.text import listing
 
+from . import external
 from .translation import Translation, names_of
 from .walker import new_walker
 
@@ -35,10 +37,21 @@ def active_components(block: Any) -> dict[Any, list[Any]]:
             if isinstance(component, ActiveComponent) and component.ctype is not Port:
                 found[component.ctype].append(component)
     for ctype, components in found.items():
-        if ctype not in _UNDERSTOOD and (members := _members(components)):
+        if ctype not in _UNDERSTOOD and not _is_grey_box(ctype) and (members := _members(components)):
             names = listing(members, lambda member: member.name)
             raise ModelError(f"components of type {ctype.__name__} are not supported; transform or deactivate {names}")
     return found
+
+
+def _is_grey_box(ctype: type) -> bool:
+    """By name, since importing the class would import SciPy."""
+    return ctype.__name__ == "ExternalGreyBoxBlock"
+
+
+def needs_direct_reading(block: Any, components: dict[Any, list[Any]]) -> bool:
+    """Whether the model holds anything that Pyomo's writer cannot write."""
+    has_callbacks = any(isinstance(f, PythonCallbackFunction) for f in block.component_objects(ExternalFunction))
+    return bool(components[Complementarity]) or has_callbacks or any(map(_is_grey_box, components))
 
 
 def _members(components: list[Any]) -> list[Any]:
@@ -83,13 +96,24 @@ def directly(block: Any, components: dict[Any, list[Any]], objno: int, earlier: 
         raise ModelError(f"objno is {objno}, but the model has {len(all_objectives)} objective(s)")
     objectives = all_objectives[objno - 1 : objno] if objno else []
 
+    if boxes := _members([c for ctype, found in components.items() if _is_grey_box(ctype) for c in found]):
+        # Rows without limits bring the boxes' variables into the graph, and are then dropped.
+        mentioned = external.variables_of(boxes)
+        promoted = list({id(leaf): leaf for leaf in (*promoted, *(v for v in mentioned if v.fixed))}.values())
+        rows += [(None, variable, None) for variable in mentioned]
+        owners += mentioned
+
     functions: list[Any] = []
-    walker = new_walker(functions)
+    out_of_bounds: list[Any] = []
+    walker = new_walker(functions, out_of_bounds)
     for leaf in promoted:
         walker.promote(leaf)
     walker.add_rows([row[1] for row in rows])
     for objective in objectives:
         walker.add_objective(objective.expr)
+    walker.add_rows(out_of_bounds[:])
+    rows += [(variable.lb, variable, variable.ub) for variable in out_of_bounds]
+    owners += out_of_bounds
     graph, variables, parameters = walker.finish()
 
     sense = -1 if objectives and objectives[0].sense == maximize else 1
@@ -102,7 +126,7 @@ def directly(block: Any, components: dict[Any, list[Any]], objno: int, earlier: 
         -sense * exports.values("ipopt_zU_in", variables, np.nan, 0.0),
     )
     x_bounds = _limits([(v.value, v.value) if id(v) in fixed else v.bounds for v in variables])
-    compiled = CompiledFunctions.reusing(earlier, graph, len(objectives) - 1, sense, parameters)
+    compiled = CompiledFunctions.reusing(earlier, graph, len(objectives) - 1, sense, parameters, [external.imported_function(f) for f in functions])
     model = compiled_model(compiled, start, x_bounds, _limits([(row[0], row[2]) for row in rows]))
     model.names = names_of(variables, owners, next(iter(objectives), None))
     model.integers = np.array([j for j, v in enumerate(variables) if id(v) not in fixed and not v.is_continuous()], int)
@@ -112,7 +136,7 @@ def directly(block: Any, components: dict[Any, list[Any]], objno: int, earlier: 
         model.user_scaling = Factors.checked(by_objective.prod(), *rest)
     if len(all_objectives) > 1 and objno:
         model.warnings += (f"The model has {len(all_objectives)} objectives. {objectives[0].name} is used; the option objno picks another.",)
-    if functions:
-        raise ModelError(f"imported functions are not supported: {listing(functions, lambda f: f.name)}")
+    if boxes:
+        model = external.add_grey_boxes(model, boxes, variables)
     loaded = [None if id(v) in partners or id(v) in fixed else v for v in variables] if partners or fixed else variables
-    return Translation(model, loaded, constraints + [None] * (len(rows) - len(constraints)), objectives)
+    return Translation(model, loaded, constraints + [None] * (model.m - len(constraints)), objectives, None, variables)

@@ -18,6 +18,7 @@ Solves a nonlinear program in AMPL's .nl format, by an interior-point method.
 
   -AMPL          write model.sol, as AMPL and Pyomo expect
   -s             write model.sol and show the summary too
+  -i library     load imported functions from here, instead of from AMPLFUNC
   -=             list the options, with their defaults
   -v, --version  show the version
   -h, --help     show this text
@@ -39,6 +40,10 @@ class UsageError(Exception):
 
 
 def run(arguments: list[str]) -> int:
+    if "-i" in arguments[:-1]:
+        at = arguments.index("-i")
+        os.environ["ampl_funclibs"] = arguments[at + 1]  # noqa: SIM112
+        arguments = arguments[:at] + arguments[at + 2 :]
     flags = {a for a in arguments if a.startswith("-")}
     words = [a for a in arguments if a not in flags]
     if flags & {"-v", "--version"}:
@@ -81,8 +86,9 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
     timing.add("imports", started)
     started = perf_counter()
     path = nl_path(stub)
-    if os.path.exists(options.output_file) and os.path.exists(path) and os.path.samefile(options.output_file, path):
-        raise OptionError("output_file is the model itself")
+    for name, target in (("output_file", options.output_file), ("report", options.report)):
+        if os.path.exists(target) and os.path.exists(path) and os.path.samefile(target, path):
+            raise OptionError(f"{name} is the model itself")
     file, model = read_model(path, options.objno)
     timing.add("reading and compiling", started)
     gc.enable()

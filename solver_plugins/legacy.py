@@ -29,6 +29,7 @@ class LegacyIpmx(IPOPT):
         super().__init__(**keywords)
         self.type, self.name = "ipmx", keywords.get("name", "ipmx")
         self.result: Result | None = None  # of the last solve
+        self._memories: list[Any] = []
 
     def available(self, exception_flag: bool = False) -> bool:
         return True
@@ -53,6 +54,8 @@ class LegacyIpmx(IPOPT):
         solnfile: str | None = None,
         keepfiles: bool = False,
         report_timing: bool = False,
+        callback: Any = None,
+        executor: Any = None,
         **writer_options: Any,
     ) -> SolverResults:
         from .legacy_results import legacy_results
@@ -74,7 +77,7 @@ class LegacyIpmx(IPOPT):
             print(f"Solver log file: '{logfile}'\nSolver solution file: '{solnfile}'")
             print(f"Solver problem files: {(stub + '.nl',)}")
 
-        answer = solve_block(model, Request(settings, writer_options, [sys.stdout] if tee else [], stub, solnfile))
+        answer = solve_block(model, Request(settings, writer_options, [sys.stdout] if tee else [], stub, solnfile, callback, executor), self._memories)
         self.result, self._log, self._log_file, self._soln_file = answer.result, answer.log, logfile, solnfile
         self._problem_files = (stub + ".nl",) if stub else ()
         self._last_solve_time = seconds = perf_counter() - started
@@ -86,3 +89,10 @@ class LegacyIpmx(IPOPT):
             print(f"      {seconds:6.2f} seconds required for solver")
             print(f"      {perf_counter() - started - seconds:6.2f} seconds required for postsolve")
         return results
+
+
+class LegacyStandIn(LegacyIpmx):
+    """Tools look up the sign of the duals by this name."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**{"name": "ipopt", **keywords})

@@ -1,12 +1,23 @@
 """Importing this module adds `ipmx` to both of Pyomo's solver factories."""
 
+import pyomo.environ  # noqa: F401  (first, or it would register its own ipopt over a stand-in)
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
-from .legacy import LegacyIpmx
+from .legacy import LegacyIpmx, LegacyStandIn
 from .modern import Ipmx
 
 _DESCRIPTION = "The ipmx interior-point NLP solver"
 
 SolverFactory.register("ipmx", legacy_name="ipmx_v2", doc=_DESCRIPTION)(Ipmx)
 LegacySolverFactory.register("ipmx", doc=_DESCRIPTION)(LegacyIpmx)
+
+
+def stand_in_for_ipopt() -> None:
+    """From now on, in this process, Pyomo's factories give ipmx to whoever asks for `ipopt`."""
+
+    class StandIn(Ipmx):
+        """Registering names a class, and ipmx keeps its own name."""
+
+    SolverFactory.register("ipopt", legacy_name="ipopt_v2", doc=_DESCRIPTION)(StandIn)
+    LegacySolverFactory.register("ipopt", doc=_DESCRIPTION)(LegacyStandIn)

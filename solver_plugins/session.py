@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
 from typing import Any, NamedTuple, TextIO
 
+from pyomo.common.collections import ComponentMap
 from pyomo.common.errors import ApplicationError
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import Constraint
-from pyomo.mpec import Complementarity
 
 from pyomo_ipmx.errors import ModelError, OptionError
 from pyomo_ipmx.ipm.monitor import Monitor
@@ -20,10 +20,11 @@ from pyomo_ipmx.nl.solution import write_solution
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.report.timing import Timing
-from pyomo_ipmx.result import Result
+from pyomo_ipmx.result import Iteration, Result
 from pyomo_ipmx.solver import solve_model
 
-from .direct import active_components, directly
+from .direct import active_components, directly, needs_direct_reading
+from .memory import Memory
 from .translation import Translation, through_nl
 
 # Options of Pyomo's writer that do not change the answer.
@@ -44,6 +45,8 @@ class Request(NamedTuple):
     streams: Sequence[TextIO] = ()
     stub: str | None = None  # keep the .nl and .sol files under this name
     solution_file: str | None = None
+    callback: Callable[[Iteration, Mapping[Any, float]], object] | None = None
+    executor: Any = None
 
 
 class Answer(NamedTuple):
@@ -52,14 +55,23 @@ class Answer(NamedTuple):
     log: str
 
 
-def solve_block(block: Any, request: Request) -> Answer:
-    """`block` is a Pyomo model, or the name of an `.nl` file."""
+def solve_block(block: Any, request: Request, memories: list[Memory]) -> Answer:
+    """`block` is a Pyomo model, or the name of an `.nl` file.
+
+    A solve takes the solver's memory out of the list while it works, so threads never share one.
+    """
     try:
-        return _solve(block, request)
+        memory = memories.pop()
+    except IndexError:
+        memory = Memory()
+    try:
+        return _solve(block, request, memory)
     except OptionError as error:
         raise _RefusedOption(str(error)) from None
     except ModelError as error:
         raise _RefusedModel(str(error)) from None
+    finally:
+        memories[:] = [memory]
 
 
 def _for_direct_reading(block: Any, request: Request) -> dict[Any, list[Any]] | None:
@@ -71,10 +83,10 @@ def _for_direct_reading(block: Any, request: Request) -> dict[Any, list[Any]] | 
     if hasattr(block, "_transformation_data") and any(hasattr(row, "_complementarity") for row in components[Constraint]):
         return None
     wants_writer = request.stub or request.solution_file or request.writer_options.keys() - _COSMETIC
-    return None if wants_writer and not components[Complementarity] else components
+    return None if wants_writer and not needs_direct_reading(block, components) else components
 
 
-def _solve(block: Any, request: Request) -> Answer:
+def _solve(block: Any, request: Request, memory: Memory) -> Answer:
     timing = Timing()
     warnings: list[str] = []
     # Pyomo's own prefix for options that Ipopt takes only from a file.
@@ -89,13 +101,18 @@ def _solve(block: Any, request: Request) -> Answer:
         file, model = read_model(os.fspath(block), options.objno)
         translation = Translation(model, (), (), (), file)
     elif (components := _for_direct_reading(block, request)) is not None:
-        translation = directly(block, components, options.objno, None)
+        translation = directly(block, components, options.objno, memory.functions)
     else:
         translation = through_nl(block, request.writer_options, options.objno, request.stub)
     timing.add("reading and compiling", started)
     text = io.StringIO()
     with Log(options, text, *request.streams) as log:
-        result = solve_model(translation.model, Monitor(options, log, timing, warnings))
+        monitor = Monitor(options, log, timing, warnings, memory.analyses)
+        if callback := request.callback:
+            variables = translation.variables
+            monitor.callback = lambda row, x: callback(row, ComponentMap(p for p in zip(variables, x.tolist(), strict=False) if p[0] is not None))
+        result = solve_model(memory.warm_started(translation) if options.warm_start_init_point else translation.model, monitor, request.executor)
+    memory.remember(translation, result)
     if translation.file and request.solution_file:
         write_solution(request.solution_file, translation.file, result)
     return Answer(translation, result, text.getvalue())

@@ -27,6 +27,7 @@ class Translation(NamedTuple):
     constraints: Sequence[Any]
     objectives: Sequence[Any]
     file: NlFile | None = None
+    columns: Sequence[Any] = ()  # as `variables`, with the helpers and promoted Params that must not be loaded
 
 
 def names_of(variables: Sequence[Any], constraints: Sequence[Any], objective: Any) -> Names:
@@ -49,7 +50,7 @@ def through_nl(block: Any, writer_options: Mapping[str, Any], objno: int, stub: 
             with open(f"{stub}{suffix}", "wb") as saved:
                 saved.write(text.getvalue().encode())
     file = parse(texts[".nl"].getvalue().encode())
-    model = model_of(file, objno)
+    model = model_of(file, objno, libraries=info.external_function_libraries)
     objectives = info.objectives[objno - 1 : objno] if objno else []
     model.names = names_of(info.variables, info.constraints, next(iter(objectives), None))
     return Translation(model, info.variables, info.constraints, objectives, file)

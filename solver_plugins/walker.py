@@ -50,13 +50,17 @@ def _operation(name: str, *operands: Any) -> _Operation:
     return _Operation((_OP[name], 0, operands))
 
 
-def new_walker(functions: list[Any]) -> Walker:
-    """The ExternalFunctions that it meets are appended to `functions`."""
+def new_walker(functions: list[Any], out_of_bounds: list[Any]) -> Walker:
+    """The ExternalFunctions that it meets go into `functions`, and variables fixed outside their bounds into the other list."""
 
     def rewrite(node: Any) -> Any:
         if isinstance(node, VarData) or _KINDS.get(type(node)) == _PARAMETER:
             if (number := node(exception=False)) is None:
                 raise ModelError(f"{node.name} is fixed or a parameter, and has no value")
+            if isinstance(node, VarData):
+                lower, upper = node.bounds
+                if (lower is not None and number < lower - 1e-8) or (upper is not None and number > upper + 1e-8):
+                    out_of_bounds.append(node)
             return number
         if isinstance(node, _Operation):
             return node

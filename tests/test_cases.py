@@ -263,6 +263,13 @@ def test_nothing_is_left_to_solve():
         assert (run.code, run.iterations) == (code, 0) and ("row (by 1)" in run.message) == bool(code)
 
 
+def test_a_variable_fixed_outside_its_bounds_is_named():
+    m = model({"x": 1, "valve": (0, 0, 1)}, lambda m: (m.x - m.valve) ** 2)
+    m.valve.fix(2, skip_validation=True)
+    run = in_process(m)
+    assert run.code == 200 and "valve (by 1)" in run.message
+
+
 def test_every_variable_lies_between_equal_bounds(solve):
     for right, code in ((10, 0), (11, 200)):
         run = solve(model({"x": (0, 5, 5)}, lambda m: m.x**2, row=lambda m: 2 * m.x == right))  # noqa: B023

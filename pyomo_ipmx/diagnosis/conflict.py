@@ -67,7 +67,7 @@ class _Search:
         self._model = model.replace(functions=_NoObjective(model))
         size = model.n + model.functions.jacobian_pattern.nnz
         self._monitor = monitor.aside(int(min(_MOST_ITERATIONS, max(_MOST_WORK / size, monitor.iterations, 50))))
-        self._options = Options({"bound_push": 1e-4, "bound_frac": 1e-4})
+        self._options = Options({"bound_push": 1e-4, "bound_frac": 1e-4, "hessian_approximation": monitor.options.hessian_approximation})
 
     def conflict_among(self, rows: list[int], dropped: set[Member], x: Vector) -> _Conflict | None:
         """What conflicts among these rows and all bounds but the dropped ones; None if they can be met."""

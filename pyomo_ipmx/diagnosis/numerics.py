@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Sparsity, norm_inf
+from .._native import norm_inf
 from ..ipm.kkt import KktSystem, linear_solver_for
-from ..problem.barrier_problem import BarrierProblem
+from ..problem.barrier_problem import BarrierProblem, empty_pattern
 from ..problem.bounds import Bounds
 from ..problem.reduction import submatrix
 from ..report.text import listing
@@ -48,8 +48,7 @@ def explain_dependent_rows(model: Model, x: Vector, monitor: Monitor) -> Diagnos
         return None
     jacobian /= np.maximum(pattern.row_maxima(jacobian), 1e-10)[pattern.rows()]
     nothing, infinite = np.zeros(0), np.full(n, np.inf)
-    empty = Sparsity(np.zeros(n + 1, int), np.zeros(0, int), n)
-    problem = BarrierProblem(pattern, empty, np.zeros(0, int), nothing, Bounds(-infinite, infinite))
+    problem = BarrierProblem(pattern, empty_pattern(n), np.zeros(0, int), nothing, Bounds(-infinite, infinite))
     kkt = KktSystem(problem, linear_solver_for(problem, monitor))
     if not kkt.factor_projection(jacobian, np.ones(n), 1e-13):
         return None

@@ -98,6 +98,8 @@ def explain_undefined(model: Model, x: Vector) -> Diagnosis | None:
             operands = inspection.graph.operands(node) or [node]
             argument = float(inspection.values[operands[-1] if inspection.graph.op[node] == Op.Div else operands[0]])
             operation = f", because of {inspection.written(node)}"
+        elif refusals := [function.last_refusal for function in model.functions.imported if function.last_refusal]:
+            operation = f", because of {printable(refusals[0])}"
     findings = tuple(_owner(model, function, np.nan if k else argument) for k, function in enumerate(failing))
     others = f" The same goes for {listing(findings[1:], lambda finding: finding.name, 5)}." if findings[1:] else ""
     text = f"{what or 'The value of '}{printable(findings[0].name)} is undefined at the start{operation}.{others}"

@@ -38,6 +38,6 @@ REMEDIES = {
     "after a doubtful infeasibility": (STATIC, SHAKEN, MODIFIED),
     "after diverging iterates": (STATIC, TRUST),
     "after huge multipliers": (STATIC, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
-    "after a failed step": (STATIC, RESCALED, SHAKEN, TRUST, MODIFIED),
+    "after a failed step": (STATIC, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
     "after a stall": (STATIC, ADAPTIVE, TRUST, BOLD, SHAKEN, MODIFIED, RESCALED),
 }

@@ -23,17 +23,17 @@ _NOISE = 1e-6  # curvature this small, relative to the Hessian, is not trusted
 def find_way_down(form: StandardForm, it: Iterate, kkt: KktSystem) -> tuple[Solution, float] | None:
     """A nearby point with a lower Lagrangian, and by how much it is lower. At a minimum this costs one factorization."""
     point, bounds = it.point, form.bounds
-    hessian = form.hessian(point, it.y)[0]
-    if not hessian.any():
+    hessian = form.hessian(point, it.y)
+    if not hessian.values.any():
         return None
     d = np.maximum(point.d, 1e-14)
     sigma = bounds.gram_diagonal(it.z / d)
     kkt.load(hessian, point.jacobian)
-    direction = _least_curved(kkt, sigma, _NOISE * max(norm_inf(hessian), 1e-3))
+    direction = _least_curved(kkt, sigma, _NOISE * max(norm_inf(hessian.values), 1e-3))
     if direction is None:
         return None
     dx = direction[: form.n_x]
-    curvature = dot(dx, form.hessian_pattern.symmetric_dot(hessian, dx)) + dot(direction, sigma * direction)
+    curvature = dot(dx, hessian.dot(form.hessian_pattern, dx)) + dot(direction, sigma * direction)
     before = point.f + dot(it.y, point.c)
     for length in max(1.0, norm_inf(point.x * (dx != 0))) / norm_inf(direction) * 0.25 ** np.arange(10) if curvature < 0 else ():
         for step in (length * direction, -length * direction):

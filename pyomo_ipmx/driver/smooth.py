@@ -32,6 +32,7 @@ def solve_smooth(model: Model, options: Options, monitor: Monitor, reason: str =
     if diagnosis := contradiction(model, reduction.constant_rows, start.x, options):
         return Ending(Status.INFEASIBLE, start), diagnosis
     reduced = reduction.model
+    monitor.to_user = reduction.full_x
     if reduced.n == 0:
         f = model.functions.values(start.x)[0]
         ending = Ending(Status.OPTIMAL if np.isfinite(f) else Status.EVALUATION_ERROR, reduced.start, f, 0.0)

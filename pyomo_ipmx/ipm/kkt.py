@@ -9,10 +9,12 @@ import numpy as np
 from .._native import Sparsity
 from ..linalg.factorization import Inertia
 from ..linalg.solver import LinearSolver
+from ..problem.barrier_problem import empty_pattern
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..problem.barrier_problem import BarrierProblem
+    from ..problem.hessian import Hessian
     from .monitor import Monitor
 
 # A slack far from its bounds has next to no weight, and the weight is inverted.
@@ -23,7 +25,7 @@ def linear_solver_for(problem: BarrierProblem, monitor: Monitor, with_hessian: b
     """A solver for matrices whose lower triangle holds the Hessian's rows, then the Jacobian's."""
     hessian, jacobian = problem.hessian_pattern, problem.jacobian_pattern
     if not with_hessian:
-        hessian = Sparsity(np.zeros(problem.n_x + 1, int), np.zeros(0, int), problem.n_x)
+        hessian = empty_pattern(problem.n_x)
     starts = np.concatenate((hessian.starts(), hessian.nnz + jacobian.starts()[1:]))
     lower = Sparsity(starts, np.concatenate((hessian.cols(), jacobian.cols())), problem.n_x + problem.m)
     return LinearSolver(lower, problem.n_x, monitor.options, monitor.analyses, monitor.timing, monitor.poll)
@@ -42,11 +44,10 @@ class KktSystem:
     def __init__(self, problem: BarrierProblem, solver: LinearSolver) -> None:
         self.problem, self.solver = problem, solver
 
-    def load(self, hessian: Vector | None, jacobian: Vector) -> None:
+    def load(self, hessian: Hessian | None, jacobian: Vector) -> None:
         """Sets H (None for zero) and J."""
-        self._values = np.concatenate(
-            (np.zeros(self.solver.nnz - len(jacobian)) if hessian is None else hessian, jacobian)
-        )
+        self._hessian = hessian
+        self._values = np.concatenate((hessian.values if hessian else np.zeros(self.solver.nnz - len(jacobian)), jacobian))
 
     def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float) -> Inertia:
         problem, n_x = self.problem, self.problem.n_x
@@ -56,14 +57,36 @@ class KktSystem:
         if problem.n_slacks:
             self._slack_inverse = 1 / np.maximum(primal_diagonal[n_x:], _SMALLEST_SLACK_WEIGHT)
             diagonal[n_x:] -= problem.slacks.gram_diagonal(self._slack_inverse)
+        if self._hessian and self._hessian.diagonal is not None:
+            diagonal[:n_x] += self._hessian.diagonal
+        self._woodbury: tuple[Vector, Vector, Vector] | None = None
         return self.solver.factor(self._values, diagonal)
+
+    def _solve_with_low_rank(self, rhs: Vector, terms: tuple[tuple[float, Vector], ...]) -> Vector | None:
+        """The Sherman-Morrison-Woodbury formula. A BFGS matrix is positive definite, so the inertia is unchanged."""
+        n_x = self.problem.n_x
+        if self._woodbury is None:
+            images = [self.solver.solve(np.append(v, np.zeros(self.problem.m))) for _, v in terms]
+            if any(image is None for image in images):
+                return None
+            vectors, solved = np.array([v for _, v in terms]), np.array(images)
+            self._woodbury = vectors, solved, np.diag([sign for sign, _ in terms]) + vectors @ solved[:, :n_x].T
+        vectors, solved, capacitance = self._woodbury
+        if (solution := self.solver.solve(rhs)) is None:
+            return None
+        try:
+            solution = solution - np.linalg.solve(capacitance, vectors @ solution[:n_x]) @ solved
+        except np.linalg.LinAlgError:
+            return None
+        return solution if np.isfinite(solution).all() else None
 
     def solve(self, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
         """(dw, dy), or None if the matrix is singular for practical purposes."""
         problem, n_x = self.problem, self.problem.n_x
         if problem.n_slacks:
             r_c = r_c - problem.slacks.transposed_dot(self._slack_inverse * r_w[n_x:])
-        solution = self.solver.solve(np.concatenate((r_w[:n_x], r_c)))
+        rhs, terms = np.concatenate((r_w[:n_x], r_c)), self._hessian.low_rank if self._hessian else ()
+        solution = self._solve_with_low_rank(rhs, terms) if terms else self.solver.solve(rhs)
         if solution is None:
             return None
         dw, dy = solution[:n_x], solution[n_x:]

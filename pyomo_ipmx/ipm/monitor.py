@@ -11,9 +11,13 @@ from ..result import Attempt, Iteration
 from ..status import Status
 
 if TYPE_CHECKING:
+    from ..arrays import Vector
     from ..options import Options
     from ..report.timing import Timing
     from .iterate import Move
+
+
+Callback = Callable[[Iteration, "Vector"], object]
 
 
 class Interrupted(Exception):  # noqa: N818
@@ -36,9 +40,12 @@ class Monitor:
         self.analyses = analyses or AnalysisCache()
         self.history: list[Iteration] = []
         self.attempts: list[Attempt] = []
+        self.first_objective_factor = 0.0
         self.remark = ""  # for the next row of the log
         self.is_stalled: Callable[[Iteration], bool] | None = None  # sees every row of the present attempt
         self.stop_requested = Event()
+        self.callback: Callback | None = None
+        self.to_user: Callable[[Vector], Vector] = lambda x: x  # from the variables that the present attempt has
 
     @property
     def iterations(self) -> int:
@@ -52,17 +59,19 @@ class Monitor:
         monitor.stop_requested = self.stop_requested
         return monitor
 
-    def record(self, objective: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
+    def record(self, objective: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool, x: Callable[[], Vector]) -> None:
         row = Iteration(len(self.history), objective, violation, dual_infeasibility, *move, restoring)
         self.history.append(row)
         self.log.iteration(row, self.remark)
         self.remark = ""
+        if self.callback and self.callback(row, self.to_user(x())):
+            self.stop_requested.is_set = True
 
     def check_limits(self) -> None:
         """Once for each row."""
+        self.poll()
         if self.iterations >= self.options.max_iter:
             raise Interrupted(Status.ITERATION_LIMIT)
-        self.poll()
         if self.is_stalled and self.is_stalled(self.history[-1]):
             raise Interrupted(Status.STALLED)
 

@@ -28,12 +28,8 @@ class Newton:
         self._damping = options.kappa_d * self.problem.bounds.one_sided
 
     def factor(self, it: Iterate, mu: float) -> bool:
-        hessian, extra_diagonal = self.problem.hessian(it.point, it.y)
-        diagonal = self.problem.bounds.gram_diagonal(it.z / it.point.d)
-        if extra_diagonal is not None:
-            diagonal += extra_diagonal
-        self.kkt.load(hessian, it.point.jacobian)
-        return self.system.factor(diagonal, 0.0, mu)
+        self.kkt.load(self.problem.hessian(it.point, it.y), it.point.jacobian)
+        return self.system.factor(self.problem.bounds.gram_diagonal(it.z / it.point.d), 0.0, mu)
 
     def step(self, it: Iterate, mu: float, target: Vector | None = None, c: Vector | None = None) -> Step | None:
         """The step with the last factors. `target` replaces mu in the products, and `c` the rows' values."""

@@ -60,12 +60,3 @@ def least_norm_multipliers(point: Point, kkt: KktSystem) -> tuple[Vector, Vector
 def default_start(point: Point, kkt: KktSystem, options: Options) -> Iterate:
     z = np.full(len(point.d), options.bound_mult_init_val)
     return Iterate(point, least_squares_y(point, z, kkt, options.constr_mult_init_max), z)
-
-
-def warm_start(form: StandardForm, point: Point, options: Options) -> Iterate:
-    """The user's multipliers. A slack's follow from its row's."""
-    _, y, z_lower, z_upper = form.model.start
-    y_slack = y[form.slack_rows]
-    z = form.bounds.join(np.concatenate((z_lower, -y_slack)), np.concatenate((z_upper, y_slack)))
-    z[np.isnan(z)] = options.bound_mult_init_val
-    return Iterate(point, y, np.maximum(z, options.warm_start_mult_bound_push))

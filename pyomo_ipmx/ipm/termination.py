@@ -64,6 +64,8 @@ class Termination:
     def __init__(self, form: StandardForm, options: Options, monitor: Monitor) -> None:
         self.form, self.monitor, self._options = form, monitor, options
         self._is_system = form.model.objective_degree == AFFINE and form.m > 0 and not options.mu_target
+        # A later attempt may start where the gradient is larger, which must not loosen the last check.
+        monitor.first_objective_factor = monitor.first_objective_factor or abs(form.factors.objective)
         self.expects_points_outside_bounds = False
         self.last: Iterate | None = None
         self.last_move = Move(0.0)
@@ -80,7 +82,7 @@ class Termination:
             errors = errors_of(self.form, it, options)
         if self.expects_points_outside_bounds:
             it, errors = self._moved_inside(it, errors)
-        self.monitor.record(point.f / self.form.factors.objective, errors.violation, it.dual_infeasibility, move, False)
+        self._record(point, errors.violation, it.dual_infeasibility, move, False)
         previous, self.last, self.last_move = self.last, it, move
         is_feasible = errors.violation <= min(options.constr_viol_tol, options.acceptable_tol)
         if is_feasible and (self.best_feasible is None or it.point.f <= self.best_feasible.point.f):
@@ -119,7 +121,7 @@ class Termination:
         if error <= limit:
             return True
         terms = max(norm_inf(point.gradient), norm_inf(it.y * form.jacobian_pattern.row_maxima(point.jacobian)))
-        return error <= limit * max(terms / factor, min(0.01 / factor, 1e4))
+        return error <= limit * max(terms / factor, min(0.01 / self.monitor.first_objective_factor, 1e4))
 
     def _moved_inside(self, it: Iterate, errors: Errors) -> tuple[Iterate, Errors]:
         """The answer will lie inside the bounds, so near the end it is that point which must pass the tests."""
@@ -136,10 +138,12 @@ class Termination:
 
     def record_restoration(self, point: Point, dual_infeasibility: float, move: Move) -> None:
         """Logs an iteration that only seeks feasibility."""
-        self.monitor.record(
-            point.f / self.form.factors.objective, self.form.violation(point)[1], dual_infeasibility, move, True
-        )
+        self._record(point, self.form.violation(point)[1], dual_infeasibility, move, True)
         self.monitor.check_limits()
+
+    def _record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
+        objective, variables, _ = self.form.factors
+        self.monitor.record(point.f / objective, violation, dual_infeasibility, move, restoring, lambda: point.x / variables)
 
     def saw_positive_curvature(self, it: Iterate) -> bool:
         """Whether the step to `it` came from a Newton matrix that needed no correction."""

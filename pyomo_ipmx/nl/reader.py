@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -78,7 +79,7 @@ def read_model(path: str, objno: int = 1) -> tuple[_native.NlFile, Model]:
         raise ModelError(f"{path}: {error}") from None
 
 
-def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None) -> Model:
+def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None, libraries: Sequence[str] = ()) -> Model:
     """`objno` counts from 1; 0 leaves the model without an objective."""
     n_objectives = len(file.maximize)
     if objno > max(n_objectives, 1):
@@ -87,8 +88,11 @@ def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None) -> M
     sense = -1 if objective >= 0 and file.maximize[objective] else 1
     x0, duals = file.x0, file.duals
     names = _NameFiles(stub, len(duals), objective)
+    imported = []
     if file.functions:
-        raise ModelError(f"imported functions are not supported: {listing(file.functions, str)}")
+        from ..imported.library import functions_named
+
+        imported = functions_named(file.functions, libraries)
 
     suffixes = {(name, kind): (index, value) for name, kind, index, value in file.suffixes}
 
@@ -102,7 +106,7 @@ def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None) -> M
     n, m = len(x0), len(duals)
     z_lower, z_upper = (suffix(name, _VARIABLE, n, np.nan, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
     start = Solution(x0, -sense * duals, sense * z_lower, -sense * z_upper)
-    functions = CompiledFunctions(file.take_graph(), objective, sense)
+    functions = CompiledFunctions(file.take_graph(), objective, sense, None, imported)
     model = compiled_model(functions, start, (file.x_lower, file.x_upper), (file.c_lower, file.c_upper))
     model.complementarity = [(i, j) for i, j in file.complementarity.reshape(-1, 2).tolist()]
     model.names = Names(names.variable, names.row, names.objective)

@@ -52,6 +52,7 @@ class Output:
     print_timing_statistics = Switch(False, "Show the time taken by each phase.")
     sb = Switch(False, "Accepted in silence: there is no banner to suppress.")
     option_file_name = FileName("Read this options file instead of `ipmx.opt` and `ipopt.opt`.")
+    report = FileName("Write a self-contained HTML page about the solve to this file.")
     wantsol = Integer(
         0,
         "Without `-AMPL`, the sum of: 1 write the `.sol`, 2 print variables, 4 print duals, 8 omit the summary.",
@@ -78,6 +79,26 @@ class Problem:
     obj_scaling_factor = Real(1.0, "A further factor for the objective; a negative one reverses its sense.", above=-inf)
 
 
+class Derivatives:
+    """Derivatives"""
+
+    hessian_approximation = Choice("exact limited-memory", "L-BFGS needs no second derivatives, and is used anyway where some are missing.")
+    limited_memory_max_history = Integer(10, "How many steps L-BFGS remembers.")
+    derivative_test = Choice("none first-order second-order only-second-order", "Compare with finite differences near the start, before solving.")
+    derivative_test_perturbation = Real(1e-6, "Relative step of those central differences.")
+    derivative_test_tol = Real(1e-4, "A larger relative difference is reported.")
+    derivative_test_print_all = Switch(False, "Report every nonzero entry.")
+
+
+class Multistart:
+    """Multistart"""
+
+    multistart = Integer(1, "Solve from this many starts, the first being the model's own, and return the best.", least=1, most=10**6)
+    multistart_seed = Integer(0, "Seed of the other starts.")
+    multistart_radius = Real(10.0, "Where a bound is missing, starts lie this far from the model's own, relative to its size.")
+    workers = Integer(0, "Local processes for multistart and batches; 0 means one for each processor.", most=1024)
+
+
 class Start:
     """Start"""
 
@@ -93,12 +114,12 @@ class Start:
     slack_bound_frac = Real(1e-2, "`bound_frac` for slacks.", below=0.5000001)
     bound_mult_init_val = Real(1.0, "First value of the bound multipliers.")
     constr_mult_init_max = Real(1e3, "Least-squares row multipliers larger than this are replaced by 0.", least=0)
-    warm_start_init_point = Switch(False, "Start from the given duals and bound multipliers too.")
-    warm_start_bound_push = Real(1e-3, "`bound_push` in a warm start.")
-    warm_start_bound_frac = Real(1e-3, "`bound_frac` in a warm start.", below=0.5000001)
-    warm_start_slack_bound_push = Real(1e-3, "`slack_bound_push` in a warm start.")
-    warm_start_slack_bound_frac = Real(1e-3, "`slack_bound_frac` in a warm start.", below=0.5000001)
-    warm_start_mult_bound_push = Real(1e-3, "Smallest bound multiplier in a warm start.")
+    warm_start_init_point = Switch(False, "Stay near the given point, and use the given multipliers or those of the last solve.")
+    warm_start_bound_push = Real(1e-9, "`bound_push` in a warm start.")
+    warm_start_bound_frac = Real(1e-9, "`bound_frac` in a warm start.", below=0.5000001)
+    warm_start_slack_bound_push = Real(1e-9, "`slack_bound_push` in a warm start.")
+    warm_start_slack_bound_frac = Real(1e-9, "`slack_bound_frac` in a warm start.", below=0.5000001)
+    warm_start_mult_bound_push = Real(1e-9, "Smallest bound multiplier in a warm start.")
 
 
 class LinearAlgebra:

@@ -30,7 +30,7 @@ def argument_assignments(argument: str) -> list[tuple[str, str]]:
     """As `assignments`, but a file name may hold blanks: the shell has taken its quotes away."""
     key, _, value = argument.partition("=")
     if (
-        key.strip().lower() in ("output_file", "option_file_name")
+        key.strip().lower() in ("output_file", "option_file_name", "report")
         and value.strip()[:1] not in "\"'"
         and "=" not in value
     ):

@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Selection, dot, norm_1, norm_inf, sum_of_logs
+from .._native import Selection, Sparsity, dot, norm_1, norm_inf, sum_of_logs
 
 if TYPE_CHECKING:
-    from .._native import Sparsity
     from ..arrays import Indices, Vector
     from .bounds import Bounds
+    from .hessian import Hessian
+
+
+def empty_pattern(n: int) -> Sparsity:
+    return Sparsity(np.zeros(n + 1, int), np.zeros(0, int), n)
 
 
 class BarrierProblem:
@@ -40,8 +44,7 @@ class BarrierProblem:
         """The gradient of f in w, and the values of J."""
         raise NotImplementedError
 
-    def hessian(self, point: Point, y: Vector) -> tuple[Vector, Vector | None]:
-        """The Lagrangian's Hessian in x: values on the pattern, and perhaps a diagonal in w to add."""
+    def hessian(self, point: Point, y: Vector) -> Hessian:
         raise NotImplementedError
 
     def for_barrier(self, point: Point, mu: float) -> Point:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,34 +13,45 @@ from .model import Model, Solution
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..imported import Imported
 
 
 class CompiledFunctions:
     """`objective` is the index of one in the graph, or -1. It is multiplied by `sense`."""
 
-    def __init__(self, graph: Graph, objective: int, sense: int, parameters: Vector | None = None) -> None:
+    def __init__(self, graph: Graph, objective: int, sense: int, parameters: Vector | None = None, imported: Sequence[Imported] = ()) -> None:
         self.graph, self.objective, self.sense = graph, objective, sense
         self.tape = tape = Tape(graph, objective, sense)
         self.jacobian_pattern = tape.jacobian_pattern()
         self.values, self.derivatives, self.hessian = tape.values, tape.derivatives, tape.hessian
-        self.set_parameters(np.zeros(0) if parameters is None else parameters)
+        self.set_inputs(np.zeros(0) if parameters is None else parameters, imported)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For other processes, which compile it again."""
+        graph = self.graph
+        parts = graph.n_variables, graph.n_parameters, graph.nodes(), *graph.functions(), *graph.linear(), graph.strings
+        return _from_parts, (parts, self.objective, self.sense, self.parameters, self.imported)
 
     @staticmethod
-    def reusing(earlier: CompiledFunctions | None, graph: Graph, objective: int, sense: int, parameters: Vector) -> CompiledFunctions:
+    def reusing(earlier: CompiledFunctions | None, graph: Graph, objective: int, sense: int, parameters: Vector, imported: Sequence[Imported]) -> CompiledFunctions:
         """The graphs are compared bit for bit, so nothing stale can survive."""
         if earlier is None or (earlier.objective, earlier.sense) != (objective, sense) or earlier.graph != graph:
-            return CompiledFunctions(graph, objective, sense, parameters)
-        earlier.set_parameters(parameters)
+            return CompiledFunctions(graph, objective, sense, parameters, imported)
+        earlier.set_inputs(parameters, imported)
         return earlier
 
     def rewritten(self, graph: Graph, objective: int, sense: int, parameters: Vector) -> CompiledFunctions:
         """The functions of a graph that was made from this one's."""
-        functions = CompiledFunctions(graph, objective, sense, parameters)
+        functions = CompiledFunctions(graph, objective, sense, parameters, self.imported)
         functions.tape.threads = self.tape.threads
         return functions
 
-    def set_parameters(self, parameters: Vector) -> None:
-        self.parameters = parameters
+    def set_inputs(self, parameters: Vector, imported: Sequence[Imported]) -> None:
+        self.parameters, self.imported = parameters, imported
+        if imported:
+            from ..imported import Calls
+
+            self.tape.set_call_handler(Calls(imported, self.graph.strings))
         self.tape.set_parameters(parameters)
 
     @cached_property
@@ -47,8 +59,13 @@ class CompiledFunctions:
         return self.tape.hessian_pattern()
 
 
+def _from_parts(parts: tuple[Any, ...], *rest: Any) -> CompiledFunctions:
+    return CompiledFunctions(Graph(*parts), *rest)
+
+
 def compiled_model(functions: CompiledFunctions, start: Solution, x_bounds: tuple[Vector, Vector], c_bounds: tuple[Vector, Vector]) -> Model:
     model = Model(functions, start, x_bounds, c_bounds)
     degrees = functions.tape.degrees()
     model.sense, model.row_degrees, model.objective_degree = functions.sense, degrees[:-1], int(degrees[-1])
+    model.has_hessian = all(function.has_hessian for function in functions.imported)
     return model

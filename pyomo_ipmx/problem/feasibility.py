@@ -13,6 +13,7 @@ from .bounds import Bounds
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from .hessian import Hessian
     from .standard_form import StandardForm
 
 
@@ -76,10 +77,9 @@ class FeasibilityProblem(BarrierProblem):
         gradient[self.form.n :] = self.rho
         return gradient, point.original.jacobian
 
-    def hessian(self, point: Point, y: Vector) -> tuple[Vector, Vector | None]:
-        diagonal = np.zeros(self.n)
-        diagonal[: self.n_x] = self._zeta * self._weights
-        return self.form.hessian(point.original, y, 0.0)[0], diagonal
+    def hessian(self, point: Point, y: Vector) -> Hessian:
+        hessian = self.form.hessian(point.original, y, 0.0)
+        return hessian._replace(diagonal=self._zeta * self._weights + (0.0 if hessian.diagonal is None else hessian.diagonal))
 
     def for_barrier(self, point: Point, mu: float) -> Point:
         if mu == self._mu:

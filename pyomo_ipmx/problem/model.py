@@ -84,6 +84,7 @@ class Model:
         self.names = Names()
         self.integers: Indices = np.zeros(0, int)
         self.complementarity: list[tuple[int, int]] = []  # a row, and the variable that it complements
+        self.has_hessian = True
         self.warnings: tuple[str, ...] = ()
         self.user_scaling: Factors | None = None
         self.row_degrees: Indices = np.full(self.m, GENERAL)

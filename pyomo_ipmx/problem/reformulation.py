@@ -145,7 +145,7 @@ class Reformulation:
         return smooth
 
     def set_penalty(self, rho: float) -> None:
-        self._smooth.set_parameters(np.append(self._smooth.parameters[:-1], rho))
+        self._smooth.set_inputs(np.append(self._smooth.parameters[:-1], rho), self._smooth.imported)
 
     def gaps(self, x: Vector) -> list[tuple[int, float]]:
         """For each complementarity row, how far the nearer of its two sides is from zero."""

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_1, range_violation
-from .barrier_problem import BarrierProblem, Point
+from .barrier_problem import BarrierProblem, Point, empty_pattern
+from .hessian import Hessian, LimitedMemory
 from .bounds import Bounds
 from .model import Model, Solution
 from .scaling import Scaling, choose_factors
@@ -53,8 +54,12 @@ class StandardForm(BarrierProblem):
             np.concatenate((model.x_lower, model.c_lower[rows])),
             np.concatenate((model.x_upper, model.c_upper[rows])),
         )
+        is_exact = options.hessian_approximation == "exact"
+        self._history = None if is_exact else options.limited_memory_max_history
+        self._memories: dict[float, LimitedMemory] = {}  # restoration's Lagrangian has a memory of its own
+        hessian_pattern = self._functions.hessian_pattern if is_exact else empty_pattern(model.n)
         super().__init__(
-            self._functions.jacobian_pattern, self._functions.hessian_pattern, rows, self._slack_zeros - 1, bounds
+            self._functions.jacobian_pattern, hessian_pattern, rows, self._slack_zeros - 1, bounds
         )
 
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -84,14 +89,18 @@ class StandardForm(BarrierProblem):
         self._timing.add("first derivatives", started)
         return np.concatenate((gradient, self._slack_zeros)) if self.n_slacks else gradient, jacobian
 
-    def hessian(self, point: Point, y: Vector, objective_factor: float = 1.0) -> tuple[Vector, Vector | None]:
+    def hessian(self, point: Point, y: Vector, objective_factor: float = 1.0) -> Hessian:
+        if self._history is not None:
+            if objective_factor not in self._memories:
+                self._memories[objective_factor] = LimitedMemory(self.n_x, self._history, objective_factor)
+            return self._memories[objective_factor].at(point, y)
         started = perf_counter()
         values = self._functions.hessian(point.w[: self.n_x], y, objective_factor)
         # Infinite curvature, as of abs(x)**1.5 at 0, is no reason to stop: any symmetric matrix gives a usable step.
         if not norm_1(values) < np.inf:
             values[~np.isfinite(values)] = 0.0
         self._timing.add("second derivatives", started)
-        return values, None
+        return Hessian(values)
 
     def violation(self, point: Point) -> tuple[float, float]:
         """By how much the rows miss their ranges, whatever the slacks: scaled, and in the user's units."""

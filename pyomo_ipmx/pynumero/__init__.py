@@ -5,20 +5,28 @@ from __future__ import annotations
 import os
 import sys
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from ..ipm.monitor import Monitor
 from ..nl.reader import nl_path, read_model
 from ..options.sources import gather_options
 from ..report.log import Log
 from ..report.timing import Timing
-from ..solver import solve_model
+from ..solver import solution_of, solve_model
 from .foreign import model_of_nlp
 from .nlp import ModelNLP
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from pyomo.contrib.pynumero.interfaces.nlp import NLP
 
+    from ..ipm.monitor import Callback
+    from ..options import Options
+    from ..problem.model import Model, Solution
     from ..result import Result
+
+_LAST_SOLUTIONS: WeakKeyDictionary[Any, Solution] = WeakKeyDictionary()
 
 
 def read_nl(path: str | os.PathLike[str], *, objno: int = 1) -> ModelNLP:
@@ -30,21 +38,32 @@ def read_nl(path: str | os.PathLike[str], *, objno: int = 1) -> ModelNLP:
     return ModelNLP(nl_path(path), objno, read_model(nl_path(path), objno)[1])
 
 
-def solve(nlp: NLP, **options: Any) -> Result:
+def model_for(nlp: NLP, options: Options) -> Model:
+    return nlp.model_for(options) if isinstance(nlp, ModelNLP) else model_of_nlp(nlp, options.hessian_approximation == "exact")
+
+
+def solve(nlp: NLP, *, callback: Callback | None = None, executor: Executor | None = None, **options: Any) -> Result:
     """Solves any PyNumero NLP from its `init_primals`, and leaves it at the point returned.
 
-    An unknown option or a bad value raises `OptionError`. Every other outcome is the result's `status`.
+    `callback(iteration, x)` sees every iterate, and stops the solve by returning a true value.
+    `executor` is where the runs of `multistart` go. An unknown option or a bad value raises `OptionError`. Every other outcome is the result's `status`.
     """
     timing = Timing()
     warnings: list[str] = []
     checked = gather_options(options, warnings, ambient=False)
-    model = nlp.model_for(checked) if isinstance(nlp, ModelNLP) else model_of_nlp(nlp)
+    model = model_for(nlp, checked)
+    if checked.warm_start_init_point and nlp in _LAST_SOLUTIONS:
+        model = model.replace(start=_LAST_SOLUTIONS[nlp])
     objective_factor = nlp.get_obj_factor()
     try:
         with Log(checked, sys.stdout) as log:
-            result = solve_model(model, Monitor(checked, log, timing, warnings))
+            monitor = Monitor(checked, log, timing, warnings)
+            monitor.callback = callback
+            result = solve_model(model, monitor, executor)
     finally:
         nlp.set_obj_factor(objective_factor)
     nlp.set_primals(result.x)
     nlp.set_duals(-model.sense * result.duals)
+    if result.status.solved:
+        _LAST_SOLUTIONS[nlp] = solution_of(result, model.sense)
     return result

@@ -16,7 +16,6 @@ from ..status import exit_phrase
 from .timing import EVALUATIONS
 
 if TYPE_CHECKING:
-    from ..ipm.termination import Errors
     from ..options import Options
     from ..problem.model import Model
     from ..result import Iteration, Result
@@ -33,6 +32,7 @@ class Log:
         self._options = options
         self._streams = [(stream, options.print_level) for stream in streams]
         self._file: TextIO | None = None
+        self.notes: list[str] = []  # for the head of the log
         self._rows = 0
         self._flushed = 0.0
         if options.output_file:
@@ -76,6 +76,8 @@ class Log:
         if options.ignored:
             settings = ", ".join(f"{name}={value}" for name, value in options.ignored.items())
             self.write(WARNINGS, f"Note: these Ipopt options have no effect here: {settings}")
+        for text in self.notes:
+            self.write(OUTCOME, f"Note: {text}")
         for text in warnings:
             self.write(WARNINGS, f"Warning: {text}")
         if self._level >= ITERATIONS:
@@ -105,14 +107,12 @@ class Log:
         if perf_counter() > self._flushed + 0.1:
             self._flush()
 
-    def end(
-        self, result: Result, scaled_objective: float, errors: tuple[Errors, Errors] | None, timing: Timing
-    ) -> None:
+    def end(self, result: Result, timing: Timing) -> None:
         if self._level < OUTCOME:
             return
         lines = [f"\nNumber of Iterations....: {result.iterations}\n"]
-        if errors:
-            scaled, unscaled = errors
+        if result._final_errors:
+            scaled_objective, scaled, unscaled = result._final_errors
             rows = {
                 "Objective": (scaled_objective, result.objective),
                 "Dual infeasibility": (scaled.dual, unscaled.dual),
@@ -144,6 +144,8 @@ class Log:
                 ending = f"{attempt.status.replace('_', ' ')} after {attempt.iterations} iterations"
                 lines.append(f"Attempt {k}, {attempt.reason}: {attempt.label}; {ending}.")
             lines.append("")
+        for k, optimum in enumerate(result.optima[:20], 1):
+            lines.append(f"Optimum {k} of {len(result.optima)}: objective {optimum.objective:.10g}, from {optimum.runs} start(s).")
         lines.append(f"EXIT: {exit_phrase(result.status)}")
         if result.diagnosis:
             lines.append(result.diagnosis.text)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...ipm.barrier_rule import MonotoneRule
 from ...ipm.newton import Newton
-from ...ipm.start import default_start, warm_start
+from ...ipm.start import default_start
 from .acceptance import Acceptance, Filter
 from .adaptive import AdaptiveRule
 from .loop import iterate
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:
     if options.warm_start_init_point:
-        return warm_start(form, point, options), options.mu_init
+        from .warm_start import warm_start
+
+        return warm_start(form, point, kkt, options)
     if options.init_strategy != "default":
         from .strategies import strategic_start
 
@@ -36,6 +38,8 @@ def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Opt
 
 def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
     form = termination.form
+    if options.warm_start_init_point and "mu_init" not in options.given:
+        options = options.with_defaults(mu_strategy="adaptive", mu_oracle="probing", corrector_type="affine")
     it, mu = first_iterate(form, point, kkt, options)
     newton = Newton(kkt, options)
     is_adaptive = options.mu_strategy == "adaptive" and form.bounds.count > 0

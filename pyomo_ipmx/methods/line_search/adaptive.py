@@ -16,9 +16,6 @@ if TYPE_CHECKING:
 
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
-# A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,
-# and they need hundreds of short steps to get away.
-_NONCONVEX_SIGMA = 0.95
 _GOLDEN = 0.381966
 
 
@@ -71,7 +68,7 @@ class AdaptiveRule(MonotoneRule):
         self._smallest = max(min(options.mu_min, 0.5 * self.floor), options.mu_target)
         self._largest = 0.0
         self._is_free = True
-        self._error = 1.0
+        self._error, self._last_convex_mean = 1.0, 0.0
         self._record: list[tuple[float, float]] = []
 
     @property
@@ -80,7 +77,7 @@ class AdaptiveRule(MonotoneRule):
 
     def update(self, it: Iterate, is_stuck: bool) -> bool:
         self._error = it.error(0.0, self._options.s_max)
-        self._largest = self._largest or min(self._options.mu_max, 1e3 * it.average_complementarity)
+        self._largest = self._largest or min(self._options.mu_max, 1e3 * max(it.average_complementarity, min(self._error, 1e-3)))
         if not is_stuck and self._is_progress(it):
             self._is_free = True
             return True
@@ -114,7 +111,7 @@ class AdaptiveRule(MonotoneRule):
         if (affine := newton.step(it, 0.0)) is None:
             return None
         is_convex = not newton.system.is_nonconvex
-        least = _SIGMA_RANGE[0] if is_convex else _NONCONVEX_SIGMA
+        least = self._least_sigma(mean, is_convex)
         if oracle == "probing":
             self.mu = self._clipped(max(probing_sigma(it, affine), least) * mean)
             step = None
@@ -128,6 +125,13 @@ class AdaptiveRule(MonotoneRule):
         if self._options.corrector_type == "affine" and is_convex:
             return self._corrected(it, affine, step, newton)
         return step or newton.step(it, self.mu)
+
+    def _least_sigma(self, mean: float, is_convex: bool) -> float:
+        """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,
+        from where they crawl. So mu waits, and first goes most of the way back to where it was convex.
+        """
+        before, self._last_convex_mean = self._last_convex_mean, mean if is_convex else 0.0
+        return _SIGMA_RANGE[0] if is_convex else min(max(0.95, 0.3 * before / mean), 10.0)
 
     def _corrected(self, it: Iterate, affine: Step, plain: Step | None, newton: Newton) -> Step | None:
         """Mehrotra's corrector allows for the product dd dz. It can mislead, so it must not shorten the step."""

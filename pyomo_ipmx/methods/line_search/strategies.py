@@ -58,7 +58,7 @@ def _from_affine_step(point: Point, kkt: KktSystem, options: Options) -> tuple[V
     """Strategies 2 and 3: Newton's step for mu = 0 from slacks and multipliers of 1, shifted to be positive."""
     problem, bounds = point.problem, point.problem.bounds
     ones = np.ones(bounds.count)
-    kkt.load(problem.hessian(point, problem.row_multipliers(np.zeros(problem.m), ones))[0], point.jacobian)
+    kkt.load(problem.hessian(point, problem.row_multipliers(np.zeros(problem.m), ones)), point.jacobian)
     system = CorrectedSystem(kkt, options)
     if not system.factor(bounds.gram_diagonal(ones), 0.0, 1.0):
         return None

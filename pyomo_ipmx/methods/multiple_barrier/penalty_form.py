@@ -13,6 +13,7 @@ from ...problem.bounds import Bounds
 
 if TYPE_CHECKING:
     from ...arrays import Vector
+    from ...problem.hessian import Hessian
     from ...problem.standard_form import StandardForm
 
 
@@ -56,7 +57,7 @@ class PenaltyForm(BarrierProblem):
     def multipliers(self, point: Point, z: Vector) -> Vector:
         return self.row_multipliers(np.zeros(self.m), z, point.gradient[self.n_x :])
 
-    def hessian(self, point: Point, y: Vector) -> tuple[Vector, Vector | None]:
+    def hessian(self, point: Point, y: Vector) -> Hessian:
         return self.form.hessian(point.original, y)
 
     def needs_more_penalty(self, it: Iterate, untilted: Step) -> bool:

@@ -86,7 +86,7 @@ class Scheme:
         """eq. (8), with dz eliminated."""
         point, bounds, mu = it.point, self._form.bounds, self._barrier.mu
         pi, sigma = self._barrier.forces(point.d, it.z)
-        self._system.kkt.load(self._form.hessian(point, it.y)[0], point.jacobian)
+        self._system.kkt.load(self._form.hessian(point, it.y), point.jacobian)
         if not self._system.factor(bounds.gram_diagonal(sigma), mu * self._is_equality, mu):
             return None
         solution = self._system.solve(

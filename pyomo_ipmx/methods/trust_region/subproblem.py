@@ -111,13 +111,13 @@ class Quadratic:
         self._geometry, self._mu, self._system, self._options = geometry, mu, system, options
         self._gradient = point.barrier_gradient(mu, options.kappa_d)
         self._y_force = it.y_force
-        self._hessian = point.problem.hessian(point, it.y)[0]
+        self._hessian = point.problem.hessian(point, it.y)
         self._diagonal = point.problem.bounds.gram_diagonal(it.z / point.d)
 
     def _product(self, p: Vector) -> Vector:
         problem = self._geometry.point.problem
         product = self._diagonal * p
-        product[: problem.n_x] += problem.hessian_pattern.symmetric_dot(self._hessian, p[: problem.n_x])
+        product[: problem.n_x] += self._hessian.dot(problem.hessian_pattern, p[: problem.n_x])
         return product
 
     def value(self, p: Vector) -> float:

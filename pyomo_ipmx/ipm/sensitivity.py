@@ -1,0 +1,88 @@
+"""How a solution moves, by one factorization of the KKT matrix at it: Fiacco, "Introduction to
+Sensitivity and Stability Analysis in Nonlinear Programming".
+
+Active rows become equations and active bounds fix their variables, so no barrier term blurs the answer.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..diagnosis.numerics import explain_dependent_rows
+from ..errors import ModelError
+from .kkt import KktSystem, linear_solver_for
+from ..linalg.factorization import Inertia
+from ..problem.reduction import Reduction
+from ..problem.standard_form import StandardForm
+from ..report.text import listing
+
+if TYPE_CHECKING:
+    from ..arrays import Mask, Vector
+    from .monitor import Monitor
+    from ..problem.model import Model, Solution
+
+# At the end of an interior path, a weakly active constraint and its multiplier are both near the root of mu.
+_WEAK = 1e-3
+
+
+def _sides(value: Vector, lower: Vector, upper: Vector, force: Vector) -> tuple[Mask, Mask, Mask]:
+    """Held at the lower limit, held at the upper one, and held or nearly so with next to no force."""
+    room = np.minimum(value - lower, upper - value)
+    is_held, is_low = (abs(force) > room) | (lower == upper), value - lower <= upper - value
+    is_weak = (lower < upper) & (np.maximum(room, abs(force)) < _WEAK) & (np.minimum(room, abs(force)) > 1e-2 * np.maximum(room, abs(force)))
+    is_weak |= (lower < upper) & (np.maximum(room, abs(force)) < 1e-7)
+    return is_held & is_low, is_held & ~is_low, is_weak
+
+
+class SensitivitySystem:
+    """`doubts` lists the reasons why the solution may have no derivative."""
+
+    def __init__(self, model: Model, solution: Solution, monitor: Monitor) -> None:
+        if not model.has_hessian or model.complementarity:
+            raise ModelError("sensitivities need second derivatives, and a model without complementarity conditions")
+        x, y, z_lower, z_upper = solution
+        self._model, functions = model, model.functions
+        c = functions.values(x)[1]
+        self.x_at_lower, self.x_at_upper, weak_x = _sides(x, model.x_lower, model.x_upper, z_lower - z_upper)
+        self.c_at_lower, self.c_at_upper, weak_c = _sides(c, model.c_lower, model.c_upper, y)
+        is_held, is_active = self.x_at_lower | self.x_at_upper, self.c_at_lower | self.c_at_upper
+        active = model.replace(
+            x_lower=np.where(is_held, x, -np.inf),
+            x_upper=np.where(is_held, x, np.inf),
+            c_lower=np.where(is_active, c, -np.inf),
+            c_upper=np.where(is_active, c, np.inf),
+        )
+        weak = [*map(model.names.row, weak_c.nonzero()[0].tolist()), *map(model.names.variable, weak_x.nonzero()[0].tolist())]
+        self.doubts = [f"These are at a limit with a zero multiplier: {listing(weak, str)}."] if weak else []
+        is_movable = functions.jacobian_pattern.dot(np.ones(functions.jacobian_pattern.nnz), 1.0 * (model.x_lower < model.x_upper)) > 0
+        checked = active.replace(c_lower=np.where(is_movable, active.c_lower, -np.inf))
+        if dependent := explain_dependent_rows(checked, x, monitor):
+            self.doubts.append(f"These active rows are linearly dependent: {listing(dependent.findings, lambda f: f.name)}.")
+
+        self._reduction = reduction = Reduction(active)
+        self.gradient, self._jacobian = functions.derivatives(x)
+        self._hessian = functions.hessian(x, y * is_active, 1.0)
+        form = StandardForm(reduction.model, monitor.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"), monitor.timing)
+        point = form.point_at(x[reduction.variables])
+        self._kkt = KktSystem(form, linear_solver_for(form, monitor))
+        self._kkt.load(form.hessian(point, y[reduction.rows]), point.jacobian)
+        for shift in (0.0, 1e-10, 1e-8, 1e-4, 1.0):
+            if self._kkt.factor(np.full(form.n, shift), 1e-10 if dependent else 0.0) is Inertia.CORRECT:
+                break
+        else:
+            raise ModelError("the Hessian is indefinite at this point, so it has no sensitivities")
+        if shift:
+            self.doubts.append("The Hessian is singular along the constraints, so the solution is not unique.")
+
+    def response(self, held_change: Vector, limit_change: Vector, force: Vector) -> tuple[Vector, Vector]:
+        """(dx, dy) when held variables move, active rows' limits move, and the objective gains -force'x."""
+        functions, free, rows = self._model.functions, self._reduction.variables, self._reduction.rows
+        dx, dy = held_change * (self.x_at_lower | self.x_at_upper), np.zeros(self._model.m)
+        r_x = force - functions.hessian_pattern.symmetric_dot(self._hessian, dx)
+        r_c = limit_change - functions.jacobian_pattern.dot(self._jacobian, dx)
+        if (solution := self._kkt.solve(r_x[free], r_c[rows])) is None:
+            raise ModelError("the KKT matrix is singular at this point, so it has no sensitivities")
+        dx[free], dy[rows] = solution
+        return dx, dy

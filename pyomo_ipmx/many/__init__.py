@@ -1,0 +1,1 @@
+"""Many solves at once: multistart and batches of scenarios."""

@@ -1,0 +1,84 @@
+"""The option `multistart`."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..ipm.monitor import Interrupted
+from ..problem.model import Model, cold_start
+from ..report.log import WARNINGS
+from ..report.text import printable
+from ..result import Optimum, Result
+from .runs import portable, solve_all, solve_quietly
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..ipm.monitor import Monitor
+    from ..options import Options
+
+_SAME_POINT = 1e-3  # relative, in every variable
+
+
+def _starts(model: Model, options: Options) -> Vector:
+    """A Latin hypercube, which spreads each variable's values evenly."""
+    count, draw = options.multistart - 1, np.random.default_rng(options.multistart_seed)
+    x0 = np.clip(model.start.x, model.x_lower, model.x_upper)
+    reach = options.multistart_radius * np.maximum(1.0, abs(x0))
+    low, high = np.where(np.isinf(model.x_lower), x0 - reach, model.x_lower), np.where(np.isinf(model.x_upper), x0 + reach, model.x_upper)
+    strata = draw.permuted(np.tile(np.arange(count), (model.n, 1)), axis=1).T
+    return low + (high - low) * (strata + draw.random(strata.shape)) / count
+
+
+def best_of_many(model: Model, monitor: Monitor, executor: Any) -> Result:
+    """The best run's result, with the distinct optima. Each run has `max_iter` iterations, and all share the clock."""
+    options = monitor.options.replace(multistart=1, derivative_test="none")
+    first = portable(model).replace(integers=model.integers[:0], warnings=())
+    models = [first, *(first.replace(start=cold_start(x, model.m)) for x in _starts(model, monitor.options))]
+    deadline = time.time() + options.max_wall_time - monitor.timing.wall
+
+    def poll() -> None:
+        """The runs watch the clock themselves, and return what they have."""
+        if monitor.stop_requested.is_set or time.time() > deadline + 0.5:
+            monitor.poll()
+
+    started = time.perf_counter()
+    answers = solve_all(models, options, executor, deadline, poll)
+    monitor.timing.add("multistart runs", started)
+    results = [answer for answer in answers if isinstance(answer, Result)]
+    interruption = next((answer for answer in answers if isinstance(answer, Interrupted)), None)
+    if lost := [answer for answer in answers if not isinstance(answer, Result)]:
+        reason = interruption.status.replace("_", " ") if interruption else printable(str(lost[0]) or type(lost[0]).__name__)
+        monitor.warnings.append(f"Multistart lost {len(lost)} of its {len(answers)} runs ({reason}).")
+        monitor.log.write(WARNINGS, f"Warning: {monitor.warnings[-1]}")
+        if not results and not interruption:
+            raise lost[0]
+    if not results:
+        results = [solve_quietly(first, options, 0.0)]
+
+    def rank(result: Result) -> tuple[bool, float, float]:
+        violation = 0.0 if result.status.solved else max(np.nan_to_num(result.constraint_violation, nan=np.inf), options.constr_viol_tol)
+        return not result.status.solved, violation, np.nan_to_num(model.sense * result.objective, nan=np.inf)
+
+    results.sort(key=rank)
+    best = results[0]
+    if interruption and not best.status.solved:
+        best.status = interruption.status
+    best.optima = _distinct([result for result in results if result.status.solved])
+    for row in best.history:
+        monitor.log.iteration(row)
+    return best
+
+
+def _distinct(results: list[Result]) -> list[Optimum]:
+    optima: list[Optimum] = []
+    for result in results:
+        for k, known in enumerate(optima):
+            if (abs(result.x - known.x) <= _SAME_POINT * np.maximum(1.0, abs(known.x))).all():
+                optima[k] = known._replace(runs=known.runs + 1)
+                break
+        else:
+            optima.append(Optimum(result.objective, result.x, 1))
+    return optima

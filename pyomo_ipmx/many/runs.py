@@ -1,0 +1,107 @@
+"""Solves a list of models on an executor."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ..imported.python import PythonFunction
+from ..ipm.monitor import Interrupted, Monitor
+from ..problem.compiled import CompiledFunctions
+from ..problem.model import Names
+from ..report.log import Log
+from ..report.timing import Timing
+from ..solver import solve_model
+from .processes import LocalProcesses
+
+if TYPE_CHECKING:
+    from ..options import Options
+    from ..problem.model import Model
+    from ..result import Result
+
+
+def portable(model: Model) -> Model:
+    """Names are looked up now, since their sources cannot travel."""
+    names = model.names
+    variables, rows = list(map(names.variable, range(model.n))), list(map(names.row, range(model.m)))
+    return model.replace(names=Names(variables.__getitem__, rows.__getitem__, partial(str, names.objective())))
+
+
+def solve_quietly(model: Model, options: Options, deadline: float, own_tape: bool = False) -> Result:
+    """`deadline` is a time of day, which other processes share."""
+    options = options.replace(output_file="", report="", max_wall_time=min(options.max_wall_time, deadline - time.time()))
+    if own_tape and isinstance(functions := model.functions, CompiledFunctions):
+        # An executor may run models in threads, and a tape serves one at a time.
+        model = model.replace(functions=functions.rewritten(functions.graph, functions.objective, functions.sense, functions.parameters))
+    return solve_model(model, Monitor(options, Log(options), Timing(), []))
+
+
+def _must_stay(model: Model, has_executor: bool) -> bool:
+    """Python callbacks live in this process. Only the user's own executor may know how to send functions."""
+    if not isinstance(model.functions, CompiledFunctions):
+        return True
+    return not has_executor and any(isinstance(function, PythonFunction) for function in model.functions.imported)
+
+
+class _Progress:
+    def __init__(self, total: int, options: Options) -> None:
+        self._total, self._is_shown = total, options.print_level > 0 and sys.stderr is not None and sys.stderr.isatty()
+
+    def show(self, done: int) -> None:
+        if self._is_shown:
+            bar = ("#" * (30 * done // self._total)).ljust(30, ".")
+            print(f"\ripmx [{bar}] {done}/{self._total}", end="\n" * (done == self._total), file=sys.stderr, flush=True)
+
+
+def solve_all(
+    models: Sequence[Model], options: Options, executor: Any, deadline: float, poll: Callable[[], None]
+) -> list[Result | BaseException]:
+    """A run that fails gives its exception. If `poll` interrupts, the unfinished runs give that."""
+    answers: dict[int, Result | BaseException] = {}
+    progress = _Progress(len(models), options)
+    workers = min(options.workers or os.cpu_count() or 1, len(models))
+    pending: dict[Future[Result], int] = {}
+    with ExitStack() as stack:
+        local: list[Executor] = []
+
+        def submit(k: int, to: Any) -> None:
+            try:
+                if to is None and not local:
+                    local.append(stack.enter_context(LocalProcesses(workers)))
+                pending[(to or local[0]).submit(solve_quietly, models[k], options, deadline, to is not None)] = k
+            except BrokenExecutor:
+                submit(k, None)
+
+        stack.callback(lambda: [future.cancel() for future in pending])
+        given = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor  # a Dask client
+        staying = [k for k, model in enumerate(models) if _must_stay(model, given is not None)]
+        for k in sorted(set(range(len(models))) - set(staying)):
+            submit(k, given)
+        try:
+            for k in staying:
+                progress.show(len(answers))
+                poll()
+                try:
+                    answers[k] = solve_quietly(models[k], options, deadline)
+                except Exception as error:
+                    answers[k] = error
+            while pending:
+                progress.show(len(answers))
+                for future in wait(pending, 0.1, FIRST_COMPLETED).done:
+                    k, failure = pending.pop(future), CancelledError() if future.cancelled() else future.exception()
+                    if isinstance(failure, BrokenExecutor):
+                        submit(k, None)  # one death broke the user's whole pool, and ours finds out whose it was
+                    else:
+                        answers[k] = failure or future.result()
+                poll()
+        except Interrupted as interruption:
+            return [answers.get(k, interruption) for k in range(len(models))]
+        finally:
+            progress.show(len(models))
+    return [answers[k] for k in range(len(models))]

@@ -1,0 +1,69 @@
+"""What it takes to trust matrices and vectors that users' callbacks return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
+
+from .._native import Sparsity
+from ..errors import ModelError
+
+if TYPE_CHECKING:
+    from ..arrays import Indices, Vector
+
+# How NLPs say that a function is undefined at a point.
+UNDEFINED = (PyNumeroEvaluationError, ArithmeticError)
+
+
+def flat(vector: Any) -> Vector:
+    """A copy, of a BlockVector too."""
+    return np.array(np.asarray(vector.flatten()) if hasattr(vector, "flatten") else vector, dtype=float)
+
+
+class FixedPattern:
+    """The union of some matrices' patterns. Later ones may reorder, repeat or omit its entries."""
+
+    def __init__(self, what: str, samples: list[Any], shape: tuple[int, int], lower_only: bool) -> None:
+        self._what, self._lower_only = what, lower_only
+        entries = [self._entries(sample.tocoo()) for sample in samples]
+        rows, cols = np.concatenate([e[0] for e in entries]), np.concatenate([e[1] for e in entries])
+        self.pattern = Sparsity.from_entries(*shape, rows, cols)[0]
+        self._keys = self._key(self.pattern.rows(), self.pattern.cols())
+        self._last_keys: Indices = np.zeros(0, int)
+        self._last_position: Indices = np.zeros(0, int)
+
+    def _entries(self, matrix: Any) -> tuple[Indices, Indices, Vector]:
+        keep = matrix.row >= matrix.col if self._lower_only else slice(None)
+        return matrix.row[keep], matrix.col[keep], matrix.data[keep]
+
+    def _key(self, rows: Indices, cols: Indices) -> Indices:
+        return rows.astype(np.int64) * self.pattern.n_cols + cols
+
+    def values(self, matrix: Any) -> Vector:
+        rows, cols, values = self._entries(matrix.tocoo())
+        keys, nnz = self._key(rows, cols), self.pattern.nnz
+        if not np.array_equal(keys, self._last_keys):
+            position = np.searchsorted(self._keys, keys)
+            position[np.append(self._keys, -1)[position] != keys] = nnz
+            self._last_keys, self._last_position = keys, position
+        if values[self._last_position == nnz].any():
+            raise ModelError(
+                f"the {self._what} gained a nonzero: its sparsity pattern must not depend on the point"
+            )
+        return np.bincount(self._last_position, values, nnz + 1)[:nnz].astype(float, copy=False)
+
+
+def samples_near(x0: Vector, lower: Vector, upper: Vector, matrix_at: Callable[[Vector], Any]) -> list[Any]:
+    """A matrix built from dense values drops its zeros, so patterns are taken at generic points as well as the start."""
+    low, high = np.fmax(lower, np.fmin(x0, upper) - 1), np.fmin(upper, np.fmax(x0, lower) + 1)
+    draw, samples = np.random.default_rng(0), []
+    for x in (np.clip(x0, lower, upper), *(low + (high - low) * draw.uniform(0.05, 0.95, len(x0)) for _ in range(2))):
+        with suppress(*UNDEFINED), np.errstate(all="ignore"):
+            samples.append(matrix_at(x).tocoo(copy=True))
+    if not samples:
+        raise ModelError("the derivatives are undefined at and around the start, so their sparsity is unknown")
+    return samples

@@ -1,0 +1,88 @@
+"""The policy of method=auto, and the diagnosis of numerical failures."""
+
+import logging
+
+import hs71
+import numpy as np
+import pytest
+from helpers import in_process, model
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
+
+from pyomo_ipmx.driver import policy
+from pyomo_ipmx.driver.watch import Watch
+from pyomo_ipmx.options import Options
+from pyomo_ipmx.result import Iteration
+
+
+def zero_jacobian():
+    return model({"x": 0, "y": 0}, lambda m: m.x**2 + m.y**2, row=lambda m: m.x * m.y == 1)
+
+
+@pytest.mark.parametrize(
+    ("m", "kind"),
+    [
+        (model({"x": (1, 0, 2)}, lambda m: m.x), "a linear program"),
+        (model({"x": (1, 0, 2)}, lambda m: (m.x - 3) ** 2, row=lambda m: m.x <= 1), "a quadratic program"),
+        (model({"x": (1, 0, 2)}, lambda m: (m.x - 3) ** 4), "a model with only bounds"),
+        (model({"x": 1}, row=lambda m: m.x**3 == 2), "a system of equations"),
+        (hs71.build(), "a general model"),
+    ],
+)
+def test_an_easy_model_gets_one_attempt_that_suits_its_class(m, kind):
+    (attempt,) = in_process(m).result.attempts
+    assert (attempt.reason, attempt.label, attempt.status) == (f"for {kind}", policy.FIRST[kind].label, "optimal")
+
+
+def test_every_recipe_is_valid():
+    for recipe in [*policy.FIRST.values(), *sum(policy.REMEDIES.values(), ())]:
+        assert Options(recipe.settings).given == recipe.settings
+
+
+def test_attempts_are_logged_counted_together_and_repeatable(caplog):
+    run, again = in_process(zero_jacobian()), in_process(zero_jacobian())
+    attempts = run.result.attempts
+    assert len(attempts) > 1 and sum(a.iterations for a in attempts) == run.iterations
+    assert f"Attempt 2, {attempts[1].reason}: {attempts[1].label}" in run.log
+    assert run.result.x.tobytes() == again.result.x.tobytes()
+    with caplog.at_level(logging.WARNING):
+        assert len(Ipopt()._parse_ipopt_output(run.log)["iteration_log"]) == run.iterations + 1
+    assert not caplog.records
+    table = run.log[run.log.index("iter ") : run.log.index("Number of Iterations")].split("\n")
+    assert all(len(line.split()) >= 10 for line in table if line)
+
+
+def test_all_attempts_share_the_iteration_limit():
+    needed = in_process(zero_jacobian()).iterations
+    for limit in range(needed):
+        run = in_process(zero_jacobian(), max_iter=limit)
+        assert run.iterations <= limit and run.code >= 100
+
+
+def test_a_chosen_method_is_never_exchanged():
+    assert [attempt.label for attempt in in_process(zero_jacobian(), method="line-search").result.attempts] == ["line-search"]
+
+
+def test_the_watch_tells_slow_progress_from_none():
+    def stalls(objectives):
+        watch = Watch(10**6)
+        return any(watch(Iteration(k, f, 0, 1, 0.1, 1, 0, 1, 1, "f", 1, False)) for k, f in enumerate(objectives))
+
+    assert not stalls(np.linspace(2, 1, 1000)) and stalls(np.linspace(1.0001, 1, 1000))
+
+
+def test_dependent_rows_are_pointed_out():
+    m = model(
+        {"x": 1, "y": 2, "z": 1},
+        lambda m: m.x**2 + m.y**2 + m.z**2,
+        one=lambda m: m.x + m.y == 1,
+        apart=lambda m: m.z - m.x == 3,
+        twice=lambda m: 2 * m.x + 2 * m.y == 2 + 1e-5,
+    )
+    result = in_process(m, method="line-search", jacobian_regularization_value=0, max_iter=150, constr_viol_tol=1e-3, tol=1e-7).result
+    assert result.status.code >= 400 and {f.name for f in result.diagnosis.findings} == {"one", "twice"}
+
+
+def test_bad_scaling_is_pointed_out():
+    m = model({"x": 1, "y": 1}, lambda m: m.x**2 + m.y**2, huge=lambda m: 1e25 * (m.x**2 + m.y / 3) == 7e24)
+    result = in_process(m, method="line-search", max_iter=200, constr_viol_tol=1e-8, acceptable_iter=0, tol=1e-30).result
+    assert not result.status.solved and "badly scaled here: huge" in result.message
