@@ -1,6 +1,6 @@
 """Times `solve()` from Pyomo beside `SolverFactory('ipopt')`: small models, re-solves, and one large model.
 
-    python benchmarks/from_pyomo.py /path/to/ipopt
+python benchmarks/from_pyomo.py /path/to/ipopt
 """
 
 import math
@@ -27,7 +27,10 @@ def seconds(solver: Any, model: Any) -> float:
 
 
 def main(ipopt: str) -> None:
-    makers: list[Callable[[], Any]] = [lambda: pyo.SolverFactory("ipmx"), lambda: pyo.SolverFactory("ipopt", executable=ipopt)]
+    makers: list[Callable[[], Any]] = [
+        lambda: pyo.SolverFactory("ipmx"),
+        lambda: pyo.SolverFactory("ipopt", executable=ipopt),
+    ]
 
     def report(label: str, ours: float, theirs: float) -> float:
         print(f"{label:28} ipmx {ours:9.4f} s   Ipopt {theirs:9.4f} s   ratio {ours / theirs:.2f}")

@@ -22,4 +22,6 @@ if __name__ == "__main__":
     covariance = 2 * variance * answer.inverse_reduced_hessian([model.size, model.rate])
     for k, variable in enumerate((model.size, model.rate)):
         slope = answer.derivative(variable, model.seen[0.0])
-        print(f"{variable.name} = {variable.value:.4f} +- {covariance[k, k] ** 0.5:.4f}; by the first value: {slope:+.4f}")
+        print(
+            f"{variable.name} = {variable.value:.4f} +- {covariance[k, k] ** 0.5:.4f}; by the first value: {slope:+.4f}"
+        )

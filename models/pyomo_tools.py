@@ -26,7 +26,7 @@ def whole_number() -> pyo.ConcreteModel:
 
 if __name__ == "__main__":
     model = two_discs()
-    pyo.SolverFactory("gdpopt.loa").solve(model, nlp_solver="ipmx", mip_solver="highs")
+    pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver="ipmx", mip_solver="highs")
     print(f"GDPopt: {model.distance():.6f}")
 
     pyomo_ipmx.stand_in_for_ipopt()

@@ -17,7 +17,9 @@ def build(steps: int = 100) -> pyo.ConcreteModel:
     m.torque = pyo.Var(times, bounds=(-1, 1), initialize=0)
     angle, speed = [m.first_angle, *m.angle.values()], [m.first_speed, *m.speed.values()]
     m.turn = pyo.Constraint(times, rule=lambda m, t: angle[t] == angle[t - 1] + STEP * speed[t])
-    m.swing = pyo.Constraint(times, rule=lambda m, t: speed[t] == speed[t - 1] + STEP * (m.torque[t] - pyo.sin(angle[t]) - 0.1 * speed[t]))
+    m.swing = pyo.Constraint(
+        times, rule=lambda m, t: speed[t] == speed[t - 1] + STEP * (m.torque[t] - pyo.sin(angle[t]) - 0.1 * speed[t])
+    )
     m.cost = pyo.Objective(expr=STEP * sum(angle[t] ** 2 + speed[t] ** 2 + 0.1 * m.torque[t] ** 2 for t in times))
     return m
 

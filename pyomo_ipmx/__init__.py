@@ -13,7 +13,18 @@ if TYPE_CHECKING:
     from .solver_plugins.sensitivities import sensitivity
     from .status import Status
 
-__all__ = ["ModelError", "OptionError", "Result", "Status", "__version__", "read_nl", "sensitivity", "solve", "solve_batch", "stand_in_for_ipopt"]
+__all__ = [
+    "ModelError",
+    "OptionError",
+    "Result",
+    "Status",
+    "__version__",
+    "read_nl",
+    "sensitivity",
+    "solve",
+    "solve_batch",
+    "stand_in_for_ipopt",
+]
 
 _HOMES = {
     "ModelError": "errors",

@@ -69,7 +69,9 @@ def _solve(model: Model, monitor: Monitor) -> tuple[Ending, Diagnosis | None]:
     options, functions, reformulation = monitor.options, model.functions, None
     # popdip takes no rows, so it is given none.
     removes_kinks = options.reformulate_kinks and options.method != "popdip" and options.obj_scaling_factor > 0
-    if isinstance(functions, CompiledFunctions) and (model.complementarity or (removes_kinks and functions.graph.has_any(_KINKS))):
+    if isinstance(functions, CompiledFunctions) and (
+        model.complementarity or (removes_kinks and functions.graph.has_any(_KINKS))
+    ):
         from .problem.reformulation import Reformulation
 
         reformulation = Reformulation(model, functions, removes_kinks)

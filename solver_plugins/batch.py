@@ -38,7 +38,9 @@ def solve_batch(
         except ValueError as error:
             answers[k] = error
     if translations:
-        runs = solve_all([portable(t.model) for t in translations.values()], checked, executor, time.time() + 1e20, lambda: None)
+        runs = solve_all(
+            [portable(t.model) for t in translations.values()], checked, executor, time.time() + 1e20, lambda: None
+        )
         answers.update(zip(translations, runs, strict=True))
     for k, translation in translations.items():
         if load_solutions and isinstance(result := answers[k], Result) and result.status.solved:

@@ -19,6 +19,7 @@ from pyomo_ipmx.problem.model import Factors, Solution
 from pyomo_ipmx.report.text import listing
 
 from . import external
+from .components import limits, row_of, variable_data
 from .translation import Translation, names_of
 from .walker import new_walker
 
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
 
 _UNDERSTOOD = {Block, Constraint, Objective, Suffix, Complementarity}
-_INF = float("inf")
 
 
 def active_components(block: Any) -> dict[Any, list[Any]]:
@@ -58,11 +58,6 @@ def _members(components: list[Any]) -> list[Any]:
     return [member for component in components for member in component.values() if member.active]
 
 
-def _limits(pairs: Sequence[tuple[Any, Any]]) -> tuple[Vector, Vector]:
-    lower = np.array([-_INF if pair[0] is None else pair[0] for pair in pairs], float)
-    return lower, np.array([_INF if pair[1] is None else pair[1] for pair in pairs], float)
-
-
 class _Exports:
     """The values of export suffixes. An outer block's override an inner one's, and a member's its component's."""
 
@@ -75,14 +70,22 @@ class _Exports:
     def values(self, name: str, components: Sequence[Any], absent: float, unlisted: float) -> Vector:
         if not self.has(name):
             return np.full(len(components), absent)
-        known = {id(key): value for suffix in self._suffixes if suffix.local_name == name for key, value in suffix.items()}
+        known = {
+            id(key): value for suffix in self._suffixes if suffix.local_name == name for key, value in suffix.items()
+        }
         return np.array([known.get(id(c), known.get(id(c.parent_component()), unlisted)) for c in components], float)
 
 
-def directly(block: Any, components: dict[Any, list[Any]], objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any] = ()) -> Translation:
+def directly(
+    block: Any,
+    components: dict[Any, list[Any]],
+    objno: int,
+    earlier: CompiledFunctions | None,
+    promoted: Sequence[Any] = (),
+) -> Translation:
     """`earlier` is reused if the model's graph is still the same. `promoted` Params become fixed variables."""
     constraints, all_objectives = _members(components[Constraint]), _members(components[Objective])
-    rows = [constraint.to_bounded_expression(True) for constraint in constraints]
+    rows = list(map(row_of, constraints))
     owners, partners = list(constraints), {}
     for condition in _members(components[Complementarity]):
         from .complementarity import rows_of
@@ -118,24 +121,33 @@ def directly(block: Any, components: dict[Any, list[Any]], objno: int, earlier: 
 
     sense = -1 if objectives and objectives[0].sense == maximize else 1
     fixed = {id(leaf) for leaf in promoted}
+    x0, x_bounds, integers = variable_data(variables, fixed)
     exports = _Exports(components[Suffix])
     start = Solution(
-        np.array([variable.value or 0.0 for variable in variables], float),
+        x0,
         -sense * exports.values("dual", owners, 0.0, 0.0),
         sense * exports.values("ipopt_zL_in", variables, np.nan, 0.0),
         -sense * exports.values("ipopt_zU_in", variables, np.nan, 0.0),
     )
-    x_bounds = _limits([(v.value, v.value) if id(v) in fixed else v.bounds for v in variables])
-    compiled = CompiledFunctions.reusing(earlier, graph, len(objectives) - 1, sense, parameters, [external.imported_function(f) for f in functions])
-    model = compiled_model(compiled, start, x_bounds, _limits([(row[0], row[2]) for row in rows]))
+    compiled = CompiledFunctions.reusing(
+        earlier, graph, len(objectives) - 1, sense, parameters, [external.imported_function(f) for f in functions]
+    )
+    model = compiled_model(compiled, start, x_bounds, limits([row[0] for row in rows], [row[2] for row in rows]))
     model.names = names_of(variables, owners, next(iter(objectives), None))
-    model.integers = np.array([j for j, v in enumerate(variables) if id(v) not in fixed and not v.is_continuous()], int)
-    model.complementarity = [(partners[id(v)][0], j) for j, v in enumerate(variables if partners else ()) if id(v) in partners]
+    model.integers = integers
+    model.complementarity = [
+        (partners[id(v)][0], j) for j, v in enumerate(variables if partners else ()) if id(v) in partners
+    ]
     if exports.has("scaling_factor"):
-        by_objective, *rest = (exports.values("scaling_factor", part, 1.0, 1.0) for part in (objectives, variables, owners))
+        by_objective, *rest = (
+            exports.values("scaling_factor", part, 1.0, 1.0) for part in (objectives, variables, owners)
+        )
         model.user_scaling = Factors.checked(by_objective.prod(), *rest)
     if len(all_objectives) > 1 and objno:
-        model.warnings += (f"The model has {len(all_objectives)} objectives. {objectives[0].name} is used; the option objno picks another.",)
+        model.warnings += (
+            f"The model has {len(all_objectives)} objectives. {objectives[0].name} is used; "
+            "the option objno picks another.",
+        )
     if boxes:
         model = external.add_grey_boxes(model, boxes, variables)
     loaded = [None if id(v) in partners or id(v) in fixed else v for v in variables] if partners or fixed else variables

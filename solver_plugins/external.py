@@ -37,4 +37,6 @@ def add_grey_boxes(model: Model, blocks: Sequence[Any], variables: Sequence[Any]
     def columns(component: Any) -> Any:
         return np.array([index[id(variable)] for variable in component.values()], int)
 
-    return with_boxes(model, [Box(b.name, b.get_external_model(), columns(b.inputs), columns(b.outputs), model) for b in blocks])
+    return with_boxes(
+        model, [Box(b.name, b.get_external_model(), columns(b.inputs), columns(b.outputs), model) for b in blocks]
+    )

@@ -77,7 +77,11 @@ class LegacyIpmx(IPOPT):
             print(f"Solver log file: '{logfile}'\nSolver solution file: '{solnfile}'")
             print(f"Solver problem files: {(stub + '.nl',)}")
 
-        answer = solve_block(model, Request(settings, writer_options, [sys.stdout] if tee else [], stub, solnfile, callback, executor), self._memories)
+        answer = solve_block(
+            model,
+            Request(settings, writer_options, [sys.stdout] if tee else [], stub, solnfile, callback, executor),
+            self._memories,
+        )
         self.result, self._log, self._log_file, self._soln_file = answer.result, answer.log, logfile, solnfile
         self._problem_files = (stub + ".nl",) if stub else ()
         self._last_solve_time = seconds = perf_counter() - started

@@ -7,10 +7,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import import_suffix_generator
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_ipmx.nl.solution import sol_message
@@ -42,7 +44,9 @@ def _import_suffixes(model: Any) -> list[str]:
 def _symbol_map(translation: Translation) -> SymbolMap:
     symbols = SymbolMap()
     for letter, components in zip("vco", translation[1:4], strict=True):
-        symbols.addSymbols((component, f"{letter}{i}") for i, component in enumerate(components) if component is not None)
+        symbols.addSymbols(
+            (component, f"{letter}{i}") for i, component in enumerate(components) if component is not None
+        )
     return symbols
 
 
@@ -59,6 +63,35 @@ def _fill(solution: Any, result: Result, patterns: list[str]) -> None:
         solution.constraint.update((f"c{i}", {"Dual": value}) for i, value in enumerate(result.duals.tolist()))
 
 
+def _load(model: Any, answer: Answer, message: str) -> None:
+    """What `model.solutions.load_from` would do, without its detour through a symbol for each component."""
+    result, translation = answer.result, answer.translation
+    solution, suffixes = ModelSolution(), dict(active_import_suffix_generator(model))
+    solution._metadata.update(status=SolutionStatus.optimal, message=message)
+    variables = solution._entry["variable"]
+    StaleFlagManager.mark_all_as_stale()
+    for variable, value in zip(translation.variables, result.x.tolist(), strict=True):
+        if variable is not None:
+            variable.set_value(value, True)
+            variables[id(variable)] = variable, {"Value": value}
+    StaleFlagManager.mark_all_as_stale(delayed=True)
+    for name, suffix in suffixes.items():
+        suffix.clear_all_values()
+        if name == "dual":
+            duals = [
+                pair for pair in zip(translation.constraints, result.duals.tolist(), strict=True) if pair[0] is not None
+            ]
+            suffix.update(duals)
+            solution._entry["constraint"].update((id(row), (row, {"Dual": dual})) for row, dual in duals)
+        elif name in ("ipopt_zL_out", "ipopt_zU_out"):
+            for variable, z in zip(
+                translation.variables, (result.z_lower if "L" in name else result.z_upper).tolist(), strict=True
+            ):
+                if z and variable is not None:
+                    suffix[variable] = variables[id(variable)][1][name] = z
+    model.solutions.solutions, model.solutions.index = [solution], 0
+
+
 def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterable[str], load: bool) -> SolverResults:
     result, results = answer.result, SolverResults()
     solver, problem = results.solver, results.problem
@@ -72,6 +105,10 @@ def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterabl
         len(result.duals),
         1,
     )
+    if load and result.status.solved and isinstance(model, BlockData) and hasattr(model, "solutions"):
+        _load(model, answer, solver.message)
+        results._smap = results._smap_id = None
+        return results
     symbols = _symbol_map(answer.translation)
     if solution_status is not None:
         solution = results.solution.add()

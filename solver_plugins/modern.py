@@ -24,7 +24,9 @@ class IpmxConfig(SolverConfig):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.executable = self.declare("executable", ConfigValue(description="Not used: ipmx solves in this process."))
-        self.callback = self.declare("callback", ConfigValue(description="Sees each iterate; a true answer stops the solve."))
+        self.callback = self.declare(
+            "callback", ConfigValue(description="Sees each iterate; a true answer stops the solve.")
+        )
         self.executor = self.declare("executor", ConfigValue(description="Where the runs of multistart go."))
         self.writer_config = self.declare("writer_config", NLWriter.CONFIG())
 
@@ -81,7 +83,13 @@ class Ipmx(SolverBase):
         StaleFlagManager.mark_all_as_stale()
         timer.start("solve")
         try:
-            answer = solve_block(model, Request(settings, writer_options, config.tee, stub, stub and stub + ".sol", config.callback, config.executor), self._memories)
+            answer = solve_block(
+                model,
+                Request(
+                    settings, writer_options, config.tee, stub, stub and stub + ".sol", config.callback, config.executor
+                ),
+                self._memories,
+            )
         finally:
             timer.stop("solve")
         self.result = answer.result

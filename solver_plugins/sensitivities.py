@@ -58,16 +58,22 @@ def sensitivity(model: Any, parameters: Iterable[Any] = (), **options: Any) -> S
     loader.load_vars()
     loader.load_import_suffixes()
     with np.errstate(all="ignore"):
-        system = SensitivitySystem(with_true_bounds(translation.model, checked), solution_of(result, translation.model.sense), monitor)
+        system = SensitivitySystem(
+            with_true_bounds(translation.model, checked), solution_of(result, translation.model.sense), monitor
+        )
     if system.doubts:
-        warnings.warn(" ".join(["The solution is degenerate, and may not be differentiable.", *system.doubts]), RuntimeWarning, 2)
+        warnings.warn(
+            " ".join(["The solution is degenerate, and may not be differentiable.", *system.doubts]), RuntimeWarning, 2
+        )
     return Sensitivity(translation, result, system, leaves)
 
 
 class Sensitivity:
     """Derivatives at one solution. Later changes to the model do not affect them."""
 
-    def __init__(self, translation: Translation, result: Result, system: SensitivitySystem, parameters: Sequence[Any]) -> None:
+    def __init__(
+        self, translation: Translation, result: Result, system: SensitivitySystem, parameters: Sequence[Any]
+    ) -> None:
         self.result, self._system, self._translation = result, system, translation
         self._column = {id(variable): j for j, variable in enumerate(translation.columns)}
         self._row = {id(row): i for i, row in enumerate(translation.constraints)}
@@ -120,4 +126,4 @@ class Sensitivity:
         inverse = self.inverse_reduced_hessian(variables)
         if np.linalg.matrix_rank(inverse, hermitian=True) < len(inverse):
             raise ModelError("these variables cannot move independently: a bound or a constraint ties them")
-        return np.linalg.inv(inverse)
+        return np.asarray(np.linalg.inv(inverse), dtype=np.float64)

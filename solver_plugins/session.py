@@ -28,7 +28,14 @@ from .memory import Memory
 from .translation import Translation, through_nl
 
 # Options of Pyomo's writer that do not change the answer.
-_COSMETIC = {"symbolic_solver_labels", "file_determinism", "export_defined_variables", "skip_trivial_constraints", "linear_presolve", "scale_model"}
+_COSMETIC = {
+    "symbolic_solver_labels",
+    "file_determinism",
+    "export_defined_variables",
+    "skip_trivial_constraints",
+    "linear_presolve",
+    "scale_model",
+}
 
 
 class _RefusedModel(ModelError, ApplicationError):  # noqa: N818
@@ -80,7 +87,9 @@ def _for_direct_reading(block: Any, request: Request) -> dict[Any, list[Any]] | 
         return None
     components = active_components(block)
     # The transformation mpec.nl leaves marks that only the writer reads.
-    if hasattr(block, "_transformation_data") and any(hasattr(row, "_complementarity") for row in components[Constraint]):
+    if hasattr(block, "_transformation_data") and any(
+        hasattr(row, "_complementarity") for row in components[Constraint]
+    ):
         return None
     wants_writer = request.stub or request.solution_file or request.writer_options.keys() - _COSMETIC
     return None if wants_writer and not needs_direct_reading(block, components) else components
@@ -110,8 +119,14 @@ def _solve(block: Any, request: Request, memory: Memory) -> Answer:
         monitor = Monitor(options, log, timing, warnings, memory.analyses)
         if callback := request.callback:
             variables = translation.variables
-            monitor.callback = lambda row, x: callback(row, ComponentMap(p for p in zip(variables, x.tolist(), strict=False) if p[0] is not None))
-        result = solve_model(memory.warm_started(translation) if options.warm_start_init_point else translation.model, monitor, request.executor)
+            monitor.callback = lambda row, x: callback(
+                row, ComponentMap(p for p in zip(variables, x.tolist(), strict=False) if p[0] is not None)
+            )
+        result = solve_model(
+            memory.warm_started(translation) if options.warm_start_init_point else translation.model,
+            monitor,
+            request.executor,
+        )
     memory.remember(translation, result)
     if translation.file and request.solution_file:
         write_solution(request.solution_file, translation.file, result)

@@ -51,7 +51,7 @@ def _operation(name: str, *operands: Any) -> _Operation:
 
 
 def new_walker(functions: list[Any], out_of_bounds: list[Any]) -> Walker:
-    """The ExternalFunctions that it meets go into `functions`, and variables fixed outside their bounds into the other list."""
+    """It adds to the lists the ExternalFunctions that it meets, and the variables fixed outside their bounds."""
 
     def rewrite(node: Any) -> Any:
         if isinstance(node, VarData) or _KINDS.get(type(node)) == _PARAMETER:
@@ -71,7 +71,11 @@ def new_walker(functions: list[Any], out_of_bounds: list[Any]) -> Walker:
                 functions.append(node._fcn)
             index = next(k for k, known in enumerate(functions) if known is node._fcn)
             # Pyomo appends a Python function's own number to its arguments.
-            return _OP["Call"], index, tuple(node.args[:-1] if isinstance(node._fcn, PythonCallbackFunction) else node.args)
+            return (
+                _OP["Call"],
+                index,
+                tuple(node.args[:-1] if isinstance(node._fcn, PythonCallbackFunction) else node.args),
+            )
         if isinstance(node, (numeric.MaxExpression, numeric.MinExpression)):
             chain, name = _operation("Sum", node.args[0]), "Max" if isinstance(node, numeric.MaxExpression) else "Min"
             for operand in node.args[1:]:

@@ -59,7 +59,9 @@ def test_all_attempts_share_the_iteration_limit():
 
 
 def test_a_chosen_method_is_never_exchanged():
-    assert [attempt.label for attempt in in_process(zero_jacobian(), method="line-search").result.attempts] == ["line-search"]
+    assert [attempt.label for attempt in in_process(zero_jacobian(), method="line-search").result.attempts] == [
+        "line-search"
+    ]
 
 
 def test_the_watch_tells_slow_progress_from_none():
@@ -78,11 +80,15 @@ def test_dependent_rows_are_pointed_out():
         apart=lambda m: m.z - m.x == 3,
         twice=lambda m: 2 * m.x + 2 * m.y == 2 + 1e-5,
     )
-    result = in_process(m, method="line-search", jacobian_regularization_value=0, max_iter=150, constr_viol_tol=1e-3, tol=1e-7).result
+    result = in_process(
+        m, method="line-search", jacobian_regularization_value=0, max_iter=150, constr_viol_tol=1e-3, tol=1e-7
+    ).result
     assert result.status.code >= 400 and {f.name for f in result.diagnosis.findings} == {"one", "twice"}
 
 
 def test_bad_scaling_is_pointed_out():
     m = model({"x": 1, "y": 1}, lambda m: m.x**2 + m.y**2, huge=lambda m: 1e25 * (m.x**2 + m.y / 3) == 7e24)
-    result = in_process(m, method="line-search", max_iter=200, constr_viol_tol=1e-8, acceptable_iter=0, tol=1e-30).result
+    result = in_process(
+        m, method="line-search", max_iter=200, constr_viol_tol=1e-8, acceptable_iter=0, tol=1e-30
+    ).result
     assert not result.status.solved and "badly scaled here: huge" in result.message

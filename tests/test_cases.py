@@ -89,12 +89,19 @@ def test_depth_needs_no_recursion_in_pyomo():
 
 
 def test_more_equations_than_variables(solve):
-    m = model({"x": 0.5, "y": 2.5}, a=lambda m: m.x + m.y == 3, b=lambda m: 2 * m.x + 2 * m.y == 6, c=lambda m: m.x * m.y == 2)
+    m = model(
+        {"x": 0.5, "y": 2.5}, a=lambda m: m.x + m.y == 3, b=lambda m: 2 * m.x + 2 * m.y == 6, c=lambda m: m.x * m.y == 2
+    )
     assert solve(m).code == 0 and (m.x.value, m.y.value) == approx((1, 2))
 
 
 def test_a_feasible_set_without_an_interior(solve):
-    m = model(dict.fromkeys("xy", (0, 0, None)), lambda m: m.x**2 + m.y**2, a=lambda m: m.x + m.y == 1, b=lambda m: m.x + m.y >= 1)
+    m = model(
+        dict.fromkeys("xy", (0, 0, None)),
+        lambda m: m.x**2 + m.y**2,
+        a=lambda m: m.x + m.y == 1,
+        b=lambda m: m.x + m.y >= 1,
+    )
     assert solve(m).code == 0 and (m.x.value, m.y.value) == approx((0.5, 0.5))
 
 
@@ -134,7 +141,9 @@ def test_the_variables_that_run_away_are_named(solve):
     assert run.code == 300 and "away (" in run.message and "calm" not in run.message
 
 
-@pytest.mark.parametrize("method", ["auto", "trust-region", "multiple-barrier", "modified-barrier", "classical-barrier", "popdip"])
+@pytest.mark.parametrize(
+    "method", ["auto", "trust-region", "multiple-barrier", "modified-barrier", "classical-barrier", "popdip"]
+)
 def test_a_saddle_is_left(solve, method):
     m = model(dict.fromkeys("xy", (0, -1, 1)), lambda m: m.x**2 - m.y**2)
     assert solve(m, method=method).code == 0 and m.f() == approx(-1)
@@ -163,7 +172,9 @@ def test_a_start_is_moved_into_many_domains_at_once():
 
 
 def test_an_empty_domain_names_the_row_the_operation_and_its_argument(solve):
-    run = solve(model({"x": (1, 0, 2)}, lambda m: m.x, fine=lambda m: m.x <= 5, broken=lambda m: 2 * pyo.log(-1 - m.x) <= 3))
+    run = solve(
+        model({"x": (1, 0, 2)}, lambda m: m.x, fine=lambda m: m.x <= 5, broken=lambda m: 2 * pyo.log(-1 - m.x) <= 3)
+    )
     assert run.code == 550 and "broken" in run.message and "log(-2)" in run.message
 
 
@@ -277,7 +288,12 @@ def test_every_variable_lies_between_equal_bounds(solve):
 
 
 def test_where_line_search_barrier_methods_stall(solve):
-    m = model({"x": -2, "y": (1, 0, None), "z": (1, 0, None)}, lambda m: m.x, a=lambda m: m.x**2 - m.y == 1, b=lambda m: m.x - m.z == 0.5)
+    m = model(
+        {"x": -2, "y": (1, 0, None), "z": (1, 0, None)},
+        lambda m: m.x,
+        a=lambda m: m.x**2 - m.y == 1,
+        b=lambda m: m.x - m.z == 0.5,
+    )
     assert solve(m).code == 0 and m.x.value == approx(1)
 
 

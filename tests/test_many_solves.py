@@ -28,7 +28,9 @@ def test_multistart_lists_the_distinct_optima_and_repeats_on_any_executor():
     assert [optimum.objective for optimum in optima] == approx(CAMEL_MINIMA[: len(optima)])
     assert len(optima) >= 4 and sum(optimum.runs for optimum in optima) == 60
     with ThreadPoolExecutor(3) as threads:
-        assert [(o.x.tolist(), o.runs) for o in camel_optima(executor=threads)] == [(o.x.tolist(), o.runs) for o in optima]
+        assert [(o.x.tolist(), o.runs) for o in camel_optima(executor=threads)] == [
+            (o.x.tolist(), o.runs) for o in optima
+        ]
 
 
 def test_multistart_through_the_executable():
@@ -46,14 +48,21 @@ def test_multistart_with_a_python_function():
 
 
 def scenarios(targets):
-    return [model({"x": (0, -5, 5)}, lambda m, k=k: (m.x - k) ** 2, cap=lambda m, k=k: m.x**2 <= k + 1) for k in targets]
+    return [
+        model({"x": (0, -5, 5)}, lambda m, k=k: (m.x - k) ** 2, cap=lambda m, k=k: m.x**2 <= k + 1) for k in targets
+    ]
 
 
 def test_a_batch_loads_each_solution_and_keeps_failures_apart():
     models = scenarios([1, -2, 3, 0])
     models[3].x.fix(None)
     first, infeasible, third, broken = solve_batch(models, workers=2)
-    assert (models[0].x.value, first.objective, models[2].x.value, third.status) == (approx(1), approx(0, abs=1e-7), approx(2), "optimal")
+    assert (models[0].x.value, first.objective, models[2].x.value, third.status) == (
+        approx(1),
+        approx(0, abs=1e-7),
+        approx(2),
+        "optimal",
+    )
     assert infeasible.status == "infeasible" and "cap" in infeasible.message and models[1].x.value == 0
     assert isinstance(broken, ModelError)
 
@@ -84,7 +93,9 @@ def test_a_dask_cluster():
     cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, distributed.Client(cluster) as client:
         assert len(camel_optima(executor=client)) >= 4
-        assert [result.x[0] for result in solve_batch(scenarios([1, 3]), executor=client.get_executor())] == approx([1, 2])
+        assert [result.x[0] for result in solve_batch(scenarios([1, 3]), executor=client.get_executor())] == approx(
+            [1, 2]
+        )
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

@@ -51,7 +51,11 @@ def test_strings_repeated_arguments_and_second_derivatives(library, monkeypatch)
         file.seek(0)
         file.write(text)
     nlp = read_nl(path)  # x^3 + 10 x^4
-    assert (nlp.evaluate_objective(), nlp.evaluate_grad_objective()[0], nlp.evaluate_hessian_lag().data[0]) == (168, 332, 492)
+    assert (nlp.evaluate_objective(), nlp.evaluate_grad_objective()[0], nlp.evaluate_hessian_lag().data[0]) == (
+        168,
+        332,
+        492,
+    )
 
 
 def test_a_librarys_error_cuts_the_step_or_is_reported(library):
@@ -82,7 +86,14 @@ def test_a_missing_library_or_function_is_named(library):
     [
         ({"function": lambda x: (x - 2) ** 2}, False),
         ({"function": lambda x: (x - 2) ** 2, "gradient": lambda a, _: np.array([2 * (a[0] - 2)])}, False),
-        ({"function": lambda x: (x - 2) ** 2, "gradient": lambda a, _: [2 * (a[0] - 2)], "hessian": lambda a, _: [2]}, True),
+        (
+            {
+                "function": lambda x: (x - 2) ** 2,
+                "gradient": lambda a, _: [2 * (a[0] - 2)],
+                "hessian": lambda a, _: [2],
+            },
+            True,
+        ),
         ({"fgh": lambda a, order, _: ((a[0] - 2) ** 2, [2 * (a[0] - 2)], [2])}, True),
     ],
 )
@@ -164,12 +175,18 @@ def test_the_example(build):
     assert in_process(m).code == 0 and m.distance() == approx((x - 2) ** 2 + x**4) == own_functions.OPTIMUM
 
 
-@pytest.mark.parametrize("method", ["auto", "trust-region", "modified-barrier", "classical-barrier", "multiple-barrier"])
+@pytest.mark.parametrize(
+    "method", ["auto", "trust-region", "modified-barrier", "classical-barrier", "multiple-barrier"]
+)
 def test_limited_memory_needs_no_second_derivatives(method):
     for build, optimum in hs.PROBLEMS.values():
         m = build()
         run = in_process(m, method=method, hessian_approximation="limited-memory")
-        assert run.code < 100 and m.f() == approx(optimum, rel=1e-5) and run.result.timing.get("second derivatives", 0) == 0
+        assert (
+            run.code < 100
+            and m.f() == approx(optimum, rel=1e-5)
+            and run.result.timing.get("second derivatives", 0) == 0
+        )
 
 
 def test_the_derivative_test_names_a_wrong_derivative():

@@ -26,7 +26,7 @@ def stand_in(monkeypatch):
 def test_gdpopt():
     pytest.importorskip("highspy")
     m = pyomo_tools.two_discs()
-    pyo.SolverFactory("gdpopt.loa").solve(m, nlp_solver="ipmx", mip_solver="highs")
+    pyo.SolverFactory("gdpopt.enumerate").solve(m, nlp_solver="ipmx", mip_solver="highs")
     assert (m.x.value, m.distance()) == approx((4, 1))
 
 

@@ -48,7 +48,11 @@ def editable():
 
 
 def edit(m, draw):
-    x, row, value = m.x[draw.randrange(4)], draw.choice(list(m.rows.values())), draw.choice([0, 1, 2, -1, draw.uniform(-1, 1)])
+    x, row, value = (
+        m.x[draw.randrange(4)],
+        draw.choice(list(m.rows.values())),
+        draw.choice([0, 1, 2, -1, draw.uniform(-1, 1)]),
+    )
     draw.choice(
         [
             lambda: m.p[draw.randrange(3)].set_value(value),

@@ -60,7 +60,10 @@ def with_parameter(objective, **rows):
     ("m", "cause"),
     [
         (with_parameter(lambda m: (m.x - m.p) ** 2 + m.y**2, edge=lambda m: m.x >= 0), "zero multiplier: edge"),
-        (with_parameter(lambda m: m.x + m.y**2, one=lambda m: m.x >= m.p, two=lambda m: 2 * m.x >= 0), "linearly dependent"),
+        (
+            with_parameter(lambda m: m.x + m.y**2, one=lambda m: m.x >= m.p, two=lambda m: 2 * m.x >= 0),
+            "linearly dependent",
+        ),
         (with_parameter(lambda m: (m.x + m.y - m.p) ** 2), "not unique"),
     ],
 )

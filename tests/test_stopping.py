@@ -78,8 +78,16 @@ def test_ctrl_c_raises_in_python_and_leaves_the_model_alone(monkeypatch):
 def test_ctrl_c_makes_the_executable_write_code_403():
     # The log is a pipe that nobody reads on, so the solve cannot get far before the signal comes.
     cops.rocket(50).write("model.nl")
-    options = ["method=line-search", "tol=1e-300", "acceptable_iter=0", "mu_linear_decrease_factor=0.99", "mu_superlinear_decrease_power=1.001"]
-    with subprocess.Popen([IPMX, "model.nl", "-AMPL", *options, "barrier_tol_factor=1e-99"], stdout=subprocess.PIPE) as process:
+    options = [
+        "method=line-search",
+        "tol=1e-300",
+        "acceptable_iter=0",
+        "mu_linear_decrease_factor=0.99",
+        "mu_superlinear_decrease_power=1.001",
+    ]
+    with subprocess.Popen(
+        [IPMX, "model.nl", "-AMPL", *options, "barrier_tol_factor=1e-99"], stdout=subprocess.PIPE
+    ) as process:
         process.stdout.readline()
         os.kill(process.pid, signal.SIGINT)
         log = process.stdout.read()
@@ -99,6 +107,8 @@ def test_parallel_threads_give_the_bits_of_serial_runs():
 
 
 def test_the_threads_option_repeats_exactly():
-    first, second, alone = (in_process(cops.electrons(120), threads=threads, max_iter=3).result for threads in (3, 3, 1))
+    first, second, alone = (
+        in_process(cops.electrons(120), threads=threads, max_iter=3).result for threads in (3, 3, 1)
+    )
     assert first.x.tobytes() == second.x.tobytes()
     assert first.history[-1].objective == pytest.approx(alone.history[-1].objective)

@@ -14,7 +14,9 @@ from pyomo_ipmx import OptionError, read_nl, solve
 
 def test_a_callback_sees_every_iterate_and_can_stop_the_run():
     seen = []
-    result = solve(read_nl(ROOT / "models" / "hs71.nl"), callback=lambda row, x: seen.append((row, x)) or row.number == 3)
+    result = solve(
+        read_nl(ROOT / "models" / "hs71.nl"), callback=lambda row, x: seen.append((row, x)) or row.number == 3
+    )
     assert (result.status, result.iterations, [row for row, _ in seen]) == ("user_stop", 3, result.history)
     assert sorted(seen[0][1]) == approx([1.01, 1.01, 4.96, 4.96])
 
@@ -50,7 +52,12 @@ def test_the_report_is_whole_and_self_contained():
     page = Page("run.html")
     assert "svg" in page.tags and "script" not in page.tags and all(link.startswith("#") for link in page.links)
     active = page.text.partition("Active inequalities")[2]
-    assert "Optimal Solution Found" in page.text and "factorization" in page.text and "_scon[1]" in active and "_scon[2]" not in active
+    assert (
+        "Optimal Solution Found" in page.text
+        and "factorization" in page.text
+        and "_scon[1]" in active
+        and "_scon[2]" not in active
+    )
 
 
 def test_names_in_the_report_stay_text():

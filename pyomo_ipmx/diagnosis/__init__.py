@@ -29,6 +29,11 @@ def diagnose(model: Model, ending: Ending, monitor: Monitor) -> Diagnosis | None
     if status.is_limit and (status is not Status.ITERATION_LIMIT or monitor.iterations < 100):
         return None
     try:
-        return explain_kink(model, x, 1e-4) or explain_dependent_rows(model, x, monitor) or explain_bad_scaling(model, x) or explain_kink(model, x, float("inf"))
+        return (
+            explain_kink(model, x, 1e-4)
+            or explain_dependent_rows(model, x, monitor)
+            or explain_bad_scaling(model, x)
+            or explain_kink(model, x, float("inf"))
+        )
     except Interrupted:
         return None

@@ -67,7 +67,9 @@ class _Search:
         self._model = model.replace(functions=_NoObjective(model))
         size = model.n + model.functions.jacobian_pattern.nnz
         self._monitor = monitor.aside(int(min(_MOST_ITERATIONS, max(_MOST_WORK / size, monitor.iterations, 50))))
-        self._options = Options({"bound_push": 1e-4, "bound_frac": 1e-4, "hessian_approximation": monitor.options.hessian_approximation})
+        self._options = Options(
+            {"bound_push": 1e-4, "bound_frac": 1e-4, "hessian_approximation": monitor.options.hessian_approximation}
+        )
 
     def conflict_among(self, rows: list[int], dropped: set[Member], x: Vector) -> _Conflict | None:
         """What conflicts among these rows and all bounds but the dropped ones; None if they can be met."""
@@ -80,7 +82,11 @@ class _Search:
             if is_used[j]:
                 (x_lower if kind == LOWER else x_upper)[j] = -np.inf if kind == LOWER else np.inf
         c_lower, c_upper = np.where(is_kept, model.c_lower, -np.inf), np.where(is_kept, model.c_upper, np.inf)
-        reduction = Reduction(model.replace(start=cold_start(x, model.m), x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper))
+        reduction = Reduction(
+            model.replace(
+                start=cold_start(x, model.m), x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper
+            )
+        )
         solution = self._least_violation(reduction.model) if reduction.model.m else None
         if solution is None:
             return None
@@ -96,7 +102,9 @@ class _Search:
             return None
         it = Iterate(point, np.zeros(form.m), np.ones(len(point.d)))
         kkt, termination = KktSystem(form, linear_solver_for(form, monitor)), Termination(form, options, monitor)
-        (status, it), _ = seek_feasibility(it, 0.1, lambda p: form.violation(p)[0] <= _FEASIBLE, kkt, termination, options)
+        (status, it), _ = seek_feasibility(
+            it, 0.1, lambda p: form.violation(p)[0] <= _FEASIBLE, kkt, termination, options
+        )
         return form.solution(it.point, it.y, it.z) if status is Status.INFEASIBLE else None
 
 

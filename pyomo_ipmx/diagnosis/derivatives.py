@@ -43,7 +43,13 @@ def check_derivatives(model: Model, monitor: Monitor) -> None:
         is_wrong = ~(abs(given - estimate) <= options.derivative_test_tol * np.maximum(1.0, abs(estimate)))
         for i in (is_wrong | ((given != 0) & options.derivative_test_print_all)).nonzero()[0].tolist():
             errors += bool(is_wrong[i])
-            of = f"the Lagrangian's slope in {names.variable(i)}" if is_second else names.row(i) if i < model.m else names.objective()
+            of = (
+                f"the Lagrangian's slope in {names.variable(i)}"
+                if is_second
+                else names.row(i)
+                if i < model.m
+                else names.objective()
+            )
             line = f"derivative of {of} in {names.variable(j)} is {given[i]:.8g}; differences give {estimate[i]:.8g}"
             if errors <= _MOST_LINES or options.derivative_test_print_all:
                 monitor.log.write(WARNINGS, f"{'* The' if is_wrong[i] else 'The'} {printable(line)}")
@@ -53,10 +59,18 @@ def check_derivatives(model: Model, monitor: Monitor) -> None:
             monitor.poll()
             unit = np.zeros(model.n)
             unit[j] = 1.0
-            h = min(options.derivative_test_perturbation * max(1.0, abs(x[j])), 0.005 * (model.x_upper[j] - model.x_lower[j]))
+            h = min(
+                options.derivative_test_perturbation * max(1.0, abs(x[j])),
+                0.005 * (model.x_upper[j] - model.x_lower[j]),
+            )
             ahead, behind = x + h * unit, x - h * unit
             if has_first:
-                compare(np.append(pattern.dot(jacobian, unit), model.sense * gradient[j]), (values(ahead) - values(behind)) / (2 * h), j, False)
+                compare(
+                    np.append(pattern.dot(jacobian, unit), model.sense * gradient[j]),
+                    (values(ahead) - values(behind)) / (2 * h),
+                    j,
+                    False,
+                )
             if hessian is not None:
                 estimate = (lagrangian_gradient(ahead) - lagrangian_gradient(behind)) / (2 * h)
                 compare(functions.hessian_pattern.symmetric_dot(hessian, unit), estimate, j, True)

@@ -33,7 +33,10 @@ def explain_unbounded(model: Model, x: Vector) -> Diagnosis | None:
     if not travel.any():
         return None
     # The root takes in a variable that follows another's square, and leaves out those of ordinary size.
-    findings = tuple(Finding("variable", model.names.variable(j), j, float(x[j])) for j in _largest_first(travel, min(travel.max(), travel.max() ** 0.45)))
+    findings = tuple(
+        Finding("variable", model.names.variable(j), j, float(x[j]))
+        for j in _largest_first(travel, min(travel.max(), travel.max() ** 0.45))
+    )
     names = listing(findings, lambda finding: f"{finding.name} ({finding.value:.3g})")
     return Diagnosis(f"These variables run away: {names}. A bound or a row on them may be missing.", findings)
 
@@ -60,9 +63,13 @@ def explain_dependent_rows(model: Model, x: Vector, monitor: Monitor) -> Diagnos
     if not norm_inf(pattern.transposed_dot(jacobian, y)) <= 1e-8:
         return None
     rows = is_equation.nonzero()[0]
-    findings = tuple(Finding("row", model.names.row(int(rows[k])), int(rows[k]), float(y[k])) for k in _largest_first(abs(y), 1e-4))
+    findings = tuple(
+        Finding("row", model.names.row(int(rows[k])), int(rows[k]), float(y[k])) for k in _largest_first(abs(y), 1e-4)
+    )
     names = listing(findings, lambda finding: finding.name)
-    return Diagnosis(f"The gradients of these equations are linearly dependent here: {names}. One may be redundant.", findings)
+    return Diagnosis(
+        f"The gradients of these equations are linearly dependent here: {names}. One may be redundant.", findings
+    )
 
 
 def explain_bad_scaling(model: Model, x: Vector) -> Diagnosis | None:
@@ -75,5 +82,9 @@ def explain_bad_scaling(model: Model, x: Vector) -> Diagnosis | None:
     findings += [Finding("variable", model.names.variable(j), j, float(x[j])) for j in _largest_first(abs(x), _EXTREME)]
     if not findings:
         return None
-    items = listing(findings, lambda f: f"{f.name} ({'value' if f.kind == 'variable' else 'largest derivative'} {f.value:.1e})")
-    return Diagnosis(f"The model is badly scaled here: {items}. Units that bring these nearer to 1 may help.", tuple(findings))
+    items = listing(
+        findings, lambda f: f"{f.name} ({'value' if f.kind == 'variable' else 'largest derivative'} {f.value:.1e})"
+    )
+    return Diagnosis(
+        f"The model is badly scaled here: {items}. Units that bring these nearer to 1 may help.", tuple(findings)
+    )

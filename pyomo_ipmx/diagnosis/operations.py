@@ -58,14 +58,20 @@ class _Inspection:
         for nodes in self.nodes(function):
             for node in nodes[np.isin(self.graph.op[nodes], [Op.Sqrt, Op.Pow, Op.Asin, Op.Acos, Op.Acosh])].tolist():
                 op, (argument, *rest) = self.graph.op[node], self.values[self.graph.operands(node)]
-                if (argument == 0 and all(power < 1 for power in rest)) if op in (Op.Sqrt, Op.Pow) else abs(argument) == 1:
+                if (
+                    (argument == 0 and all(power < 1 for power in rest))
+                    if op in (Op.Sqrt, Op.Pow)
+                    else abs(argument) == 1
+                ):
                     return int(node)
         return None
 
     def kinks(self, within: float) -> set[int]:
         """Those at most this far away, relative to their arguments."""
         graph, near = self.graph, set()
-        for node in np.isin(graph.op, [Op.Abs, Op.Min, Op.Max, Op.Less, Op.Floor, Op.Ceil, *_COMPARISONS]).nonzero()[0].tolist():
+        for node in (
+            np.isin(graph.op, [Op.Abs, Op.Min, Op.Max, Op.Less, Op.Floor, Op.Ceil, *_COMPARISONS]).nonzero()[0].tolist()
+        ):
             operands = graph.operands(node)
             if np.isin(graph.op[operands], [Op.Const, Op.Param]).all():
                 continue
@@ -115,7 +121,12 @@ def explain_kink(model: Model, x: Vector, within: float) -> Diagnosis | None:
         node = next((int(k) for nodes in inspection.nodes(function) for k in nodes[np.isin(nodes, kinks)]), None)
         if node is not None:
             is_switch = inspection.graph.op[node] in _COMPARISONS
-            found.append(("an if-then-else" if is_switch else inspection.written(node), _owner(model, function, float(inspection.values[node + 1]))))
+            found.append(
+                (
+                    "an if-then-else" if is_switch else inspection.written(node),
+                    _owner(model, function, float(inspection.values[node + 1])),
+                )
+            )
         if len(found) == 5:
             break
     if not found:

@@ -74,7 +74,10 @@ def _run(model: Model, options: Options, monitor: Monitor) -> Ending:
 
     def ending_at(it: Iterate) -> Ending:
         errors, f = final_errors(form, it, options), it.point.f
-        return Ending(status, form.solution(it.point, it.y, it.z), f / abs(form.factors.objective), errors[1].violation, f, errors)
+        return Ending(
+            status, form.solution(it.point, it.y, it.z), f / abs(form.factors.objective), errors[1].violation, f, errors
+        )
 
     ending, best = ending_at(it), termination.best_feasible
-    return ending._replace(way_down=way_down, best_feasible=ending if status.solved or best is it else best and ending_at(best))
+    feasible = ending if status.solved or best is it else None if best is None else ending_at(best)
+    return ending._replace(way_down=way_down, best_feasible=feasible)

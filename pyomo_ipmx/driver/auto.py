@@ -37,7 +37,8 @@ def solve_automatically(model: Model, options: Options, monitor: Monitor, reason
     recipe: policy.Recipe | None = policy.FIRST[kind]
     if is_local or _STEERING & options.given.keys():
         recipe = policy.Recipe("line search", {})
-    reason, endings, tried = reason or f"for {kind}", [], set()
+    reason, tried = reason or f"for {kind}", set()
+    endings: list[Ending] = []
     while recipe:
         tried.add(_effect(recipe, model, options))
         left = options.max_iter - monitor.iterations
@@ -72,9 +73,13 @@ def _options_for(recipe: policy.Recipe, options: Options) -> Options:
 
 def _effect(recipe: policy.Recipe, model: Model, options: Options) -> object:
     """Two recipes with the same effect would repeat each other."""
-    has_inequalities = np.isfinite(model.x_lower).any() or np.isfinite(model.x_upper).any() or (model.c_lower < model.c_upper).any()
+    has_inequalities = (
+        np.isfinite(model.x_lower).any() or np.isfinite(model.x_upper).any() or (model.c_lower < model.c_upper).any()
+    )
     names = recipe.settings.keys() - (options.given.keys() - {"method"})
-    return recipe.start, frozenset((name, recipe.settings[name]) for name in names if has_inequalities or name in _MATTER_WITHOUT_INEQUALITIES)
+    return recipe.start, frozenset(
+        (name, recipe.settings[name]) for name in names if has_inequalities or name in _MATTER_WITHOUT_INEQUALITIES
+    )
 
 
 def _start_for(recipe: policy.Recipe, model: Model, endings: list[Ending]) -> Model:
@@ -84,7 +89,9 @@ def _start_for(recipe: policy.Recipe, model: Model, endings: list[Ending]) -> Mo
         x = min(endings, key=_merit).solution.x
     else:
         x = np.clip(model.start.x, model.x_lower, model.x_upper)
-        x = x + np.random.default_rng(0).uniform(0.02, 0.2, model.n) * np.minimum(np.maximum(abs(x), 1.0), model.x_upper - model.x_lower)
+        x = x + np.random.default_rng(0).uniform(0.02, 0.2, model.n) * np.minimum(
+            np.maximum(abs(x), 1.0), model.x_upper - model.x_lower
+        )
     return model.replace(start=cold_start(x, model.m))
 
 
@@ -116,9 +123,16 @@ def _verdict(endings: list[Ending]) -> Ending:
     has_feasible = any(ending.best_feasible for ending in endings)
     for ending in endings:
         is_nearly_feasible = ending.violation <= 1e-6 * max(1.0, norm_inf(ending.solution.x))
-        if ending.status is Status.UNBOUNDED and is_nearly_feasible and has_feasible and ending.objective <= best.objective:
+        if (
+            ending.status is Status.UNBOUNDED
+            and is_nearly_feasible
+            and has_feasible
+            and ending.objective <= best.objective
+        ):
             return ending
-    infeasible = [e for e in endings if e.status is Status.INFEASIBLE and e.violation <= 100 * best.violation and not has_feasible]
+    infeasible = [
+        e for e in endings if e.status is Status.INFEASIBLE and e.violation <= 100 * best.violation and not has_feasible
+    ]
     others = [e for e in endings if e.status not in _VERDICTS]
     return min(infeasible or others or endings, key=_merit)
 

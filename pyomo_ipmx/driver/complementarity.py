@@ -34,4 +34,6 @@ def solve_with_penalties(reformulation: Reformulation, monitor: Monitor) -> tupl
         return ending, diagnosis
     findings = tuple(Finding("row", model.names.row(i), i, float(gap)) for i, gap in gaps)
     rows = listing(findings, lambda finding: f"{finding.name} (both sides at least {finding.value:.3g})")
-    return ending._replace(status=Status.INFEASIBLE), Diagnosis(f"No penalty makes these conditions complementary: {rows}.", findings)
+    return ending._replace(status=Status.INFEASIBLE), Diagnosis(
+        f"No penalty makes these conditions complementary: {rows}.", findings
+    )

@@ -57,7 +57,9 @@ def _candidates(reduction: Reduction, x0: Vector, monitor: Monitor) -> Iterator[
             shaken = x + 0.1 * size * draw.uniform(0.1, 1, len(x)) * (round_ > 0)
             if arguments := _argument_model(reduction.original, functions, reduction.full_x(shaken)):
                 inner = Reduction(arguments)
-                options = monitor.options.replace(method="line-search", tol=1e-4, warm_start_init_point=False, obj_scaling_factor=1.0)
+                options = monitor.options.replace(
+                    method="line-search", tol=1e-4, warm_start_init_point=False, obj_scaling_factor=1.0
+                )
                 ending = attempt(inner.model, options, monitor.aside(200), "", "")
                 x = inner.restore(ending.solution).x[reduction.variables]
                 yield x

@@ -18,11 +18,15 @@ _CORRECTED = {**_ADAPTIVE, "corrector_type": "affine"}
 _MEHROTRA = {**_CORRECTED, "mu_oracle": "probing"}
 
 FIRST = {
-    "a linear program": Recipe("predictor-corrector steps from Mehrotra's start", {**_MEHROTRA, "init_strategy": "mehrotra"}),
+    "a linear program": Recipe(
+        "predictor-corrector steps from Mehrotra's start", {**_MEHROTRA, "init_strategy": "mehrotra"}
+    ),
     "a quadratic program": Recipe("predictor-corrector steps", _MEHROTRA),
     "a model with only bounds": Recipe("line search with adaptive mu", _ADAPTIVE),
     "a system of equations": Recipe("line search with adaptive mu", _ADAPTIVE),
-    "a general model": Recipe("line search with adaptive mu and a corrector", {**_CORRECTED, "init_strategy": "least-squares"}),
+    "a general model": Recipe(
+        "line search with adaptive mu and a corrector", {**_CORRECTED, "init_strategy": "least-squares"}
+    ),
 }
 
 STATIC = Recipe("line search with the static mu rule", {})
@@ -30,7 +34,9 @@ ADAPTIVE = Recipe("line search with adaptive mu", _ADAPTIVE)
 TRUST = Recipe("trust region", {"method": "trust-region"})
 MODIFIED = Recipe("modified barrier", {"method": "modified-barrier"})
 BOLD = Recipe("full Newton steps from the best point", {"accept_every_trial_step": True, "mu_init": 1e-6}, "best")
-SHAKEN = Recipe("regularized rows, from a shaken start", {"perturb_always_cd": True, "bound_push": 0.1, "bound_frac": 0.1}, "shaken")
+SHAKEN = Recipe(
+    "regularized rows, from a shaken start", {"perturb_always_cd": True, "bound_push": 0.1, "bound_frac": 0.1}, "shaken"
+)
 RESCALED = Recipe("rescaled at the best point, with careful pivots", {**_ADAPTIVE, "pivot_tolerance": 1e-2}, "best")
 PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, "best")
 

@@ -21,7 +21,7 @@ _NOISE = 1e-6  # curvature this small, relative to the Hessian, is not trusted
 
 
 def find_way_down(form: StandardForm, it: Iterate, kkt: KktSystem) -> tuple[Solution, float] | None:
-    """A nearby point with a lower Lagrangian, and by how much it is lower. At a minimum this costs one factorization."""
+    """A nearby point with a lower Lagrangian, and by how much. At a minimum this costs one factorization."""
     point, bounds = it.point, form.bounds
     hessian = form.hessian(point, it.y)
     if not hessian.values.any():
@@ -35,7 +35,9 @@ def find_way_down(form: StandardForm, it: Iterate, kkt: KktSystem) -> tuple[Solu
     dx = direction[: form.n_x]
     curvature = dot(dx, hessian.dot(form.hessian_pattern, dx)) + dot(direction, sigma * direction)
     before = point.f + dot(it.y, point.c)
-    for length in max(1.0, norm_inf(point.x * (dx != 0))) / norm_inf(direction) * 0.25 ** np.arange(10) if curvature < 0 else ():
+    for length in (
+        max(1.0, norm_inf(point.x * (dx != 0))) / norm_inf(direction) * 0.25 ** np.arange(10) if curvature < 0 else ()
+    ):
         for step in (length * direction, -length * direction):
             # An active bound is all but untouched by the direction, and must not block it.
             alpha = fraction_to_boundary(d + 1e-6 * length, bounds.dot(step), 0.9)
@@ -49,14 +51,15 @@ def find_way_down(form: StandardForm, it: Iterate, kkt: KktSystem) -> tuple[Solu
 
 def _least_curved(kkt: KktSystem, sigma: Vector, shift: float) -> Vector | None:
     """Inverse iteration along the constraints, with about the least shift that gives the right inertia."""
-    for tries in range(30):
+    first_shift = shift
+    for _ in range(30):
         inertia = kkt.factor(sigma + shift, 0.0)
         if inertia in (Inertia.SINGULAR, Inertia.TOO_FEW_NEGATIVE):
             inertia = kkt.factor(sigma + shift, 1e-10)
         if inertia is not Inertia.TOO_MANY_NEGATIVE:
             break
         shift *= 4
-    if tries == 0 or inertia is not Inertia.CORRECT:
+    if shift == first_shift or inertia is not Inertia.CORRECT:
         return None
     direction, zeros = np.random.default_rng(0).normal(size=len(sigma)), np.zeros(kkt.problem.m)
     for _ in range(25):

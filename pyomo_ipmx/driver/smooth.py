@@ -26,8 +26,13 @@ def solve_smooth(model: Model, options: Options, monitor: Monitor, reason: str =
     """The diagnosis is there if the model's fate was plain before any iteration."""
     reduction = Reduction(model)
     zeros = np.zeros(model.n)
-    start = Solution(np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), np.zeros(model.m), zeros, zeros)
-    if len(reduction.constant_rows) and not np.isfinite(model.functions.values(start.x)[1][reduction.constant_rows]).all():
+    start = Solution(
+        np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), np.zeros(model.m), zeros, zeros
+    )
+    if (
+        len(reduction.constant_rows)
+        and not np.isfinite(model.functions.values(start.x)[1][reduction.constant_rows]).all()
+    ):
         return Ending(Status.EVALUATION_ERROR, start), None
     if diagnosis := contradiction(model, reduction.constant_rows, start.x, options):
         return Ending(Status.INFEASIBLE, start), diagnosis
@@ -50,7 +55,9 @@ def solve_smooth(model: Model, options: Options, monitor: Monitor, reason: str =
     return ending._replace(solution=reduction.restore(ending.solution)), None
 
 
-def _to_a_stationary_point(model: Model, options: Options, monitor: Monitor, reason: str, is_local: bool = False) -> Ending:
+def _to_a_stationary_point(
+    model: Model, options: Options, monitor: Monitor, reason: str, is_local: bool = False
+) -> Ending:
     if options.method == "auto":
         ending = solve_automatically(model, options, monitor, reason, is_local)
     else:
@@ -74,7 +81,9 @@ def _to_a_minimum(model: Model, options: Options, monitor: Monitor, reason: str)
         push = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(mu, 0.01))
         near = options.replace(mu_init=mu, warm_start_init_point=False, init_strategy="default", **push)
         other = _to_a_stationary_point(model.replace(start=start), near, monitor, "to leave a saddle point", True)
-        is_lower = other.best_feasible and other.best_feasible.objective < ending.objective - 1e-9 * abs(ending.objective)
+        is_lower = other.best_feasible and other.best_feasible.objective < ending.objective - 1e-9 * abs(
+            ending.objective
+        )
         if not is_lower and other.status is not Status.UNBOUNDED:
             # With multipliers that are not unique, a true minimum can show negative curvature.
             return ending._replace(status=other.status) if other.status.is_limit else ending

@@ -28,8 +28,12 @@ class Watch:
             return self._left < 0
         rows, self._rows = self._rows, []
         violation = min(r.constraint_violation for r in rows)
-        error = min((max(r.constraint_violation, r.dual_infeasibility, r.mu) for r in rows if not r.restoring), default=inf)
-        objective = min(r.objective for r in rows if r.constraint_violation <= max(10 * violation, _FEASIBLE) or not violation >= 0)
+        error = min(
+            (max(r.constraint_violation, r.dual_infeasibility, r.mu) for r in rows if not r.restoring), default=inf
+        )
+        objective = min(
+            r.objective for r in rows if r.constraint_violation <= max(10 * violation, _FEASIBLE) or not violation >= 0
+        )
         is_progress = (
             (violation < 0.9 * self._violation and self._violation > _FEASIBLE)
             or error < 0.5 * self._error

@@ -26,7 +26,8 @@ class Imported(Protocol):
 
 
 def written(name: str, arguments: Arguments) -> str:
-    return f"{name}({', '.join(repr(a.decode(errors='replace')) if isinstance(a, bytes) else f'{a:.6g}' for a in arguments)})"
+    shown = (repr(a.decode(errors="replace")) if isinstance(a, bytes) else f"{a:.6g}" for a in arguments)
+    return f"{name}({', '.join(shown)})"
 
 
 class Calls:

@@ -72,7 +72,9 @@ class _Library:
         self._callbacks = {
             "Addfunc": CFUNCTYPE(None, c_char_p, c_void_p, c_int, c_int, c_void_p, c_void_p)(self._add),
             "Tempmem": CFUNCTYPE(c_void_p, c_void_p, c_size_t)(self._temporary),
-            "Addrandinit": CFUNCTYPE(None, c_void_p, CFUNCTYPE(None, c_void_p, ctypes.c_ulong), c_void_p)(lambda _, seed, data: seed(data, 1)),
+            "Addrandinit": CFUNCTYPE(None, c_void_p, CFUNCTYPE(None, c_void_p, ctypes.c_ulong), c_void_p)(
+                lambda _, seed, data: seed(data, 1)
+            ),
             **dict.fromkeys(("AtExit", "AtReset", "Add_table_handler", "Addrand"), ignore),
         }
         for name, callback in self._callbacks.items():
@@ -81,7 +83,11 @@ class _Library:
         register(ctypes.byref(exports))
 
     def _add(self, name: bytes, address: int, kind: int, arity: int, info: int | None, _: int) -> None:
-        self.functions[name.decode(errors="replace")] = CFUNCTYPE(c_double, POINTER(_ArgumentList))(address), arity, info
+        self.functions[name.decode(errors="replace")] = (
+            CFUNCTYPE(c_double, POINTER(_ArgumentList))(address),
+            arity,
+            info,
+        )
 
     def _temporary(self, _: int, size: int) -> int:
         self.scratch.append((c_double * (size // 8 + 2))())
@@ -114,10 +120,15 @@ class LibraryFunction:
             library = _library(self._path)
             function, arity, info = library.functions[self._name]
             if n != arity and not (arity < 0 and n >= -arity - 1):
-                raise ModelError(f"the function {self._name} takes {arity if arity >= 0 else f'at least {-arity - 1}'} argument(s), not {n}")
+                wanted = arity if arity >= 0 else f"at least {-arity - 1}"
+                raise ModelError(f"the function {self._name} takes {wanted} argument(s), not {n}")
             call = _ArgumentList(n, nr, (c_int * n)(*at), (c_double * nr)(*reals), (c_char_p * len(strings))(*strings))
             call.derivs, call.hes = gradient if stage >= GRADIENT else None, hessian if stage == HESSIAN else None
-            call.funcinfo, call.AE, call.TMI = info, ctypes.addressof(library.exports), ctypes.addressof(library.exports)
+            call.funcinfo, call.AE, call.TMI = (
+                info,
+                ctypes.addressof(library.exports),
+                ctypes.addressof(library.exports),
+            )
             call.nin, call.nsin = n, len(strings)
             value = function(call)
             message = call.Errmsg

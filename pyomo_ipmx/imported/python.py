@@ -37,7 +37,11 @@ class PythonFunction:
             return None
         if stage == VALUE:
             return values
-        return [values[i] for i in reals] if stage == GRADIENT else [values[i + j * (j + 1) // 2] for j in reals for i in reals if i <= j]
+        return (
+            [values[i] for i in reals]
+            if stage == GRADIENT
+            else [values[i + j * (j + 1) // 2] for j in reals for i in reals if i <= j]
+        )
 
     def _call(self, given: list[Any], reals: list[int], stage: int) -> Sequence[float] | None:
         if self._all:

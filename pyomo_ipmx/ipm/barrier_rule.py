@@ -29,7 +29,8 @@ class MonotoneRule:
         while self.mu > self.floor and (is_stuck or self._is_solved(it)):
             self.mu = max(
                 self.floor,
-                self.mu * min(options.mu_linear_decrease_factor, self.mu ** (options.mu_superlinear_decrease_power - 1)),
+                self.mu
+                * min(options.mu_linear_decrease_factor, self.mu ** (options.mu_superlinear_decrease_power - 1)),
             )
             is_stuck = False
         return not is_stuck or self.mu < before

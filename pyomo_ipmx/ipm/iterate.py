@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._native import dot, fraction_to_boundary, norm_1, norm_inf
+from .._native import fraction_to_boundary, norm_1, norm_inf
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -15,28 +15,34 @@ if TYPE_CHECKING:
 class Iterate:
     """A point with its multipliers and its optimality errors."""
 
-    __slots__ = ("dual_infeasibility", "dual_residual", "point", "products", "y", "y_force", "z")
+    __slots__ = (
+        "_sizes",
+        "average_complementarity",
+        "dual_infeasibility",
+        "dual_residual",
+        "free_gradient",
+        "point",
+        "products",
+        "y",
+        "z",
+    )
 
     def __init__(self, point: Point, y: Vector, z: Vector) -> None:
         self.point, self.y, self.z = point, y, z
-        self.y_force = point.jacobian_transposed_dot(y)
-        self.dual_residual = point.gradient + self.y_force
-        self.dual_residual -= point.problem.bounds.transposed_dot(z)
+        self.free_gradient = point.gradient + point.jacobian_transposed_dot(y)  # the Lagrangian's, but for the bounds
+        self.dual_residual = self.free_gradient - point.problem.bounds.transposed_dot(z)
         self.dual_infeasibility = norm_inf(self.dual_residual)
         self.products = point.d * z
-
-    @property
-    def average_complementarity(self) -> float:
-        return dot(self.point.d, self.z) / max(len(self.z), 1)
+        self.average_complementarity = norm_1(self.products) / max(len(z), 1)
+        y_size, z_size = norm_1(y), norm_1(z)
+        self._sizes = (y_size + z_size) / max(len(y) + len(z), 1), z_size / max(len(z), 1)
 
     def complementarity(self, mu: float = 0.0) -> float:
         return norm_inf(self.products - mu if mu else self.products)
 
     def error_scales(self, s_max: float) -> tuple[float, float]:
         """[WB06] eq. (6): large multipliers excuse proportionally larger errors."""
-        y_size, z_size = norm_1(self.y), norm_1(self.z)
-        s_d = (y_size + z_size) / max(len(self.y) + len(self.z), 1)
-        return max(s_d / s_max, 1.0), max(z_size / max(len(self.z), 1) / s_max, 1.0)
+        return max(self._sizes[0] / s_max, 1.0), max(self._sizes[1] / s_max, 1.0)
 
     def error(self, mu: float, s_max: float) -> float:
         """[WB06] eq. (5): the optimality error of the barrier problem."""

@@ -47,7 +47,9 @@ class KktSystem:
     def load(self, hessian: Hessian | None, jacobian: Vector) -> None:
         """Sets H (None for zero) and J."""
         self._hessian = hessian
-        self._values = np.concatenate((hessian.values if hessian else np.zeros(self.solver.nnz - len(jacobian)), jacobian))
+        self._values = np.concatenate(
+            (hessian.values if hessian else np.zeros(self.solver.nnz - len(jacobian)), jacobian)
+        )
 
     def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float) -> Inertia:
         problem, n_x = self.problem, self.problem.n_x

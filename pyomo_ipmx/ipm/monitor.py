@@ -35,7 +35,9 @@ class Event:
 
 
 class Monitor:
-    def __init__(self, options: Options, log: Log, timing: Timing, warnings: list[str], analyses: AnalysisCache | None = None) -> None:
+    def __init__(
+        self, options: Options, log: Log, timing: Timing, warnings: list[str], analyses: AnalysisCache | None = None
+    ) -> None:
         self.options, self.log, self.timing, self.warnings = options, log, timing, warnings
         self.analyses = analyses or AnalysisCache()
         self.history: list[Iteration] = []
@@ -59,7 +61,15 @@ class Monitor:
         monitor.stop_requested = self.stop_requested
         return monitor
 
-    def record(self, objective: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool, x: Callable[[], Vector]) -> None:
+    def record(
+        self,
+        objective: float,
+        violation: float,
+        dual_infeasibility: float,
+        move: Move,
+        restoring: bool,
+        x: Callable[[], Vector],
+    ) -> None:
         row = Iteration(len(self.history), objective, violation, dual_infeasibility, *move, restoring)
         self.history.append(row)
         self.log.iteration(row, self.remark)

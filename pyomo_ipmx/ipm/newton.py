@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from .._native import barrier_force, dual_step
 from .inertia import CorrectedSystem
 from .iterate import Iterate, Step
 
@@ -11,6 +14,8 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
     from .kkt import KktSystem
+
+_NONE = np.zeros(0)
 
 
 class Newton:
@@ -31,17 +36,17 @@ class Newton:
         self.kkt.load(self.problem.hessian(it.point, it.y), it.point.jacobian)
         return self.system.factor(self.problem.bounds.gram_diagonal(it.z / it.point.d), 0.0, mu)
 
-    def step(self, it: Iterate, mu: float, target: Vector | None = None, c: Vector | None = None) -> Step | None:
-        """The step with the last factors. `target` replaces mu in the products, and `c` the rows' values."""
-        point, bounds = it.point, self.problem.bounds
-        central_z = (mu if target is None else target) / point.d
-        r_w = bounds.transposed_dot(central_z)
-        r_w -= point.gradient
-        r_w -= it.y_force
-        r_w -= mu * self._damping
-        solution = self.system.solve(r_w, -(point.c if c is None else c))
-        if solution is None:
+    def step(self, it: Iterate, mu: float, extra: Vector = _NONE, c: Vector | None = None) -> Step | None:
+        """The step with the last factors, for the target mu + `extra`. `c` replaces the rows' values."""
+        return self._solve(it, mu, extra, it.free_gradient, -(it.point.c if c is None else c), 1.0)
+
+    def centring(self, it: Iterate, mu: float) -> Step | None:
+        """What the step for mu has more than the step for 0."""
+        return self._solve(it, mu, _NONE, _NONE, np.zeros(self.problem.m), 0.0)
+
+    def _solve(self, it: Iterate, mu: float, extra: Vector, gradient: Vector, r_c: Vector, keep: float) -> Step | None:
+        b, d = self.problem.bounds.matrix, it.point.d
+        if (solution := self.system.solve(barrier_force(b, d, mu, extra, self._damping, gradient), r_c)) is None:
             return None
-        dw, dy = solution
-        dd = bounds.dot(dw)
-        return Step(dw, dy, central_z - it.z - it.z * dd / point.d, dd)
+        dd, dz = dual_step(b, solution[0], d, it.z, mu, extra, keep)
+        return Step(*solution, dz, dd)

@@ -12,16 +12,16 @@ import numpy as np
 
 from ..diagnosis.numerics import explain_dependent_rows
 from ..errors import ModelError
-from .kkt import KktSystem, linear_solver_for
 from ..linalg.factorization import Inertia
 from ..problem.reduction import Reduction
 from ..problem.standard_form import StandardForm
 from ..report.text import listing
+from .kkt import KktSystem, linear_solver_for
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
-    from .monitor import Monitor
     from ..problem.model import Model, Solution
+    from .monitor import Monitor
 
 # At the end of an interior path, a weakly active constraint and its multiplier are both near the root of mu.
 _WEAK = 1e-3
@@ -31,7 +31,11 @@ def _sides(value: Vector, lower: Vector, upper: Vector, force: Vector) -> tuple[
     """Held at the lower limit, held at the upper one, and held or nearly so with next to no force."""
     room = np.minimum(value - lower, upper - value)
     is_held, is_low = (abs(force) > room) | (lower == upper), value - lower <= upper - value
-    is_weak = (lower < upper) & (np.maximum(room, abs(force)) < _WEAK) & (np.minimum(room, abs(force)) > 1e-2 * np.maximum(room, abs(force)))
+    is_weak = (
+        (lower < upper)
+        & (np.maximum(room, abs(force)) < _WEAK)
+        & (np.minimum(room, abs(force)) > 1e-2 * np.maximum(room, abs(force)))
+    )
     is_weak |= (lower < upper) & (np.maximum(room, abs(force)) < 1e-7)
     return is_held & is_low, is_held & ~is_low, is_weak
 
@@ -54,17 +58,31 @@ class SensitivitySystem:
             c_lower=np.where(is_active, c, -np.inf),
             c_upper=np.where(is_active, c, np.inf),
         )
-        weak = [*map(model.names.row, weak_c.nonzero()[0].tolist()), *map(model.names.variable, weak_x.nonzero()[0].tolist())]
+        weak = [
+            *map(model.names.row, weak_c.nonzero()[0].tolist()),
+            *map(model.names.variable, weak_x.nonzero()[0].tolist()),
+        ]
         self.doubts = [f"These are at a limit with a zero multiplier: {listing(weak, str)}."] if weak else []
-        is_movable = functions.jacobian_pattern.dot(np.ones(functions.jacobian_pattern.nnz), 1.0 * (model.x_lower < model.x_upper)) > 0
+        is_movable = (
+            functions.jacobian_pattern.dot(
+                np.ones(functions.jacobian_pattern.nnz), (model.x_lower < model.x_upper).astype(float)
+            )
+            > 0
+        )
         checked = active.replace(c_lower=np.where(is_movable, active.c_lower, -np.inf))
         if dependent := explain_dependent_rows(checked, x, monitor):
-            self.doubts.append(f"These active rows are linearly dependent: {listing(dependent.findings, lambda f: f.name)}.")
+            self.doubts.append(
+                f"These active rows are linearly dependent: {listing(dependent.findings, lambda f: f.name)}."
+            )
 
         self._reduction = reduction = Reduction(active)
         self.gradient, self._jacobian = functions.derivatives(x)
         self._hessian = functions.hessian(x, y * is_active, 1.0)
-        form = StandardForm(reduction.model, monitor.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"), monitor.timing)
+        form = StandardForm(
+            reduction.model,
+            monitor.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"),
+            monitor.timing,
+        )
         point = form.point_at(x[reduction.variables])
         self._kkt = KktSystem(form, linear_solver_for(form, monitor))
         self._kkt.load(form.hessian(point, y[reduction.rows]), point.jacobian)

@@ -143,12 +143,20 @@ class Termination:
 
     def _record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
         objective, variables, _ = self.form.factors
-        self.monitor.record(point.f / objective, violation, dual_infeasibility, move, restoring, lambda: point.x / variables)
+        self.monitor.record(
+            point.f / objective, violation, dual_infeasibility, move, restoring, lambda: point.x / variables
+        )
 
     def saw_positive_curvature(self, it: Iterate) -> bool:
         """Whether the step to `it` came from a Newton matrix that needed no correction."""
         move = self.last_move
-        return it is self.last and move.trials > 0 and move.delta_w == 0 and move.tag != "R" and self._options.method != "trust-region"
+        return (
+            it is self.last
+            and move.trials > 0
+            and move.delta_w == 0
+            and move.tag != "R"
+            and self._options.method != "trust-region"
+        )
 
     def is_at_acceptable_point(self) -> bool:
         return self._acceptable_streak > 0

@@ -24,7 +24,9 @@ def analyse(lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analys
         from .background import Background
         from .pivoting import dissection_order
 
-        tree = min(tree, EliminationTree(graph, Background(poll).run(lambda: dissection_order(lower))), key=lambda t: t.flops)
+        tree = min(
+            tree, EliminationTree(graph, Background(poll).run(lambda: dissection_order(lower))), key=lambda t: t.flops
+        )
     return Analysis(lower, graph, tree, n_primals)
 
 

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from .analysis import AnalysisCache
 
 
-
-
 class LinearSolver:
     """The matrix is `values` on the lower triangle plus a diagonal. Its rows from `n_primals` on are duals."""
 

@@ -27,7 +27,10 @@ def _starts(model: Model, options: Options) -> Vector:
     count, draw = options.multistart - 1, np.random.default_rng(options.multistart_seed)
     x0 = np.clip(model.start.x, model.x_lower, model.x_upper)
     reach = options.multistart_radius * np.maximum(1.0, abs(x0))
-    low, high = np.where(np.isinf(model.x_lower), x0 - reach, model.x_lower), np.where(np.isinf(model.x_upper), x0 + reach, model.x_upper)
+    low, high = (
+        np.where(np.isinf(model.x_lower), x0 - reach, model.x_lower),
+        np.where(np.isinf(model.x_upper), x0 + reach, model.x_upper),
+    )
     strata = draw.permuted(np.tile(np.arange(count), (model.n, 1)), axis=1).T
     return low + (high - low) * (strata + draw.random(strata.shape)) / count
 
@@ -50,7 +53,9 @@ def best_of_many(model: Model, monitor: Monitor, executor: Any) -> Result:
     results = [answer for answer in answers if isinstance(answer, Result)]
     interruption = next((answer for answer in answers if isinstance(answer, Interrupted)), None)
     if lost := [answer for answer in answers if not isinstance(answer, Result)]:
-        reason = interruption.status.replace("_", " ") if interruption else printable(str(lost[0]) or type(lost[0]).__name__)
+        reason = (
+            interruption.status.replace("_", " ") if interruption else printable(str(lost[0]) or type(lost[0]).__name__)
+        )
         monitor.warnings.append(f"Multistart lost {len(lost)} of its {len(answers)} runs ({reason}).")
         monitor.log.write(WARNINGS, f"Warning: {monitor.warnings[-1]}")
         if not results and not interruption:
@@ -59,7 +64,11 @@ def best_of_many(model: Model, monitor: Monitor, executor: Any) -> Result:
         results = [solve_quietly(first, options, 0.0)]
 
     def rank(result: Result) -> tuple[bool, float, float]:
-        violation = 0.0 if result.status.solved else max(np.nan_to_num(result.constraint_violation, nan=np.inf), options.constr_viol_tol)
+        violation = (
+            0.0
+            if result.status.solved
+            else max(np.nan_to_num(result.constraint_violation, nan=np.inf), options.constr_viol_tol)
+        )
         return not result.status.solved, violation, np.nan_to_num(model.sense * result.objective, nan=np.inf)
 
     results.sort(key=rank)

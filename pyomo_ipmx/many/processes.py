@@ -40,8 +40,14 @@ class LocalProcesses(ThreadPoolExecutor):
         if child is None or child.poll() is not None:
             if self._is_closing:
                 raise WorkerLostError("the run was cancelled")
-            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-            child = subprocess.Popen([sys.executable, "-m", __name__], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            environment = {
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+                "OPENBLAS_NUM_THREADS": "1",
+            }
+            child = subprocess.Popen(
+                [sys.executable, "-m", __name__], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+            )
             self._mine.child = child
             self._children.append(child)
         assert child.stdin and child.stdout

@@ -35,10 +35,14 @@ def portable(model: Model) -> Model:
 
 def solve_quietly(model: Model, options: Options, deadline: float, own_tape: bool = False) -> Result:
     """`deadline` is a time of day, which other processes share."""
-    options = options.replace(output_file="", report="", max_wall_time=min(options.max_wall_time, deadline - time.time()))
+    options = options.replace(
+        output_file="", report="", max_wall_time=min(options.max_wall_time, deadline - time.time())
+    )
     if own_tape and isinstance(functions := model.functions, CompiledFunctions):
         # An executor may run models in threads, and a tape serves one at a time.
-        model = model.replace(functions=functions.rewritten(functions.graph, functions.objective, functions.sense, functions.parameters))
+        model = model.replace(
+            functions=functions.rewritten(functions.graph, functions.objective, functions.sense, functions.parameters)
+        )
     return solve_model(model, Monitor(options, Log(options), Timing(), []))
 
 

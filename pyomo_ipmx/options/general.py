@@ -82,9 +82,14 @@ class Problem:
 class Derivatives:
     """Derivatives"""
 
-    hessian_approximation = Choice("exact limited-memory", "L-BFGS needs no second derivatives, and is used anyway where some are missing.")
+    hessian_approximation = Choice(
+        "exact limited-memory", "L-BFGS needs no second derivatives, and is used anyway where some are missing."
+    )
     limited_memory_max_history = Integer(10, "How many steps L-BFGS remembers.")
-    derivative_test = Choice("none first-order second-order only-second-order", "Compare with finite differences near the start, before solving.")
+    derivative_test = Choice(
+        "none first-order second-order only-second-order",
+        "Compare with finite differences near the start, before solving.",
+    )
     derivative_test_perturbation = Real(1e-6, "Relative step of those central differences.")
     derivative_test_tol = Real(1e-4, "A larger relative difference is reported.")
     derivative_test_print_all = Switch(False, "Report every nonzero entry.")
@@ -93,9 +98,13 @@ class Derivatives:
 class Multistart:
     """Multistart"""
 
-    multistart = Integer(1, "Solve from this many starts, the first being the model's own, and return the best.", least=1, most=10**6)
+    multistart = Integer(
+        1, "Solve from this many starts, the first being the model's own, and return the best.", least=1, most=10**6
+    )
     multistart_seed = Integer(0, "Seed of the other starts.")
-    multistart_radius = Real(10.0, "Where a bound is missing, starts lie this far from the model's own, relative to its size.")
+    multistart_radius = Real(
+        10.0, "Where a bound is missing, starts lie this far from the model's own, relative to its size."
+    )
     workers = Integer(0, "Local processes for multistart and batches; 0 means one for each processor.", most=1024)
 
 
@@ -114,7 +123,9 @@ class Start:
     slack_bound_frac = Real(1e-2, "`bound_frac` for slacks.", below=0.5000001)
     bound_mult_init_val = Real(1.0, "First value of the bound multipliers.")
     constr_mult_init_max = Real(1e3, "Least-squares row multipliers larger than this are replaced by 0.", least=0)
-    warm_start_init_point = Switch(False, "Stay near the given point, and use the given multipliers or those of the last solve.")
+    warm_start_init_point = Switch(
+        False, "Stay near the given point, and use the given multipliers or those of the last solve."
+    )
     warm_start_bound_push = Real(1e-9, "`bound_push` in a warm start.")
     warm_start_bound_frac = Real(1e-9, "`bound_frac` in a warm start.", below=0.5000001)
     warm_start_slack_bound_push = Real(1e-9, "`slack_bound_push` in a warm start.")

@@ -10,7 +10,11 @@ class BarrierParameter:
         "monotone adaptive", "Lower mu when its barrier problem is solved, or choose it anew at each step."
     )
     mu_oracle = Choice("quality-function probing average", "How the adaptive rule chooses.", others="loqo")
-    corrector_type = Choice("none affine", "`affine` adds Mehrotra's corrector to an adaptive step wherever that lengthens it.", others="primal-dual")
+    corrector_type = Choice(
+        "none affine",
+        "`affine` adds Mehrotra's corrector to an adaptive step wherever that lengthens it.",
+        others="primal-dual",
+    )
     mu_min = Real(1e-11, "Smallest mu of the adaptive rule.")
     mu_max = Real(1e5, "Largest mu of the adaptive rule.")
     mu_init = Real(0.1, "First barrier parameter.")

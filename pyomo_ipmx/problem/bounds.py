@@ -26,17 +26,17 @@ class Bounds:
         self.sign[self.n_lower :] = -1.0
         # 1 for a variable with only a lower bound, -1 with only an upper bound.
         self.one_sided = has_lower.astype(float) - has_upper
-        self._matrix = Selection(self.index, self.sign, len(lower))
-        self.dot = self._matrix.dot
-        self.transposed_dot = self._matrix.transposed_dot
-        self.gram_diagonal = self._matrix.gram_diagonal  # of B' diag(v) B
+        self.matrix = Selection(self.index, self.sign, len(lower))
+        self.dot = self.matrix.dot
+        self.transposed_dot = self.matrix.transposed_dot
+        self.gram_diagonal = self.matrix.gram_diagonal  # of B' diag(v) B
 
     def distance(self, w: Vector) -> Vector:
         return self.dot(w) - self.offset
 
     def advance(self, w: Vector, d: Vector, dw: Vector, alpha: float) -> tuple[Vector, Vector]:
         """w + alpha dw and its distances, which rounding cannot make zero."""
-        return advance(self._matrix, self.offset, w, d, dw, alpha)
+        return advance(self.matrix, self.offset, w, d, dw, alpha)
 
     def join(self, for_lower: Vector, for_upper: Vector) -> Vector:
         """One entry per bound, from two vectors with one entry per variable."""

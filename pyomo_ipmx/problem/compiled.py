@@ -19,7 +19,14 @@ if TYPE_CHECKING:
 class CompiledFunctions:
     """`objective` is the index of one in the graph, or -1. It is multiplied by `sense`."""
 
-    def __init__(self, graph: Graph, objective: int, sense: int, parameters: Vector | None = None, imported: Sequence[Imported] = ()) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        objective: int,
+        sense: int,
+        parameters: Vector | None = None,
+        imported: Sequence[Imported] = (),
+    ) -> None:
         self.graph, self.objective, self.sense = graph, objective, sense
         self.tape = tape = Tape(graph, objective, sense)
         self.jacobian_pattern = tape.jacobian_pattern()
@@ -33,7 +40,14 @@ class CompiledFunctions:
         return _from_parts, (parts, self.objective, self.sense, self.parameters, self.imported)
 
     @staticmethod
-    def reusing(earlier: CompiledFunctions | None, graph: Graph, objective: int, sense: int, parameters: Vector, imported: Sequence[Imported]) -> CompiledFunctions:
+    def reusing(
+        earlier: CompiledFunctions | None,
+        graph: Graph,
+        objective: int,
+        sense: int,
+        parameters: Vector,
+        imported: Sequence[Imported],
+    ) -> CompiledFunctions:
         """The graphs are compared bit for bit, so nothing stale can survive."""
         if earlier is None or (earlier.objective, earlier.sense) != (objective, sense) or earlier.graph != graph:
             return CompiledFunctions(graph, objective, sense, parameters, imported)
@@ -63,7 +77,9 @@ def _from_parts(parts: tuple[Any, ...], *rest: Any) -> CompiledFunctions:
     return CompiledFunctions(Graph(*parts), *rest)
 
 
-def compiled_model(functions: CompiledFunctions, start: Solution, x_bounds: tuple[Vector, Vector], c_bounds: tuple[Vector, Vector]) -> Model:
+def compiled_model(
+    functions: CompiledFunctions, start: Solution, x_bounds: tuple[Vector, Vector], c_bounds: tuple[Vector, Vector]
+) -> Model:
     model = Model(functions, start, x_bounds, c_bounds)
     degrees = functions.tape.degrees()
     model.sense, model.row_degrees, model.objective_degree = functions.sense, degrees[:-1], int(degrees[-1])

@@ -79,7 +79,9 @@ class FeasibilityProblem(BarrierProblem):
 
     def hessian(self, point: Point, y: Vector) -> Hessian:
         hessian = self.form.hessian(point.original, y, 0.0)
-        return hessian._replace(diagonal=self._zeta * self._weights + (0.0 if hessian.diagonal is None else hessian.diagonal))
+        return hessian._replace(
+            diagonal=self._zeta * self._weights + (0.0 if hessian.diagonal is None else hessian.diagonal)
+        )
 
     def for_barrier(self, point: Point, mu: float) -> Point:
         if mu == self._mu:

@@ -51,7 +51,9 @@ class LimitedMemory:
         if last is None or last is point:
             return self._hessian
         pattern, n = point.problem.jacobian_pattern, point.problem.n_x
-        change = self._objective_factor * (point.gradient[:n] - last.gradient[:n]) + pattern.transposed_dot(point.jacobian - last.jacobian, y)
+        change = self._objective_factor * (point.gradient[:n] - last.gradient[:n]) + pattern.transposed_dot(
+            point.jacobian - last.jacobian, y
+        )
         self._is_curved |= change != 0
         step = (point.x - last.x) * self._is_curved
         if norm_2(step) > 1e-14 * norm_2(point.x):
@@ -74,7 +76,9 @@ class LimitedMemory:
         for s, r in self._pairs:
             product = self._product(hessian, s)
             if (curvature := dot(s, product)) > 0 and dot(s, r) > 0:
-                hessian = hessian._replace(low_rank=(*hessian.low_rank, (1.0, r / sqrt(dot(s, r))), (-1.0, product / sqrt(curvature))))
+                hessian = hessian._replace(
+                    low_rank=(*hessian.low_rank, (1.0, r / sqrt(dot(s, r))), (-1.0, product / sqrt(curvature)))
+                )
         self._hessian = hessian
 
     def _product(self, hessian: Hessian, v: Vector) -> Vector:

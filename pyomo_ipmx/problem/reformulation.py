@@ -49,7 +49,9 @@ class Reformulation:
         graph, model = self._graph, self.original
         # (node, direction, owner): direction is 1 where smaller is better, and -1 where larger is.
         has_lower, has_upper = np.isfinite(model.c_lower), np.isfinite(model.c_upper)
-        pending = [(graph.rows[i][0], 1 if has_upper[i] else -1, i) for i in (has_lower != has_upper).nonzero()[0].tolist()]
+        pending = [
+            (graph.rows[i][0], 1 if has_upper[i] else -1, i) for i in (has_lower != has_upper).nonzero()[0].tolist()
+        ]
         if self._functions.objective >= 0:
             pending.append((graph.objectives[self._functions.objective][0], model.sense, -1))
         uses = Counter(graph.index[graph.op == Op.Defined].tolist())
@@ -68,13 +70,17 @@ class Reformulation:
             if op in (Op.Abs, Op.Max, Op.Less) if direction > 0 else op == Op.Min:
                 self._bound_by_variable(node, operands, direction, owner)
             signs = self._monotone_in(op, operands, direction)
-            pending += [(operand, direction * sign, owner) for operand, sign in zip(operands, signs, strict=False) if sign]
+            pending += [
+                (operand, direction * sign, owner) for operand, sign in zip(operands, signs, strict=False) if sign
+            ]
 
     def _monotone_in(self, op: int, operands: list[int], direction: int) -> list[int]:
         """For each operand: 1 if the operation rises with it, -1 if it falls, 0 if that is not known."""
 
         def sign_of(node: int) -> int:
-            return int(np.sign(np.nan_to_num(self._values[node]))) if self._graph.op[node] in (Op.Const, Op.Param) else 0
+            return (
+                int(np.sign(np.nan_to_num(self._values[node]))) if self._graph.op[node] in (Op.Const, Op.Param) else 0
+            )
 
         if op in (Op.Sum, Op.Add, Op.Exp) or op == (Op.Max if direction > 0 else Op.Min):
             return [1] * len(operands)
@@ -131,9 +137,17 @@ class Reformulation:
         x, y, z_lower, z_upper = model.start
         smooth = compiled_model(
             self._smooth,
-            Solution(extended(x, [v[0] for v in variables]), extended(y, 0.0, len(rows)), extended(z_lower, np.nan), extended(z_upper, np.nan)),
+            Solution(
+                extended(x, [v[0] for v in variables]),
+                extended(y, 0.0, len(rows)),
+                extended(z_lower, np.nan),
+                extended(z_upper, np.nan),
+            ),
             (extended(model.x_lower, [v[1] for v in variables]), extended(model.x_upper, _INF)),
-            (extended(self._c_lower, [row[0] for row in rows], len(rows)), extended(self._c_upper, [row[1] for row in rows], len(rows))),
+            (
+                extended(self._c_lower, [row[0] for row in rows], len(rows)),
+                extended(self._c_upper, [row[1] for row in rows], len(rows)),
+            ),
         )
         smooth.names = Names(
             lambda j: model.names.variable(j) if j < model.n else variables[j - model.n][2],
@@ -141,7 +155,9 @@ class Reformulation:
             model.names.objective,
         )
         if factors := model.user_scaling:
-            smooth.user_scaling = Factors(factors.objective, extended(factors.variables, 1.0), extended(factors.rows, 1.0, len(rows)))
+            smooth.user_scaling = Factors(
+                factors.objective, extended(factors.variables, 1.0), extended(factors.rows, 1.0, len(rows))
+            )
         return smooth
 
     def set_penalty(self, rho: float) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._native import norm_1, range_violation
 from .barrier_problem import BarrierProblem, Point, empty_pattern
-from .hessian import Hessian, LimitedMemory
 from .bounds import Bounds
+from .hessian import Hessian, LimitedMemory
 from .model import Model, Solution
 from .scaling import Scaling, choose_factors
 
@@ -58,9 +58,7 @@ class StandardForm(BarrierProblem):
         self._history = None if is_exact else options.limited_memory_max_history
         self._memories: dict[float, LimitedMemory] = {}  # restoration's Lagrangian has a memory of its own
         hessian_pattern = self._functions.hessian_pattern if is_exact else empty_pattern(model.n)
-        super().__init__(
-            self._functions.jacobian_pattern, hessian_pattern, rows, self._slack_zeros - 1, bounds
-        )
+        super().__init__(self._functions.jacobian_pattern, hessian_pattern, rows, self._slack_zeros - 1, bounds)
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         started = perf_counter()

@@ -39,14 +39,19 @@ def read_nl(path: str | os.PathLike[str], *, objno: int = 1) -> ModelNLP:
 
 
 def model_for(nlp: NLP, options: Options) -> Model:
-    return nlp.model_for(options) if isinstance(nlp, ModelNLP) else model_of_nlp(nlp, options.hessian_approximation == "exact")
+    return (
+        nlp.model_for(options)
+        if isinstance(nlp, ModelNLP)
+        else model_of_nlp(nlp, options.hessian_approximation == "exact")
+    )
 
 
 def solve(nlp: NLP, *, callback: Callback | None = None, executor: Executor | None = None, **options: Any) -> Result:
     """Solves any PyNumero NLP from its `init_primals`, and leaves it at the point returned.
 
     `callback(iteration, x)` sees every iterate, and stops the solve by returning a true value.
-    `executor` is where the runs of `multistart` go. An unknown option or a bad value raises `OptionError`. Every other outcome is the result's `status`.
+    `executor` is where the runs of `multistart` go.
+    An unknown option or a bad value raises `OptionError`. Every other outcome is the result's `status`.
     """
     timing = Timing()
     warnings: list[str] = []

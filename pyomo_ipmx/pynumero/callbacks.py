@@ -51,14 +51,12 @@ class FixedPattern:
             position[np.append(self._keys, -1)[position] != keys] = nnz
             self._last_keys, self._last_position = keys, position
         if values[self._last_position == nnz].any():
-            raise ModelError(
-                f"the {self._what} gained a nonzero: its sparsity pattern must not depend on the point"
-            )
+            raise ModelError(f"the {self._what} gained a nonzero: its sparsity pattern must not depend on the point")
         return np.bincount(self._last_position, values, nnz + 1)[:nnz].astype(float, copy=False)
 
 
 def samples_near(x0: Vector, lower: Vector, upper: Vector, matrix_at: Callable[[Vector], Any]) -> list[Any]:
-    """A matrix built from dense values drops its zeros, so patterns are taken at generic points as well as the start."""
+    """A matrix built from dense values drops its zeros, so patterns are also taken at generic points."""
     low, high = np.fmax(lower, np.fmin(x0, upper) - 1), np.fmin(upper, np.fmax(x0, lower) + 1)
     draw, samples = np.random.default_rng(0), []
     for x in (np.clip(x0, lower, upper), *(low + (high - low) * draw.uniform(0.05, 0.95, len(x0)) for _ in range(2))):

@@ -101,7 +101,8 @@ def model_of_nlp(nlp: NLP, wants_hessian: bool) -> Model:
     x0, lower, upper = flat(nlp.init_primals()), flat(nlp.primals_lb()), flat(nlp.primals_ub())
     start = cold_start(x0, nlp.n_constraints())._replace(y=flat(nlp.init_duals()))
     functions = ForeignFunctions(nlp, x0, lower, upper)
-    model = Model(functions,
+    model = Model(
+        functions,
         start,
         (lower, upper),
         (flat(nlp.constraints_lb()), flat(nlp.constraints_ub())),

@@ -24,9 +24,13 @@ class Box:
         self.external, self.inputs, self.outputs = external, inputs, outputs
         self.row_names = [f"{name}.{row}" for row in (*external.equality_constraint_names(), *external.output_names())]
         self.m, self._n_equations = len(self.row_names), external.n_equality_constraints()
-        self._parts = [part for part, size in (("equality_constraints", self._n_equations), ("outputs", len(outputs))) if size]
+        self._parts = [
+            part for part, size in (("equality_constraints", self._n_equations), ("outputs", len(outputs))) if size
+        ]
         self.has_objective = getattr(external, "has_objective", bool)()
-        self.has_hessian = all(hasattr(external, f"evaluate_hessian_{part}") for part in self._parts + ["objective"] * self.has_objective)
+        self.has_hessian = all(
+            hasattr(external, f"evaluate_hessian_{part}") for part in self._parts + ["objective"] * self.has_objective
+        )
         self._region = model.start.x[inputs], model.x_lower[inputs], model.x_upper[inputs]
         self._x: Vector | None = None
         self.jacobian = self._pattern("Jacobian", self.m, self.jacobian_matrix)
@@ -37,7 +41,9 @@ class Box:
 
     @cached_property
     def hessian(self) -> FixedPattern:
-        return self._pattern("Hessian", len(self.inputs), lambda: self.hessian_matrix(np.linspace(1.1, 1.9, self.m), 1.0))
+        return self._pattern(
+            "Hessian", len(self.inputs), lambda: self.hessian_matrix(np.linspace(1.1, 1.9, self.m), 1.0)
+        )
 
     def move_to(self, x: Vector) -> Box:
         if self._x is None or not np.array_equal(x, self._x):
@@ -47,7 +53,9 @@ class Box:
         return self
 
     def rows(self) -> Vector:
-        return np.concatenate([np.zeros(0), *(flat(getattr(self.external, f"evaluate_{part}")()) for part in self._parts)])
+        return np.concatenate(
+            [np.zeros(0), *(flat(getattr(self.external, f"evaluate_{part}")()) for part in self._parts)]
+        )
 
     def jacobian_matrix(self) -> Any:
         blocks = [coo_matrix(getattr(self.external, f"evaluate_jacobian_{part}")()) for part in self._parts]
@@ -62,13 +70,20 @@ class Box:
         blocks = [coo_matrix(getattr(external, f"evaluate_hessian_{part}")()) for part in self._parts]
         if self.has_objective:
             blocks.append(coo_matrix(external.evaluate_hessian_objective()) * objective_factor)
-        data, rows, cols = (np.concatenate([getattr(block, field) for block in blocks]) for field in ("data", "row", "col"))
+        data, rows, cols = (
+            np.concatenate([getattr(block, field) for block in blocks]) for field in ("data", "row", "col")
+        )
         return coo_matrix((data, (rows, cols)), (n, n))
 
     def row_factors(self) -> Vector:
-        given = self.external.get_equality_constraint_scaling_factors(), self.external.get_output_constraint_scaling_factors()
+        given = (
+            self.external.get_equality_constraint_scaling_factors(),
+            self.external.get_output_constraint_scaling_factors(),
+        )
         sizes = self._n_equations, len(self.outputs)
-        return np.concatenate([np.ones(size) if part is None else flat(part) for part, size in zip(given, sizes, strict=True)])
+        return np.concatenate(
+            [np.ones(size) if part is None else flat(part) for part, size in zip(given, sizes, strict=True)]
+        )
 
 
 class _WithBoxes:
@@ -79,13 +94,21 @@ class _WithBoxes:
         for box, start, end in zip(boxes, self._ends, self._ends[1:], strict=False):
             rows += [start + box.jacobian.pattern.rows(), np.arange(end - len(box.outputs), end)]
             cols += [box.inputs[box.jacobian.pattern.cols()], box.outputs]
-        self.jacobian_pattern, self._position = Sparsity.from_entries(self._ends[-1], model.n, np.concatenate(rows), np.concatenate(cols))
+        self.jacobian_pattern, self._position = Sparsity.from_entries(
+            self._ends[-1], model.n, np.concatenate(rows), np.concatenate(cols)
+        )
 
     @cached_property
     def _hessian(self) -> tuple[Sparsity, Indices, Vector]:
         """The pattern, each part's places in it, and 2 where a repeated input folds an entry onto the diagonal."""
-        parts = [(self._base.hessian_pattern, np.arange(self._n)), *((box.hessian.pattern, box.inputs) for box in self._boxes)]
-        rows, cols = np.concatenate([to[p.rows()] for p, to in parts]), np.concatenate([to[p.cols()] for p, to in parts])
+        parts = [
+            (self._base.hessian_pattern, np.arange(self._n)),
+            *((box.hessian.pattern, box.inputs) for box in self._boxes),
+        ]
+        rows, cols = (
+            np.concatenate([to[p.rows()] for p, to in parts]),
+            np.concatenate([to[p.cols()] for p, to in parts]),
+        )
         is_folded = (rows == cols) & np.concatenate([p.rows() != p.cols() for p, _ in parts])
         return *Sparsity.from_entries(self._n, self._n, np.maximum(rows, cols), np.minimum(rows, cols)), 1.0 + is_folded
 
@@ -121,7 +144,11 @@ class _WithBoxes:
         parts = [self._base.hessian(x, y[: self._ends[0]], objective_factor)]
         try:
             for box, start, end in zip(self._boxes, self._ends, self._ends[1:], strict=False):
-                parts.append(box.hessian.values(box.move_to(x[box.inputs]).hessian_matrix(y[start:end], self._sense * objective_factor)))
+                parts.append(
+                    box.hessian.values(
+                        box.move_to(x[box.inputs]).hessian_matrix(y[start:end], self._sense * objective_factor)
+                    )
+                )
         except UNDEFINED:
             return np.full(pattern.nnz, np.nan)
         return np.bincount(position, weights * np.concatenate(parts), pattern.nnz).astype(float)

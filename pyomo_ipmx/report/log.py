@@ -145,7 +145,8 @@ class Log:
                 lines.append(f"Attempt {k}, {attempt.reason}: {attempt.label}; {ending}.")
             lines.append("")
         for k, optimum in enumerate(result.optima[:20], 1):
-            lines.append(f"Optimum {k} of {len(result.optima)}: objective {optimum.objective:.10g}, from {optimum.runs} start(s).")
+            value, runs = optimum.objective, optimum.runs
+            lines.append(f"Optimum {k} of {len(result.optima)}: objective {value:.10g}, from {runs} start(s).")
         lines.append(f"EXIT: {exit_phrase(result.status)}")
         if result.diagnosis:
             lines.append(result.diagnosis.text)

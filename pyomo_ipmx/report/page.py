@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 200
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.5rem; border-left: .4rem solid; padding-left: .7rem } .good { border-color: #2e8b57 } .bad { border-color: #c0392b }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff }
+body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.5rem; border-left: .4rem solid; padding-left: .7rem }
+.good { border-color: #2e8b57 } .bad { border-color: #c0392b }
 h2 { font-size: 1.1rem; margin-top: 2rem } svg { width: 100%; height: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; border-bottom: 1px solid #dde2e8; overflow-wrap: anywhere }
@@ -62,7 +64,9 @@ def _plots(model: Model, result: Result) -> str:
     def series(field: str) -> list[float]:
         return [value if 0 < abs(value := getattr(row, field)) < 1e100 else np.nan for row in result.history]
 
-    objective.plot([model.sense * row.objective if abs(row.objective) < 1e100 else np.nan for row in result.history], ".-")
+    objective.plot(
+        [model.sense * row.objective if abs(row.objective) < 1e100 else np.nan for row in result.history], ".-"
+    )
     for field in ("constraint_violation", "dual_infeasibility", "mu"):
         errors.plot(np.log10(series(field)), ".-", label=field.replace("_", " "))
     for field in ("primal_step_length", "dual_step_length"):
@@ -82,7 +86,10 @@ def _plots(model: Model, result: Result) -> str:
 
 def _constraints(model: Model, result: Result) -> list[str]:
     """Rows and variables together: those that are violated, and the inequalities that are active."""
-    values, multipliers = np.append(result.constraints, result.x), np.append(result.duals, result.z_lower + result.z_upper)
+    values, multipliers = (
+        np.append(result.constraints, result.x),
+        np.append(result.duals, result.z_lower + result.z_upper),
+    )
     lower, upper = np.append(model.c_lower, model.x_lower), np.append(model.c_upper, model.x_upper)
     with np.errstate(invalid="ignore"):
         miss, size = np.maximum(lower - values, values - upper), np.maximum(1.0, abs(values))
@@ -91,11 +98,20 @@ def _constraints(model: Model, result: Result) -> list[str]:
 
     def table(heading: str, last: str, chosen: np.ndarray, key: np.ndarray) -> str:
         order = chosen.nonzero()[0][np.argsort(-abs(key[chosen]), kind="stable")].tolist()
-        names = (("row", model.names.row(k)) if k < model.m else ("variable", model.names.variable(k - model.m)) for k in order)
-        rows = ((name, kind, values[k], lower[k], upper[k], key[k]) for k, (kind, name) in zip(order[:_MOST_ROWS], names, strict=False))
+        names = (
+            ("row", model.names.row(k)) if k < model.m else ("variable", model.names.variable(k - model.m))
+            for k in order
+        )
+        rows = (
+            (name, kind, values[k], lower[k], upper[k], key[k])
+            for k, (kind, name) in zip(order[:_MOST_ROWS], names, strict=False)
+        )
         return _table(heading, ("Name", "Kind", "Value", "Lower", "Upper", last), rows, len(order))
 
-    return [table("Violated constraints", "Violation", is_violated, miss), table("Active inequalities and bounds", "Multiplier", is_active, multipliers)]
+    return [
+        table("Violated constraints", "Violation", is_violated, miss),
+        table("Active inequalities and bounds", "Multiplier", is_active, multipliers),
+    ]
 
 
 def write_page(path: str, model: Model, result: Result) -> None:
@@ -110,16 +126,29 @@ def write_page(path: str, model: Model, result: Result) -> None:
     notes = [*([result.diagnosis.text] if result.diagnosis else []), *result.warnings]
     phases = sorted(result.timing.items(), key=lambda item: -item[1])
     parts = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
         f"<title>ipmx: {_text(sol_phrase(result.status))}</title><style>{_STYLE}</style></head><body>",
         f'<h1 class="{"good" if result.status.solved else "bad"}">{_text(sol_phrase(result.status))}</h1>',
         *(f'<p class="note">{_text(note)}</p>' for note in notes),
         _table("Summary", (), facts.items()),
         "<h2>Convergence</h2>",
         _plots(model, result),
-        _table("Attempts", ("Method", "Why", "Outcome", "Iterations"), ((*a[:2], a.status.replace("_", " "), a.iterations) for a in result.attempts)),
-        *([_table("Distinct optima", ("Objective", "Runs"), ((o.objective, o.runs) for o in result.optima))] if result.optima else []),
-        _table("Time by phase", ("Phase", "Seconds", "Share"), ((phase, f"{t:.3f}", f"{t / seconds:.0%}") for phase, t in phases)),
+        _table(
+            "Attempts",
+            ("Method", "Why", "Outcome", "Iterations"),
+            ((*a[:2], a.status.replace("_", " "), a.iterations) for a in result.attempts),
+        ),
+        *(
+            [_table("Distinct optima", ("Objective", "Runs"), ((o.objective, o.runs) for o in result.optima))]
+            if result.optima
+            else []
+        ),
+        _table(
+            "Time by phase",
+            ("Phase", "Seconds", "Share"),
+            ((phase, f"{t:.3f}", f"{t / seconds:.0%}") for phase, t in phases),
+        ),
         *_constraints(model, result),
         f"<footer>ipmx {__version__}</footer></body></html>\n",
     ]

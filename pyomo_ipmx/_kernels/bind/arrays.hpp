@@ -56,7 +56,9 @@ public:
     std::vector<T> to_vector() const { return {data(), data() + size()}; }
 
     T* sized(int expected) const {
-        if (size() != expected) throw std::invalid_argument("expected " + std::to_string(expected) + " values, got " + std::to_string(size()));
+        if (size() != expected)
+            throw std::invalid_argument("expected " + std::to_string(expected) + " values, got " +
+                                        std::to_string(size()));
         return data();
     }
 
@@ -71,7 +73,8 @@ using Indices = Array<int>;
 
 inline Ints checked_indices(const Indices& indices, int limit) {
     Ints out = indices.to_vector();
-    if (std::any_of(out.begin(), out.end(), [=](int i) { return i < 0 || i >= limit; })) throw std::invalid_argument("an index is out of range");
+    if (std::any_of(out.begin(), out.end(), [=](int i) { return i < 0 || i >= limit; }))
+        throw std::invalid_argument("an index is out of range");
     return out;
 }
 
@@ -110,7 +113,8 @@ struct type_caster<ipmx::Array<T>> {
     bool from_python(handle source, uint32_t, cleanup_list*) noexcept {
         constexpr int type = Value::type;
         auto* array = reinterpret_cast<PyArrayObject*>(source.ptr());
-        if (PyArray_Check(source.ptr()) && PyArray_TYPE(array) == type && PyArray_NDIM(array) == 1 && PyArray_ISCARRAY_RO(array)) {
+        if (PyArray_Check(source.ptr()) && PyArray_TYPE(array) == type && PyArray_NDIM(array) == 1 &&
+            PyArray_ISCARRAY_RO(array)) {
             value.object = borrow(source);
             return true;
         }

@@ -19,7 +19,8 @@ Indices flat(const std::vector<Function>& functions) {
 
 std::vector<Function> functions_of(const Indices& triples) {
     std::vector<Function> out;
-    for (const int* t = triples.data(); t + 3 <= triples.data() + triples.size(); t += 3) out.push_back({t[0], t[1], t[2]});
+    for (const int* t = triples.data(); t + 3 <= triples.data() + triples.size(); t += 3)
+        out.push_back({t[0], t[1], t[2]});
     return out;
 }
 
@@ -62,18 +63,31 @@ Vector node_values(const Graph& graph, const Vector& point, const Vector& parame
         --stack.back().second;
         const int a = i + 1, b = arity(node) > 1 ? a + nodes[a].size : a;
         switch (node.op) {
-        case Op::Const: value[i] = node.value; break;
-        case Op::Var: value[i] = x[node.ref.index]; break;
-        case Op::Param: value[i] = p[node.ref.index]; break;
-        case Op::Defined: value[i] = value[graph.defined[node.ref.index].root]; break;
-        case Op::String:
-        case Op::Call: break;
-        case Op::If: value[i] = value[value[a] != 0 ? b : b + nodes[b].size]; break;
-        case Op::Sum:
-            value[i] = 0;
-            for (int k = 0, child = a; k < node.ref.count; ++k, child += nodes[child].size) value[i] += value[child];
-            break;
-        default: value[i] = apply(node.op, value[a], value[b]);
+            case Op::Const:
+                value[i] = node.value;
+                break;
+            case Op::Var:
+                value[i] = x[node.ref.index];
+                break;
+            case Op::Param:
+                value[i] = p[node.ref.index];
+                break;
+            case Op::Defined:
+                value[i] = value[graph.defined[node.ref.index].root];
+                break;
+            case Op::String:
+            case Op::Call:
+                break;
+            case Op::If:
+                value[i] = value[value[a] != 0 ? b : b + nodes[b].size];
+                break;
+            case Op::Sum:
+                value[i] = 0;
+                for (int k = 0, child = a; k < node.ref.count; ++k, child += nodes[child].size)
+                    value[i] += value[child];
+                break;
+            default:
+                value[i] = apply(node.op, value[a], value[b]);
         }
     }
     return result;
@@ -90,12 +104,22 @@ void bind_graph(nb::module_& module) {
 
     nb::class_<Graph>(module, "Graph")
         .def("__init__",
-             [](Graph* self, int n_variables, int n_parameters, const nb::bytes& nodes, const Indices& rows, const Indices& objectives,
-                const Indices& defined, const Indices& linear_index, const Vector& linear_coefficient, const nb::list& strings) {
-                 Graph graph{n_variables, n_parameters, std::vector<Node>(nodes.size() / sizeof(Node)), checked_indices(linear_index, n_variables),
-                             linear_coefficient.to_vector(), functions_of(rows), functions_of(objectives), functions_of(defined), {}};
-                 std::copy_n(nodes.c_str(), graph.nodes.size() * sizeof(Node), reinterpret_cast<char*>(graph.nodes.data()));
-                 for (nb::handle item : strings) graph.strings.emplace_back(nb::cast<nb::bytes>(item).c_str(), nb::len(item));
+             [](Graph* self, int n_variables, int n_parameters, const nb::bytes& nodes, const Indices& rows,
+                const Indices& objectives, const Indices& defined, const Indices& linear_index,
+                const Vector& linear_coefficient, const nb::list& strings) {
+                 Graph graph{n_variables,
+                             n_parameters,
+                             std::vector<Node>(nodes.size() / sizeof(Node)),
+                             checked_indices(linear_index, n_variables),
+                             linear_coefficient.to_vector(),
+                             functions_of(rows),
+                             functions_of(objectives),
+                             functions_of(defined),
+                             {}};
+                 std::copy_n(nodes.c_str(), graph.nodes.size() * sizeof(Node),
+                             reinterpret_cast<char*>(graph.nodes.data()));
+                 for (nb::handle item : strings)
+                     graph.strings.emplace_back(nb::cast<nb::bytes>(item).c_str(), nb::len(item));
                  new (self) Graph(std::move(graph));
              })
         .def_ro("n_variables", &Graph::n_variables)
@@ -106,16 +130,24 @@ void bind_graph(nb::module_& module) {
                          for (const std::string& text : graph.strings) out.append(nb::bytes(text.data(), text.size()));
                          return out;
                      })
-        .def("nodes", [](const Graph& graph) { return nb::bytes(graph.nodes.data(), graph.nodes.size() * sizeof(Node)); })
-        .def("functions", [](const Graph& graph) { return std::tuple(flat(graph.rows), flat(graph.objectives), flat(graph.defined)); })
-        .def("linear", [](const Graph& graph) { return std::tuple(Indices::copy_of(graph.linear_index), Vector::copy_of(graph.linear_coefficient)); })
+        .def("nodes",
+             [](const Graph& graph) { return nb::bytes(graph.nodes.data(), graph.nodes.size() * sizeof(Node)); })
+        .def("functions",
+             [](const Graph& graph) {
+                 return std::tuple(flat(graph.rows), flat(graph.objectives), flat(graph.defined));
+             })
+        .def("linear",
+             [](const Graph& graph) {
+                 return std::tuple(Indices::copy_of(graph.linear_index), Vector::copy_of(graph.linear_coefficient));
+             })
         .def("__eq__", same_graph, nb::is_operator())
         .def("has_any",
              [](const Graph& graph, const Indices& ops) {
                  std::uint64_t present = 0;
                  static_assert(static_cast<int>(Op::Call) < 64);
                  for (const Node& node : graph.nodes) present |= std::uint64_t{1} << static_cast<int>(node.op);
-                 return std::any_of(ops.data(), ops.data() + ops.size(), [=](int op) { return present >> (op & 63) & 1; });
+                 return std::any_of(ops.data(), ops.data() + ops.size(),
+                                    [=](int op) { return present >> (op & 63) & 1; });
              })
         .def("node_values", node_values);
 }

@@ -64,7 +64,8 @@ void bind_sparsity(nb::module_& module) {
         .def("__init__",
              [](Sparsity* self, const Indices& start, const Indices& index, int cols) {
                  Sparsity out{{start.to_vector(), checked_indices(index, cols)}, cols};
-                 if (out.start.empty() || out.start[0] != 0 || out.start.back() != out.entries() || !std::is_sorted(out.start.begin(), out.start.end()))
+                 if (out.start.empty() || out.start[0] != 0 || out.start.back() != out.entries() ||
+                     !std::is_sorted(out.start.begin(), out.start.end()))
                      throw std::invalid_argument("the row starts are inconsistent");
                  new (self) Sparsity(std::move(out));
              })
@@ -86,7 +87,12 @@ void bind_sparsity(nb::module_& module) {
                  for (int i = 0; i < a.rows(); ++i) std::fill(out.data() + a.start[i], out.data() + a.start[i + 1], i);
                  return out;
              })
-        .def("__eq__", [](const Sparsity& a, const Sparsity& b) { return a.cols == b.cols && a.start == b.start && a.index == b.index; }, nb::is_operator())
+        .def(
+            "__eq__",
+            [](const Sparsity& a, const Sparsity& b) {
+                return a.cols == b.cols && a.start == b.start && a.index == b.index;
+            },
+            nb::is_operator())
         .def("dot", multiply)
         .def("transposed_dot", multiply_transposed)
         .def("symmetric_dot", multiply_symmetric)
@@ -113,18 +119,21 @@ void bind_factorization(nb::module_& module) {
             return Indices::copy_of(order);
         });
     nb::class_<EliminationTree>(module, "EliminationTree")
-        .def("__init__", [](EliminationTree* self, const Adjacency& graph, const Indices& order) { new (self) EliminationTree(graph, order.to_vector()); })
+        .def("__init__", [](EliminationTree* self, const Adjacency& graph,
+                            const Indices& order) { new (self) EliminationTree(graph, order.to_vector()); })
         .def_prop_ro("flops", &EliminationTree::flops);
     nb::class_<Analysis>(module, "Analysis")
         .def("__init__",
-             [](Analysis* self, const Sparsity& lower, const Adjacency& graph, const EliminationTree& tree, int n_primals) {
+             [](Analysis* self, const Sparsity& lower, const Adjacency& graph, const EliminationTree& tree,
+                int n_primals) {
                  const ReleaseGil unlocked(graph.entries());
                  new (self) Analysis(lower, graph, tree, n_primals);
              })
         .def_prop_ro("n_fronts", [](const Analysis& analysis) { return analysis.fronts.size(); })
         .def_ro("flops", &Analysis::flops);
     nb::class_<Factorization>(module, "Factorization")
-        .def("__init__", [](Factorization* self, std::shared_ptr<Analysis> analysis, int threads) { new (self) Factorization(analysis, threads); })
+        .def("__init__", [](Factorization* self, std::shared_ptr<Analysis> analysis,
+                            int threads) { new (self) Factorization(analysis, threads); })
         .def_rw("threshold", &Factorization::threshold)
         .def_rw("negligible", &Factorization::negligible)
         .def_prop_ro("negative", &Factorization::negative)
@@ -137,17 +146,20 @@ void bind_factorization(nb::module_& module) {
                      poll();
                  };
                  const ReleaseGil unlocked(analysis.matrix.entries());
-                 return static_cast<int>(self.factor(values.sized(analysis.matrix.entries()), diagonal.sized(analysis.n), stop_early));
+                 return static_cast<int>(
+                     self.factor(values.sized(analysis.matrix.entries()), diagonal.sized(analysis.n), stop_early));
              })
         .def("equilibrate",
              [](Factorization& self, const Vector& values, const Vector& diagonal) {
                  self.equilibrate(values.sized(self.analysis().matrix.entries()), diagonal.sized(self.analysis().n));
              })
         .def("residual",
-             [](const Factorization& self, const Vector& values, const Vector& diagonal, const Vector& rhs, const Vector& x) {
+             [](const Factorization& self, const Vector& values, const Vector& diagonal, const Vector& rhs,
+                const Vector& x) {
                  const int n = self.analysis().n;
                  Vector out = Vector::empty(n);
-                 const double error = self.residual(values.sized(self.analysis().matrix.entries()), diagonal.sized(n), rhs.sized(n), x.sized(n), out.data());
+                 const double error = self.residual(values.sized(self.analysis().matrix.entries()), diagonal.sized(n),
+                                                    rhs.sized(n), x.sized(n), out.data());
                  return std::tuple(out, error);
              })
         .def("solve", [](Factorization& self, const Vector& rhs) {

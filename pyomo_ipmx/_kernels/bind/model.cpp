@@ -26,7 +26,7 @@ nb::list texts_of(const std::vector<std::string>& items) {
 }
 
 template <class T>
-auto array_member(std::vector<T> NlFile::*member) {
+auto array_member(std::vector<T> NlFile::* member) {
     return [member](const NlFile& file) { return Array<T>::copy_of(file.*member); };
 }
 
@@ -77,7 +77,8 @@ void bind_reader(nb::module_& module) {
         .def_prop_ro("suffixes", [](const NlFile& file) {
             nb::list out;
             for (const Suffix& s : file.suffixes)
-                out.append(nb::make_tuple(text_of(s.name), s.kind, Indices::copy_of(s.index), Vector::copy_of(s.value)));
+                out.append(
+                    nb::make_tuple(text_of(s.name), s.kind, Indices::copy_of(s.index), Vector::copy_of(s.value)));
             return out;
         });
 }
@@ -108,8 +109,10 @@ void bind_tape(nb::module_& module) {
         .def("degrees", [](const Tape& tape) { return Indices::copy_of(tape.degree(), tape.m + 1); })
         .def("jacobian_pattern", [](const Tape& tape) { return first_rows(tape.first_pattern(), tape.m, tape.n); })
         .def("hessian_pattern", [](Tape& tape) { return first_rows(tape.hessian_pattern(), tape.n, tape.n); })
-        .def("set_call_handler", [](Tape& tape, nb::object handler) { tape.runner.call_handler = call_handler(std::move(handler)); })
-        .def("set_parameters", [](Tape& tape, const Vector& values) { tape.set_parameters(values.sized(tape.n_parameters)); })
+        .def("set_call_handler",
+             [](Tape& tape, nb::object handler) { tape.runner.call_handler = call_handler(std::move(handler)); })
+        .def("set_parameters",
+             [](Tape& tape, const Vector& values) { tape.set_parameters(values.sized(tape.n_parameters)); })
         .def("values",
              [size](Tape& tape, const Vector& x) {
                  Vector rows = Vector::empty(tape.m);

@@ -20,7 +20,10 @@ class Walker {
 public:
     // `rewrite` turns a node of no other kind into a number, a string, or a tuple (op, index, operands).
     Walker(nb::dict kinds, nb::object classify, nb::dict functions, nb::object rewrite)
-        : kinds_(std::move(kinds)), functions_(std::move(functions)), classify_(std::move(classify)), rewrite_(std::move(rewrite)) {}
+        : kinds_(std::move(kinds)),
+          functions_(std::move(functions)),
+          classify_(std::move(classify)),
+          rewrite_(std::move(rewrite)) {}
 
     // Makes a Param or a fixed variable count as a free variable.
     void promote(nb::handle leaf) {
@@ -28,6 +31,7 @@ public:
         variables_.append(leaf);
     }
 
+    // A row is an expression, or a pair that stands for a difference.
     void add_rows(const nb::list& expressions) {
         for (nb::handle expression : expressions) graph_.rows.push_back({walk(expression), 0, 0});
     }
@@ -47,7 +51,8 @@ public:
             for (int i = first; i < last; ++i) {
                 Node& node = nodes[i];
                 if (node.op == Op::Defined) is_used[node.ref.index] = true;
-                if (node.op == Op::Param) parameters.push_back(node.value), node = Node::make(Op::Param, size_of(parameters) - 1);
+                if (node.op == Op::Param)
+                    parameters.push_back(node.value), node = Node::make(Op::Param, size_of(parameters) - 1);
                 if (node.op != Op::Var) continue;
                 int& index = renumbered[node.ref.index];
                 if (index < 0) index = static_cast<int>(variables.size()), variables.append(variables_[node.ref.index]);
@@ -112,23 +117,31 @@ private:
         auto& nodes = graph_.nodes;
         const int kind = kind_of(object);
         if (kind == variable || kind == parameter || kind == named) {
-            if (const auto known = leaves_.find(object.ptr()); known != leaves_.end()) return nodes.push_back(known->second);
+            if (const auto known = leaves_.find(object.ptr()); known != leaves_.end())
+                return nodes.push_back(known->second);
             alive_.append(object);  // so that its address is not reused
         }
         switch (kind) {
-        case number: return nodes.push_back(Node::constant(to_double(object)));
-        case variable:
-            if (!PyObject_IsTrue(nb::object(object.attr(fixed_)).ptr())) {
-                promote(object);
-                return nodes.push_back(leaves_[object.ptr()]);
-            }
-            [[fallthrough]];
-        case parameter: return nodes.push_back(leaves_[object.ptr()] = parameter_node(to_double(rewrite_(object))));
-        case named: return stack_.push_back({nb::make_tuple(object.attr(expr_)), nb::borrow(object), size_of(nodes), 0, 1});
-        case function: return open(static_cast<Op>(nb::cast<int>(functions_[object.attr(name_)()])), object);
-        case inequality: return open(nb::cast<bool>(object.attr("strict")) ? Op::Lt : Op::Le, object);
-        case rewritten: return enter_rewritten(rewrite_(object));
-        default: return open(static_cast<Op>(kind - first_op), object);
+            case number:
+                return nodes.push_back(Node::constant(to_double(object)));
+            case variable:
+                if (!PyObject_IsTrue(nb::object(object.attr(fixed_)).ptr())) {
+                    promote(object);
+                    return nodes.push_back(leaves_[object.ptr()]);
+                }
+                [[fallthrough]];
+            case parameter:
+                return nodes.push_back(leaves_[object.ptr()] = parameter_node(to_double(rewrite_(object))));
+            case named:
+                return stack_.push_back({nb::make_tuple(object.attr(expr_)), nb::borrow(object), size_of(nodes), 0, 1});
+            case function:
+                return open(static_cast<Op>(nb::cast<int>(functions_[object.attr(name_)()])), object);
+            case inequality:
+                return open(nb::cast<bool>(object.attr("strict")) ? Op::Lt : Op::Le, object);
+            case rewritten:
+                return enter_rewritten(rewrite_(object));
+            default:
+                return open(static_cast<Op>(kind - first_op), object);
         }
     }
 
@@ -138,7 +151,8 @@ private:
             graph_.strings.emplace_back(nb::cast<nb::bytes>(form).c_str());
         } else if (nb::isinstance<nb::tuple>(form)) {
             const nb::object operands = form[2];
-            open(static_cast<Op>(nb::cast<int>(form[0])), nb::cast<int>(form[1]), operands, static_cast<int>(nb::len(operands)));
+            open(static_cast<Op>(nb::cast<int>(form[0])), nb::cast<int>(form[1]), operands,
+                 static_cast<int>(nb::len(operands)));
         } else {
             graph_.nodes.push_back(parameter_node(to_double(form)));
         }
@@ -167,8 +181,10 @@ private:
                 for (const Node* term = a; term != end; ++term) value += term->value;
             else
                 value = node->op == Op::If ? a[a->value != 0 ? 1 : 2].value : apply(node->op, a->value, end[-1].value);
-            folded = std::any_of(a, end, [](const Node& n) { return n.op == Op::Param; }) ? parameter_node(value) : Node::constant(value);
-        } else if (node->op == Op::Mul && ((is_fixed(*a) && a->value == 0) || (is_fixed(a[a->size]) && a[a->size].value == 0))) {
+            folded = std::any_of(a, end, [](const Node& n) { return n.op == Op::Param; }) ? parameter_node(value)
+                                                                                          : Node::constant(value);
+        } else if (node->op == Op::Mul &&
+                   ((is_fixed(*a) && a->value == 0) || (is_fixed(a[a->size]) && a[a->size].value == 0))) {
             folded = Node::constant(0);  // as Pyomo's writers have it, even if the other factor is undefined
         } else {
             return;
@@ -179,7 +195,7 @@ private:
 
     int walk(nb::handle expression) {
         const int root = size_of(graph_.nodes);
-        enter(expression);
+        PyTuple_CheckExact(expression.ptr()) ? open(Op::Sub, 0, nb::borrow(expression), 2) : enter(expression);
         while (!stack_.empty()) {
             Frame& frame = stack_.back();
             if (frame.next < frame.count) {

@@ -120,10 +120,11 @@ struct Selection {
 
 // Moves w by alpha dw, where d = B w - offset are its distances to the bounds. Returns the new w and d.
 // Close to a bound the subtraction has no digits left, so there d is updated instead of recomputed.
-std::tuple<Vector, Vector> advance(const Selection& b, const Vector& offsets, const Vector& point, const Vector& distances,
-                                   const Vector& step, double alpha) {
+std::tuple<Vector, Vector> advance(const Selection& b, const Vector& offsets, const Vector& point,
+                                   const Vector& distances, const Vector& step, double alpha) {
     const int count = size_of(b.index);
-    const double *offset = offsets.sized(count), *d = distances.sized(count), *w = point.sized(b.cols), *dw = step.sized(b.cols);
+    const double *offset = offsets.sized(count), *d = distances.sized(count), *w = point.sized(b.cols),
+                 *dw = step.sized(b.cols);
     Vector new_point = Vector::empty(b.cols), new_distances = Vector::empty(count);
     double *new_w = new_point.data(), *new_d = new_distances.data();
     for (int j = 0; j < b.cols; ++j) new_w[j] = w[j] + alpha * dw[j];
@@ -137,8 +138,56 @@ std::tuple<Vector, Vector> advance(const Selection& b, const Vector& offsets, co
     return {new_point, new_distances};
 }
 
+// B'((mu + extra) / d) - mu damping - gradient. An empty `extra` or `gradient` stands for zeros.
+Vector barrier_force(const Selection& b, const Vector& distances, double mu, const Vector& extra, const Vector& damping,
+                     const Vector& gradient) {
+    const int count = size_of(b.index);
+    const double *d = distances.sized(count), *e = extra.size() ? extra.sized(count) : nullptr;
+    const double *k = damping.sized(b.cols), *g = gradient.size() ? gradient.sized(b.cols) : nullptr;
+    Vector result = Vector::empty(b.cols);
+    double* out = result.data();
+    for (int j = 0; j < b.cols; ++j) out[j] = -mu * k[j] - (g ? g[j] : 0.0);
+    for (int i = 0; i < count; ++i) out[b.index[i]] += b.sign[i] * (mu + (e ? e[i] : 0.0)) / d[i];
+    return result;
+}
+
+// dd = B dw, and dz = (mu + extra - z dd) / d - keep z.
+std::tuple<Vector, Vector> dual_step(const Selection& b, const Vector& step, const Vector& distances,
+                                     const Vector& multipliers, double mu, const Vector& extra, double keep) {
+    const int count = size_of(b.index);
+    const double *dw = step.sized(b.cols), *d = distances.sized(count), *z = multipliers.sized(count),
+                 *e = extra.size() ? extra.sized(count) : nullptr;
+    Vector dd = Vector::empty(count), dz = Vector::empty(count);
+    double *out_d = dd.data(), *out_z = dz.data();
+    for (int i = 0; i < count; ++i) {
+        out_d[i] = b.sign[i] * dw[b.index[i]];
+        out_z[i] = (mu + (e ? e[i] : 0.0) - z[i] * out_d[i]) / d[i] - keep * z[i];
+    }
+    return {dd, dz};
+}
+
+// z + alpha dz, within a factor kappa of mu / d.
+Vector bounded_update(const Vector& multipliers, const Vector& steps, double alpha, const Vector& distances, double mu,
+                      double kappa) {
+    const int n = multipliers.size();
+    const double *z = multipliers.data(), *dz = steps.sized(n), *d = distances.sized(n), low = mu / kappa,
+                 high = mu * kappa;
+    Vector result = Vector::empty(n);
+    double* out = result.data();
+    for (int i = 0; i < n; ++i) {
+        const double value = z[i] + alpha * dz[i], product = value * d[i];
+        out[i] = product < low ? low / d[i] : product > high ? high / d[i] : value;
+    }
+    return result;
+}
+
+double sum_of_ratios(const Vector& top, const Vector& bottom) {
+    return reduce(top.size(), 0, [a = top.data(), b = bottom.sized(top.size())](int i) { return a[i] / b[i]; }, plus);
+}
+
 // The largest amount by which a value misses its range, and the same after division by `scales`.
-std::tuple<double, double> range_violation(const Vector& values, const Vector& lowers, const Vector& uppers, const Vector& scales) {
+std::tuple<double, double> range_violation(const Vector& values, const Vector& lowers, const Vector& uppers,
+                                           const Vector& scales) {
     const int n = values.size();
     const double *v = values.data(), *lower = lowers.sized(n), *upper = uppers.sized(n), *scale = scales.sized(n);
     double scaled = 0, unscaled = 0;
@@ -179,6 +228,10 @@ void bind_vectors(nb::module_& module) {
     module.def("fraction_to_boundary", fraction_to_boundary);
     module.def("sum_of_logs", sum_of_logs);
     module.def("blended_step", blended_step);
+    module.def("barrier_force", barrier_force);
+    module.def("dual_step", dual_step);
+    module.def("bounded_update", bounded_update);
+    module.def("sum_of_ratios", sum_of_ratios);
     module.def("advance", advance);
     module.def("range_violation", range_violation);
     module.def("format_lines", format_lines);

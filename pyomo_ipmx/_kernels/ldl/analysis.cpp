@@ -9,7 +9,8 @@ namespace {
 Ints inverse_of(const Ints& order) {
     Ints position(order.size(), -1);
     for (int k = 0; k < size_of(order); ++k) {
-        if (order[k] < 0 || order[k] >= size_of(order) || position[order[k]] >= 0) throw std::invalid_argument("not a permutation");
+        if (order[k] < 0 || order[k] >= size_of(order) || position[order[k]] >= 0)
+            throw std::invalid_argument("not a permutation");
         position[order[k]] = k;
     }
     return position;

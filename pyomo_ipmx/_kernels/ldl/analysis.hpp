@@ -33,8 +33,8 @@ struct Analysis {
     Ints order;                 // position -> row of the matrix
     std::vector<Front> fronts;  // in postorder
     Pattern children;
-    Pattern rows;   // of each front, below its pivots; ascending positions
-    Ints in_parent;  // for each of those rows, its place in the parent's front
+    Pattern rows;                // of each front, below its pivots; ascending positions
+    Ints in_parent;              // for each of those rows, its place in the parent's front
     Ints entry_start, entry_of;  // entries are sorted by front; `entry_of` finds one from its place in `matrix`
     std::vector<Entry> entries;
     double flops = 0;

@@ -14,7 +14,7 @@
 namespace ipmx {
 namespace {
 
-constexpr double poll_interval = 5e7;        // multiplications; some hundredths of a second
+constexpr double poll_interval = 5e7;         // multiplications; some hundredths of a second
 constexpr double parallel_update_work = 4e6;  // multiplications
 constexpr int large_front = 48;               // rows from which packing the operands pays
 constexpr int scaling_sweeps = 2;
@@ -65,7 +65,8 @@ void Factorization::equilibrate(const double* values, const double* diagonal) {
         for (int i = 0; i < n; ++i) scale[i] *= inverse_root(largest[i]);
     }
     for (int i = 0; i < n; ++i)
-        for (int q = start[i]; q < start[i + 1]; ++q) entry_value_[analysis.entry_of[q]] = values[q] * scale[i] * scale[index[q]];
+        for (int q = start[i]; q < start[i + 1]; ++q)
+            entry_value_[analysis.entry_of[q]] = values[q] * scale[i] * scale[index[q]];
     for (int k = 0; k < n; ++k) {
         const int i = analysis.order[k];
         diagonal_value_[k] = diagonal[i] * scale[i] * scale[i];
@@ -184,7 +185,8 @@ void Factorization::factor_front(int f, Worker& worker, int first_packed, int th
 
     double* w = worker.w.reserve(width * (pivot_block + 2));
     // At a root nothing can wait, and a pivot that passes 0.1 always exists.
-    PivotSearch search{front.parent < 0 ? std::max(threshold, 1e-2) : threshold, negligible, n_delayed, 0, false, false};
+    PivotSearch search{
+        front.parent < 0 ? std::max(threshold, 1e-2) : threshold, negligible, n_delayed, 0, false, false};
     while (!search.exhausted) {
         const int first = panel.eliminated;
         kernels_.eliminate(panel, search, w);
@@ -202,9 +204,11 @@ void Factorization::factor_front(int f, Worker& worker, int first_packed, int th
         if (depth > 0 && panel.eliminated < p) {
             // The update starts at a multiple of 4. Zeros in W keep it off the finished columns.
             for (int t = 0; t < depth; ++t) std::fill(w + t * width + top, w + t * width + panel.eliminated, 0.0);
-            update({a + top * (width + 1), ld, ld - top, p - top, l + top, w + top, ld, depth, false}, first_packed, threads);
+            update({a + top * (width + 1), ld, ld - top, p - top, l + top, w + top, ld, depth, false}, first_packed,
+                   threads);
         }
-        if (r > 0 && (depth > 0 || first == 0)) update({contribution_[f], padded(r), r, r, l + p, w + p, ld, depth, first == 0}, first_packed, threads);
+        if (r > 0 && (depth > 0 || first == 0))
+            update({contribution_[f], padded(r), r, r, l + p, w + p, ld, depth, first == 0}, first_packed, threads);
         if (work_done && (*work_done += 0.5 * (ld - first) * (ld - first) * depth + 2000) > poll_interval) {
             *work_done = 0;
             poll();
@@ -228,7 +232,8 @@ void Factorization::solve(const double* rhs, double* x) {
     for (int k = 0; k < n; ++k) x[order[k]] = x_[k] * scale_[order[k]];
 }
 
-double Factorization::residual(const double* values, const double* diagonal, const double* rhs, const double* x, double* out) const {
+double Factorization::residual(const double* values, const double* diagonal, const double* rhs, const double* x,
+                               double* out) const {
     const int n = analysis_->n, *start = analysis_->matrix.start.data(), *index = analysis_->matrix.index.data();
     if (size_of(scale_) != n) throw std::logic_error("the matrix has not been equilibrated");
     for (int i = 0; i < n; ++i) {

@@ -27,7 +27,8 @@ public:
     Outcome factor(const double* values, const double* diagonal, bool stop_early);
     void solve(const double* rhs, double* x);
     // Writes rhs - K x and returns its size relative to x and rhs, all in the equilibrated scale.
-    double residual(const double* values, const double* diagonal, const double* rhs, const double* x, double* out) const;
+    double residual(const double* values, const double* diagonal, const double* rhs, const double* x,
+                    double* out) const;
     // Finds that scale. `factor` does so itself.
     void equilibrate(const double* values, const double* diagonal);
 

@@ -32,7 +32,13 @@ namespace {
 class MinimumDegree {
 public:
     MinimumDegree(const Pattern& graph, bool by_fill)
-        : n_(graph.rows()), by_fill_(by_fill), pool_(graph.index), nodes_(n_), head_(n_ + 1, -1), follower_(n_, -1), last_follower_(n_) {
+        : n_(graph.rows()),
+          by_fill_(by_fill),
+          pool_(graph.index),
+          nodes_(n_),
+          head_(n_ + 1, -1),
+          follower_(n_, -1),
+          last_follower_(n_) {
         pool_.reserve(2 * pool_.size() + n_);
         std::iota(last_follower_.begin(), last_follower_.end(), 0);
         // A dense row would be rescanned at every step. It is left out and ordered last.

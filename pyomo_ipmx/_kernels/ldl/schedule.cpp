@@ -11,8 +11,12 @@ constexpr double parallel_nanoseconds = 2e6;
 }  // namespace
 
 Factorization::Factorization(std::shared_ptr<const Analysis> analysis, int threads)
-    : analysis_(std::move(analysis)), threads_(std::max(threads, 1)), packed_(threads_), panels_(analysis_->fronts.size()),
-      contribution_(panels_.size()), excess_(panels_.size()) {
+    : analysis_(std::move(analysis)),
+      threads_(std::max(threads, 1)),
+      packed_(threads_),
+      panels_(analysis_->fronts.size()),
+      contribution_(panels_.size()),
+      excess_(panels_.size()) {
     assign_fronts();
     plan_storage();
 }
@@ -30,7 +34,8 @@ void Factorization::assign_fronts() {
     std::priority_queue<std::pair<double, int>> subtrees;
     double shared = work[count];
     for (int f = count; top > 0;) {
-        for (int q = children.start[f]; q < children.start[f + 1]; ++q) subtrees.emplace(work[children.index[q]], children.index[q]);
+        for (int q = children.start[f]; q < children.start[f + 1]; ++q)
+            subtrees.emplace(work[children.index[q]], children.index[q]);
         if (subtrees.empty() || subtrees.top().first <= shared / (3 * threads_)) break;
         f = subtrees.top().second;
         subtrees.pop();
@@ -54,7 +59,8 @@ void Factorization::plan_storage() {
     const Analysis& analysis = *analysis_;
     const int count = size_of(analysis.fronts);
     Ints side(count);
-    for (int f = count - 1; f >= 0; --f) side[f] = analysis.fronts[f].parent < 0 ? 0 : 1 - side[analysis.fronts[f].parent];
+    for (int f = count - 1; f >= 0; --f)
+        side[f] = analysis.fronts[f].parent < 0 ? 0 : 1 - side[analysis.fronts[f].parent];
     std::vector<std::size_t> offset(count), held_by_children(count);
     for (Worker& worker : workers_) {
         std::size_t height[2] = {0, 0}, peak[2] = {0, 0};

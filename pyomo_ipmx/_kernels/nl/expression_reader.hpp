@@ -59,22 +59,28 @@ private:
         const char key = in_.letter();
         int operands = 0;
         switch (key) {
-        case 'o': return operation();
-        case 'v': push(variable()); break;
-        case 'n':
-        case 's':
-        case 'l': push(Node::constant(constant(key))); break;
-        case 'h':
-            push(Node::make(Op::String, size_of(graph_.strings)));
-            graph_.strings.push_back(in_.string());
-            break;
-        case 'f': {
-            const int function = read_index(in_, n_functions_, "imported function");
-            operands = read_count(in_);
-            push(Node::make(Op::Call, function, operands));
-            break;
-        }
-        default: in_.fail(std::string("expected an expression, found '") + key + "'");
+            case 'o':
+                return operation();
+            case 'v':
+                push(variable());
+                break;
+            case 'n':
+            case 's':
+            case 'l':
+                push(Node::constant(constant(key)));
+                break;
+            case 'h':
+                push(Node::make(Op::String, size_of(graph_.strings)));
+                graph_.strings.push_back(in_.string());
+                break;
+            case 'f': {
+                const int function = read_index(in_, n_functions_, "imported function");
+                operands = read_count(in_);
+                push(Node::make(Op::Call, function, operands));
+                break;
+            }
+            default:
+                in_.fail(std::string("expected an expression, found '") + key + "'");
         }
         in_.end_line();
         return operands;
@@ -99,23 +105,33 @@ private:
             return arity(*op, 0);
         }
         switch (code) {
-        case 54:
-        case 59: {
-            const int count = operand_count();
-            push(Node::make(Op::Sum, 0, count));
-            return count;
-        }
-        case 11: return chain(Op::Min);
-        case 12: return chain(Op::Max);
-        case 70: return chain(Op::And);
-        case 71: return chain(Op::Or);
-        case 64: piecewise_linear(); return 0;
-        case 60:
-        case 61: in_.fail("the counting operator 'numberof' is not supported");
-        case 65: in_.fail("if-then-else on strings is not supported");
-        case 74:
-        case 75: in_.fail("the logical operator 'alldiff' is not supported");
-        default: in_.fail("unknown operator " + std::to_string(code));
+            case 54:
+            case 59: {
+                const int count = operand_count();
+                push(Node::make(Op::Sum, 0, count));
+                return count;
+            }
+            case 11:
+                return chain(Op::Min);
+            case 12:
+                return chain(Op::Max);
+            case 70:
+                return chain(Op::And);
+            case 71:
+                return chain(Op::Or);
+            case 64:
+                piecewise_linear();
+                return 0;
+            case 60:
+            case 61:
+                in_.fail("the counting operator 'numberof' is not supported");
+            case 65:
+                in_.fail("if-then-else on strings is not supported");
+            case 74:
+            case 75:
+                in_.fail("the logical operator 'alldiff' is not supported");
+            default:
+                in_.fail("unknown operator " + std::to_string(code));
         }
     }
 

@@ -31,7 +31,8 @@ std::array<int, 6> header_line(TextScanner& in, int required, bool bounded = tru
     return fields;
 }
 
-void mark_integers(TextScanner& in, NlFile& file, const std::array<int, 6>& nonlinear, const std::array<int, 6>& discrete) {
+void mark_integers(TextScanner& in, NlFile& file, const std::array<int, 6>& nonlinear,
+                   const std::array<int, 6>& discrete) {
     const auto ending_at = [&](int end, long long count) {
         if (count > end || end > file.graph.n_variables) in.fail("there are more integer variables than variables");
         for (int j = end - static_cast<int>(count); j < end; ++j) file.integers.push_back(j);
@@ -77,7 +78,8 @@ Header read_header(TextScanner& in, NlFile& file) {
     header_line(in, 2, false), in.skip_line();
     const auto defined = header_line(in, 3);
     const long long n_defined = std::accumulate(defined.begin(), defined.end(), 0LL);
-    if (static_cast<std::size_t>(n_defined) > in.remaining()) in.fail("the header announces more than the file can hold");
+    if (static_cast<std::size_t>(n_defined) > in.remaining())
+        in.fail("the header announces more than the file can hold");
     in.skip_line();
 
     graph.rows.resize(sizes[1]);
@@ -92,8 +94,15 @@ template <class Scanner>
 class BodyReader {
 public:
     BodyReader(Scanner in, const Header& header, NlFile& file)
-        : in_(in), header_(header), file_(file), graph_(file.graph), expressions_(in_, graph_, size_of(file.functions)),
-          n_(graph_.n_variables), m_(size_of(graph_.rows)), has_row_(m_), has_objective_(graph_.objectives.size()),
+        : in_(in),
+          header_(header),
+          file_(file),
+          graph_(file.graph),
+          expressions_(in_, graph_, size_of(file.functions)),
+          n_(graph_.n_variables),
+          m_(size_of(graph_.rows)),
+          has_row_(m_),
+          has_objective_(graph_.objectives.size()),
           has_defined_(graph_.defined.size()) {}
 
     void read() {
@@ -116,39 +125,51 @@ public:
 private:
     void segment(char key) {
         switch (key) {
-        case 'C': {
-            const int i = first_time(has_row_, read_index(in_, m_, "constraint"));
-            in_.end_line();
-            graph_.rows[i].root = expressions_.read();
-            return;
-        }
-        case 'O': {
-            const int i = first_time(has_objective_, read_index(in_, size_of(graph_.objectives), "objective"));
-            file_.maximize[i] = in_.integer() != 0;
-            in_.end_line();
-            graph_.objectives[i].root = expressions_.read();
-            return;
-        }
-        case 'V': return defined_variable();
-        case 'J': jacobian_entries_ += linear_segment(graph_.rows, "constraint"); return;
-        case 'G': gradient_entries_ += linear_segment(graph_.objectives, "objective"); return;
-        case 'r': return bounds(m_, file_.c_lower, file_.c_upper, true);
-        case 'b': return bounds(n_, file_.x_lower, file_.x_upper, false);
-        case 'x': return start_values(file_.x0, n_, "variable");
-        case 'd': return start_values(file_.duals, m_, "constraint");
-        case 'k':
-        case 'K':
-            for (int k = count_line(); k > 0; --k) in_.integer(), in_.end_line();
-            return;
-        case 'S': return suffix();
-        case 'F': {
-            const int i = read_index(in_, size_of(file_.functions), "imported function");
-            in_.integer(), in_.integer();
-            file_.functions[i] = in_.name();
-            return in_.end_line();
-        }
-        case 'L': in_.fail("logical constraints are not supported");
-        default: in_.fail(std::string("expected a segment, found '") + key + "'");
+            case 'C': {
+                const int i = first_time(has_row_, read_index(in_, m_, "constraint"));
+                in_.end_line();
+                graph_.rows[i].root = expressions_.read();
+                return;
+            }
+            case 'O': {
+                const int i = first_time(has_objective_, read_index(in_, size_of(graph_.objectives), "objective"));
+                file_.maximize[i] = in_.integer() != 0;
+                in_.end_line();
+                graph_.objectives[i].root = expressions_.read();
+                return;
+            }
+            case 'V':
+                return defined_variable();
+            case 'J':
+                jacobian_entries_ += linear_segment(graph_.rows, "constraint");
+                return;
+            case 'G':
+                gradient_entries_ += linear_segment(graph_.objectives, "objective");
+                return;
+            case 'r':
+                return bounds(m_, file_.c_lower, file_.c_upper, true);
+            case 'b':
+                return bounds(n_, file_.x_lower, file_.x_upper, false);
+            case 'x':
+                return start_values(file_.x0, n_, "variable");
+            case 'd':
+                return start_values(file_.duals, m_, "constraint");
+            case 'k':
+            case 'K':
+                for (int k = count_line(); k > 0; --k) in_.integer(), in_.end_line();
+                return;
+            case 'S':
+                return suffix();
+            case 'F': {
+                const int i = read_index(in_, size_of(file_.functions), "imported function");
+                in_.integer(), in_.integer();
+                file_.functions[i] = in_.name();
+                return in_.end_line();
+            }
+            case 'L':
+                in_.fail("logical constraints are not supported");
+            default:
+                in_.fail(std::string("expected a segment, found '") + key + "'");
         }
     }
 

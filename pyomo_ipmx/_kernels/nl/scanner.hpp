@@ -142,7 +142,8 @@ public:
 
     std::string string() {
         const long long length = integer();
-        if (length < 0 || static_cast<std::size_t>(length) > remaining()) fail("a string runs past the end of the file");
+        if (length < 0 || static_cast<std::size_t>(length) > remaining())
+            fail("a string runs past the end of the file");
         at_ += length;
         return std::string(data_.substr(at_ - length, length));
     }

@@ -72,7 +72,8 @@ private:
 
     double largest_outside(const double* v, int j, int r) const {
         Quad largest{};
-        for (int i = k_ & -4; i < panel_.ld; i += 4) largest = larger_size(largest, without_lane(without_lane(load(v + i), j - i), r - i));
+        for (int i = k_ & -4; i < panel_.ld; i += 4)
+            largest = larger_size(largest, without_lane(without_lane(load(v + i), j - i), r - i));
         return lane_max(largest);
     }
 
@@ -99,7 +100,8 @@ private:
             const double determinant = fabs(u[j] * v[r] - coupling * coupling);
             const double growth = larger(size_v * rest_u + coupling * rest_v, coupling * rest_u + size_u * rest_v);
             // A determinant that has lost digits to cancellation means that a 1x1 pivot is as good.
-            if (determinant >= 0.5 * coupling * coupling && determinant > 0) quality_pair = determinant / larger(growth, determinant);
+            if (determinant >= 0.5 * coupling * coupling && determinant > 0)
+                quality_pair = determinant / larger(growth, determinant);
         }
         const double best = larger(quality_pair, larger(quality_u, quality_v));
         if (!(best >= search_.threshold)) return false;

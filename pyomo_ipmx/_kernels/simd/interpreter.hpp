@@ -39,30 +39,38 @@ void run_block(const Batch& batch, int first, Registers registers, double* out) 
             for (int i = 0; i < count; ++i) out[destination[i]] += product[i];
             continue;
         }
-        double* result = in->save_to < 0 ? registers.values + in->result * block_size : batch.data + in->save_to * batch.stride + first;
+        double* result = in->save_to < 0 ? registers.values + in->result * block_size
+                                         : batch.data + in->save_to * batch.stride + first;
         const auto operand = [&](int k) { return registers.at[in->operand[k]]; };
         switch (in->op) {
-        case Op::Const: fill(result, n, [value = in->value](int) { return value; }); break;
-        case Op::Var: {
-            const int* column = batch.slots + in->operand[0] * batch.stride + first;
-            fill(result, n, [column, point = batch.point](int i) { return point[column[i]]; });
-            break;
-        }
-        case Op::If:
-            fill(result, n, [c = operand(0), a = operand(1), b = operand(2)](int i) {
-                const double yes = a[i], no = b[i];
-                return c[i] != 0 ? yes : no;
-            });
-            break;
-#define IPMX_CASE(name) \
-    case Op::name: fill(result, n, [a = operand(0)](int i) { return apply<Op::name>(a[i]); }); break;
-            IPMX_UNARY(IPMX_CASE)
+            case Op::Const:
+                fill(result, n, [value = in->value](int) { return value; });
+                break;
+            case Op::Var: {
+                const int* column = batch.slots + in->operand[0] * batch.stride + first;
+                fill(result, n, [column, point = batch.point](int i) { return point[column[i]]; });
+                break;
+            }
+            case Op::If:
+                fill(result, n, [c = operand(0), a = operand(1), b = operand(2)](int i) {
+                    const double yes = a[i], no = b[i];
+                    return c[i] != 0 ? yes : no;
+                });
+                break;
+#define IPMX_CASE(name)                                                             \
+    case Op::name:                                                                  \
+        fill(result, n, [a = operand(0)](int i) { return apply<Op::name>(a[i]); }); \
+        break;
+                IPMX_UNARY(IPMX_CASE)
 #undef IPMX_CASE
-#define IPMX_CASE(name) \
-    case Op::name: fill(result, n, [a = operand(0), b = operand(1)](int i) { return apply<Op::name>(a[i], b[i]); }); break;
-            IPMX_BINARY(IPMX_CASE)
+#define IPMX_CASE(name)                                                                                   \
+    case Op::name:                                                                                        \
+        fill(result, n, [a = operand(0), b = operand(1)](int i) { return apply<Op::name>(a[i], b[i]); }); \
+        break;
+                IPMX_BINARY(IPMX_CASE)
 #undef IPMX_CASE
-        default: break;
+            default:
+                break;
         }
         registers.at[in->result] = result;
     }

@@ -46,9 +46,9 @@ constexpr int pivot_block = 48;  // pivots between two updates of the rest of th
 
 // The first `p` of a symmetric front's `size` columns, and what elimination makes of them.
 struct Panel {
-    double* a;       // lower triangle by columns; leading dimension `ld`, a multiple of 4; padding is zero
-    double* d;       // the inverse of D: diagonal entry and subdiagonal entry of each pivot
-    int* index;      // the front's rows, permuted with the pivots
+    double* a;   // lower triangle by columns; leading dimension `ld`, a multiple of 4; padding is zero
+    double* d;   // the inverse of D: diagonal entry and subdiagonal entry of each pivot
+    int* index;  // the front's rows, permuted with the pivots
     int size, p, ld;
     int eliminated;  // pivots so far
 };

@@ -5,7 +5,7 @@
 #include "simd/interpreter.hpp"
 
 #define IPMX_TABLE_(set) \
-    extern const Kernels kernels_##set{#set, run_terms, eliminate, small_update, large_update, forward, backward}
+    extern const Kernels kernels_##set { #set, run_terms, eliminate, small_update, large_update, forward, backward }
 #define IPMX_TABLE(set) IPMX_TABLE_(set)
 
 namespace ipmx {

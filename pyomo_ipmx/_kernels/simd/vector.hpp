@@ -26,10 +26,18 @@ template <class F>
 inline Quad by_lane(F f) {
     return {{f(0), f(1), f(2), f(3)}};
 }
-inline Quad operator+(const Quad& a, const Quad& b) { return by_lane([&](int i) { return a[i] + b[i]; }); }
-inline Quad operator-(const Quad& a, const Quad& b) { return by_lane([&](int i) { return a[i] - b[i]; }); }
-inline Quad operator*(const Quad& a, const Quad& b) { return by_lane([&](int i) { return a[i] * b[i]; }); }
-inline Quad operator*(const Quad& a, double b) { return by_lane([&](int i) { return a[i] * b; }); }
+inline Quad operator+(const Quad& a, const Quad& b) {
+    return by_lane([&](int i) { return a[i] + b[i]; });
+}
+inline Quad operator-(const Quad& a, const Quad& b) {
+    return by_lane([&](int i) { return a[i] - b[i]; });
+}
+inline Quad operator*(const Quad& a, const Quad& b) {
+    return by_lane([&](int i) { return a[i] * b[i]; });
+}
+inline Quad operator*(const Quad& a, double b) {
+    return by_lane([&](int i) { return a[i] * b; });
+}
 #endif
 
 template <class V = Quad>
@@ -54,9 +62,15 @@ inline Quad larger_size(Quad a, Quad b) {
 inline Quad from_lane(Quad v, int first) { return Quad{0, 1, 2, 3} >= static_cast<double>(first) ? v : Quad{}; }
 inline Quad without_lane(Quad v, int lane) { return Quad{0, 1, 2, 3} != static_cast<double>(lane) ? v : Quad{}; }
 #else
-inline Quad larger_size(const Quad& a, const Quad& b) { return by_lane([&](int i) { return a[i] > fabs(b[i]) ? a[i] : fabs(b[i]); }); }
-inline Quad from_lane(const Quad& v, int first) { return by_lane([&](int i) { return i >= first ? v[i] : 0.0; }); }
-inline Quad without_lane(const Quad& v, int lane) { return by_lane([&](int i) { return i != lane ? v[i] : 0.0; }); }
+inline Quad larger_size(const Quad& a, const Quad& b) {
+    return by_lane([&](int i) { return a[i] > fabs(b[i]) ? a[i] : fabs(b[i]); });
+}
+inline Quad from_lane(const Quad& v, int first) {
+    return by_lane([&](int i) { return i >= first ? v[i] : 0.0; });
+}
+inline Quad without_lane(const Quad& v, int lane) {
+    return by_lane([&](int i) { return i != lane ? v[i] : 0.0; });
+}
 #endif
 
 inline double larger(double a, double b) { return a > b ? a : b; }

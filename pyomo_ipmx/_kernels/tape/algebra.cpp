@@ -27,11 +27,14 @@ Value Algebra::number(double value) {
 }
 
 Value Algebra::input(Op op, int index) {
-    return intern({static_cast<std::uint64_t>(op), static_cast<std::uint64_t>(index)}, {op, index, 0, 0, 0, op == Op::Var});
+    return intern({static_cast<std::uint64_t>(op), static_cast<std::uint64_t>(index)},
+                  {op, index, 0, 0, 0, op == Op::Var});
 }
 
 Value Algebra::emit(Op op, int a, int b, int c) {
-    const auto pack = [](int high, int low) { return static_cast<std::uint64_t>(high) << 32 | static_cast<std::uint64_t>(low); };
+    const auto pack = [](int high, int low) {
+        return static_cast<std::uint64_t>(high) << 32 | static_cast<std::uint64_t>(low);
+    };
     const bool varies = steps_[a].varies || steps_[b].varies || steps_[c].varies;
     return intern({pack(c, static_cast<int>(op)), pack(a, b)}, {op, a, b, c, 0, varies});
 }

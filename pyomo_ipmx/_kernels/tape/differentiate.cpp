@@ -127,7 +127,8 @@ private:
     Jet choose(Value condition, Jet& a, Jet& b) {
         expand(a), expand(b);
         const auto pick = [&](Value u, Value v) { return A.select(condition, u, v); };
-        return {pick(a.value, b.value), one, zero, merge(a.gradient, b.gradient, pick), merge(a.hessian, b.hessian, pick)};
+        return {pick(a.value, b.value), one, zero, merge(a.gradient, b.gradient, pick),
+                merge(a.hessian, b.hessian, pick)};
     }
 
     Value sign(Value a) { return A.select(A.binary(Op::Lt, a, zero), -one, one); }
@@ -151,38 +152,43 @@ private:
     Jet binary(Op op, Jet& a, Jet& b) {
         const Value u = a.value, v = b.value;
         switch (op) {
-        case Op::Add: return compose(A.add(u, v), one, one, zero, zero, zero, a, b);
-        case Op::Sub: return compose(A.sub(u, v), one, -one, zero, zero, zero, a, b);
-        case Op::Mul: return compose(A.mul(u, v), v, u, zero, one, zero, a, b);
-        case Op::Div: {
-            const Value f = A.div(u, v), r = A.inverse(v), fb = -A.mul(f, r), fab = -A.square(r);
-            return compose(f, r, fb, zero, fab, A.mul(-2, A.mul(fb, r)), a, b);
-        }
-        case Op::Pow: return power(A.power(u, v), u, one, a, b);
-        case Op::SignPow: {
-            const Value f = A.binary(op, u, v), size = A.unary(Op::Abs, u);
-            return power(f, size, sign(u), a, b);
-        }
-        case Op::Atan2: {
-            const Value f = A.binary(op, u, v), uu = A.square(u), r = A.inverse(A.add(uu, A.square(v)));
-            const Value fa = A.mul(v, r), fb = -A.mul(u, r), faa = A.mul(2, A.mul(fa, fb)), fb2 = A.square(fb);
-            return compose(f, fa, fb, faa, A.sub(fb2, A.square(fa)), -faa, a, b);
-        }
-        case Op::Min:
-        case Op::Max: {
-            Jet out = choose(A.binary(op == Op::Min ? Op::Le : Op::Ge, u, v), a, b);
-            out.value = A.binary(op, u, v);
-            return out;
-        }
-        case Op::Less: {
-            Jet difference = binary(Op::Sub, a, b), nothing = passive(zero);
-            return binary(Op::Max, difference, nothing);
-        }
-        case Op::Mod: {
-            const Value f = A.binary(op, u, v);
-            return compose(f, one, -A.binary(Op::IntDiv, u, v), zero, zero, zero, a, b);
-        }
-        default: return passive(A.binary(op, u, v));  // piecewise constant
+            case Op::Add:
+                return compose(A.add(u, v), one, one, zero, zero, zero, a, b);
+            case Op::Sub:
+                return compose(A.sub(u, v), one, -one, zero, zero, zero, a, b);
+            case Op::Mul:
+                return compose(A.mul(u, v), v, u, zero, one, zero, a, b);
+            case Op::Div: {
+                const Value f = A.div(u, v), r = A.inverse(v), fb = -A.mul(f, r), fab = -A.square(r);
+                return compose(f, r, fb, zero, fab, A.mul(-2, A.mul(fb, r)), a, b);
+            }
+            case Op::Pow:
+                return power(A.power(u, v), u, one, a, b);
+            case Op::SignPow: {
+                const Value f = A.binary(op, u, v), size = A.unary(Op::Abs, u);
+                return power(f, size, sign(u), a, b);
+            }
+            case Op::Atan2: {
+                const Value f = A.binary(op, u, v), uu = A.square(u), r = A.inverse(A.add(uu, A.square(v)));
+                const Value fa = A.mul(v, r), fb = -A.mul(u, r), faa = A.mul(2, A.mul(fa, fb)), fb2 = A.square(fb);
+                return compose(f, fa, fb, faa, A.sub(fb2, A.square(fa)), -faa, a, b);
+            }
+            case Op::Min:
+            case Op::Max: {
+                Jet out = choose(A.binary(op == Op::Min ? Op::Le : Op::Ge, u, v), a, b);
+                out.value = A.binary(op, u, v);
+                return out;
+            }
+            case Op::Less: {
+                Jet difference = binary(Op::Sub, a, b), nothing = passive(zero);
+                return binary(Op::Max, difference, nothing);
+            }
+            case Op::Mod: {
+                const Value f = A.binary(op, u, v);
+                return compose(f, one, -A.binary(Op::IntDiv, u, v), zero, zero, zero, a, b);
+            }
+            default:
+                return passive(A.binary(op, u, v));  // piecewise constant
         }
     }
 
@@ -195,42 +201,55 @@ private:
     Taylor elementary(Op op, Value u) {
         const Value f = A.unary(op, u);
         switch (op) {
-        case Op::Neg: return {f, -one, zero};
-        case Op::Abs: return {f, sign(u), zero};
-        case Op::Square: return {f, A.add(u, u), A.number(2)};
-        case Op::Exp: return {f, f, f};
-        case Op::Sin: return {f, A.unary(Op::Cos, u), -f};
-        case Op::Cos: return {f, -A.unary(Op::Sin, u), -f};
-        case Op::Sinh: return {f, A.unary(Op::Cosh, u), f};
-        case Op::Cosh: return {f, A.unary(Op::Sinh, u), f};
-        case Op::Asin: return inverse_root(f, u, one, one, -one);
-        case Op::Acos: return inverse_root(f, u, -one, one, -one);
-        case Op::Asinh: return inverse_root(f, u, one, one, one);
-        case Op::Acosh: return inverse_root(f, u, one, -one, one);
-        case Op::Sqrt: {
-            const Value first = A.div(A.number(0.5), f);
-            return {f, first, A.mul(-2, A.mul(first, A.square(first)))};
-        }
-        case Op::Log:
-        case Op::Log10: {
-            const Value r = A.inverse(u), first = A.mul(op == Op::Log ? 1 : 1 / std::log(10.0), r);
-            return {f, first, -A.mul(first, r)};
-        }
-        case Op::Logistic: {
-            const Value rest = A.unary(op, -u), first = A.mul(f, rest);
-            return {f, first, A.mul(first, A.sub(rest, f))};
-        }
-        case Op::Tan:
-        case Op::Tanh: {
-            const Value first = op == Op::Tan ? A.add(one, A.square(f)) : A.square(A.inverse(A.unary(Op::Cosh, u)));
-            return {f, first, A.mul(op == Op::Tan ? 2 : -2, A.mul(f, first))};
-        }
-        case Op::Atan:
-        case Op::Atanh: {
-            const Value first = A.inverse(A.add(one, op == Op::Atan ? A.square(u) : -A.square(u)));
-            return {f, first, A.mul(op == Op::Atan ? -2 : 2, A.mul(u, A.square(first)))};
-        }
-        default: return {f, zero, zero};  // piecewise constant
+            case Op::Neg:
+                return {f, -one, zero};
+            case Op::Abs:
+                return {f, sign(u), zero};
+            case Op::Square:
+                return {f, A.add(u, u), A.number(2)};
+            case Op::Exp:
+                return {f, f, f};
+            case Op::Sin:
+                return {f, A.unary(Op::Cos, u), -f};
+            case Op::Cos:
+                return {f, -A.unary(Op::Sin, u), -f};
+            case Op::Sinh:
+                return {f, A.unary(Op::Cosh, u), f};
+            case Op::Cosh:
+                return {f, A.unary(Op::Sinh, u), f};
+            case Op::Asin:
+                return inverse_root(f, u, one, one, -one);
+            case Op::Acos:
+                return inverse_root(f, u, -one, one, -one);
+            case Op::Asinh:
+                return inverse_root(f, u, one, one, one);
+            case Op::Acosh:
+                return inverse_root(f, u, one, -one, one);
+            case Op::Sqrt: {
+                const Value first = A.div(A.number(0.5), f);
+                return {f, first, A.mul(-2, A.mul(first, A.square(first)))};
+            }
+            case Op::Log:
+            case Op::Log10: {
+                const Value r = A.inverse(u), first = A.mul(op == Op::Log ? 1 : 1 / std::log(10.0), r);
+                return {f, first, -A.mul(first, r)};
+            }
+            case Op::Logistic: {
+                const Value rest = A.unary(op, -u), first = A.mul(f, rest);
+                return {f, first, A.mul(first, A.sub(rest, f))};
+            }
+            case Op::Tan:
+            case Op::Tanh: {
+                const Value first = op == Op::Tan ? A.add(one, A.square(f)) : A.square(A.inverse(A.unary(Op::Cosh, u)));
+                return {f, first, A.mul(op == Op::Tan ? 2 : -2, A.mul(f, first))};
+            }
+            case Op::Atan:
+            case Op::Atanh: {
+                const Value first = A.inverse(A.add(one, op == Op::Atan ? A.square(u) : -A.square(u)));
+                return {f, first, A.mul(op == Op::Atan ? -2 : 2, A.mul(u, A.square(first)))};
+            }
+            default:
+                return {f, zero, zero};  // piecewise constant
         }
     }
 

@@ -13,16 +13,26 @@ constexpr double parallel_work = 1e6;
 
 Batch batch_of(Group& group, int stage, const double* point, const double* multiplier) {
     const auto& code = group.program->code[stage];
-    const Ints& destination = stage == value_stage ? group.owner : stage == gradient_stage ? group.gradient_destination : group.hessian_destination;
-    return {code.data(), code.data() + code.size(), group.count, group.stride, point, group.slots.data(),
-            group.owner.data(), destination.data(), group.data.data(), group.weight.data(), multiplier};
+    const Ints& destination = stage == value_stage      ? group.owner
+                              : stage == gradient_stage ? group.gradient_destination
+                                                        : group.hessian_destination;
+    return {code.data(),        code.data() + code.size(), group.count,        group.stride,      point,
+            group.slots.data(), group.owner.data(),        destination.data(), group.data.data(), group.weight.data(),
+            multiplier};
 }
 
 }  // namespace
 
 Group::Group(const Shape& shape, const Program& shape_program, const Ints& members, int group_level, bool is_fixed)
-    : program(&shape_program), level(group_level), count(size_of(members)), n_slots(shape.n_slots), fixed_hessian(is_fixed),
-      stride((count + lanes - 1) & -lanes), owner(stride), slots(n_slots * stride), weight(stride),
+    : program(&shape_program),
+      level(group_level),
+      count(size_of(members)),
+      n_slots(shape.n_slots),
+      fixed_hessian(is_fixed),
+      stride((count + lanes - 1) & -lanes),
+      owner(stride),
+      slots(n_slots * stride),
+      weight(stride),
       data((program->varying.size() + program->n_saved) * stride) {
     if (shape.is_call()) call = shape.tokens;
     const int n_varying = size_of(program->varying);
@@ -31,14 +41,18 @@ Group::Group(const Shape& shape, const Program& shape_program, const Ints& membe
         owner[i] = shape.owner[term];
         weight[i] = shape.weight[term];
         for (int k = 0; k < n_slots; ++k) slots[k * stride + i] = shape.slots[term * n_slots + k];
-        for (int k = 0; k < n_varying; ++k) data[k * stride + i] = shape.constants[term * shape.n_constants + program->varying[k]];
+        for (int k = 0; k < n_varying; ++k)
+            data[k * stride + i] = shape.constants[term * shape.n_constants + program->varying[k]];
     }
     for (int k = 0; k < n_varying; ++k)
-        for (std::size_t i = 0; program->is_parameter[k] && i < stride; ++i) parameter.push_back(static_cast<int>(data[k * stride + i]));
+        for (std::size_t i = 0; program->is_parameter[k] && i < stride; ++i)
+            parameter.push_back(static_cast<int>(data[k * stride + i]));
 }
 
 int Group::n_outputs(int stage) const {
-    return stage == value_stage ? 1 : stage == gradient_stage ? size_of(program->gradient_slots) : size_of(program->hessian_slots);
+    return stage == value_stage      ? 1
+           : stage == gradient_stage ? size_of(program->gradient_slots)
+                                     : size_of(program->hessian_slots);
 }
 
 void Group::set_parameters(const double* values) {
@@ -57,12 +71,13 @@ void GroupRunner::run_call(const Group& group, const Batch& batch, int stage, do
     const double* result = results.data();
     for (int i = 0; i < group.count; ++i, result += n_outputs) {
         const double weight = group.weight[i] * (batch.multiplier ? batch.multiplier[group.owner[i]] : 1.0);
-        for (int k = 0; weight != 0 && k < n_outputs; ++k) out[batch.destination[k * group.stride + i]] += weight * result[k];
+        for (int k = 0; weight != 0 && k < n_outputs; ++k)
+            out[batch.destination[k * group.stride + i]] += weight * result[k];
     }
 }
 
-void GroupRunner::run(const std::vector<Group*>& groups, int stage, const double* point, const double* multiplier, double* out,
-                      std::size_t out_size) {
+void GroupRunner::run(const std::vector<Group*>& groups, int stage, const double* point, const double* multiplier,
+                      double* out, std::size_t out_size) {
     double work = 0;
     std::size_t n_registers = 0;
     for (Group* group : groups) {
@@ -76,7 +91,8 @@ void GroupRunner::run(const std::vector<Group*>& groups, int stage, const double
     const auto run_terms = kernels().run_terms;
     run_in_parallel(parts, [&](int part) {
         Workspace& space = workspaces_[part];
-        if (space.at.size() < n_registers) space.at.resize(n_registers), space.values.resize(n_registers * block_size + lanes);
+        if (space.at.size() < n_registers)
+            space.at.resize(n_registers), space.values.resize(n_registers * block_size + lanes);
         void* values = space.values.data();
         std::size_t room = space.values.size() * sizeof(double);
         std::align(lanes * sizeof(double), 0, values, room);

@@ -21,7 +21,8 @@ void Tape::build_hessian_pattern() {
         int* destination = group.hessian_destination.data();
         for (const auto& [a, b] : group.program->hessian_slots) {
             for (int i = 0; i < group.count; ++i) {
-                const int high = std::max(group.column(a, i), group.column(b, i)), low = std::min(group.column(a, i), group.column(b, i));
+                const int high = std::max(group.column(a, i), group.column(b, i)),
+                          low = std::min(group.column(a, i), group.column(b, i));
                 const bool is_mixed = high >= n;
                 // For now a destination is the entry's number, complemented if it is mixed.
                 destination[i] = is_mixed ? ~size_of(mixed_rows) : size_of(rows);
@@ -73,7 +74,8 @@ void Tape::build_chain_pattern(Ints& rows, Ints& cols) {
         std::sort(product_.index.begin() + product_.start.back(), product_.index.end());
         product_.end_row();
         if (product_.start[a] < product_.start[a + 1])
-            for_row_of_p(a, [&](int j, int source) { keys.push_back(j), columns.push_back(a), sources.push_back(source); });
+            for_row_of_p(
+                a, [&](int j, int source) { keys.push_back(j), columns.push_back(a), sources.push_back(source); });
     }
     transposed_ = bucket(n, keys);
     for (int& entry : transposed_.index) transposed_source_.push_back(sources[entry]), entry = columns[entry];
@@ -109,7 +111,8 @@ void Tape::add_chained_hessian(double* out) {
                 sum[b] += factor;
             } else if (factor != 0) {
                 const int owner = owner_of(b - n);
-                for (int r = first_.start[owner]; r < first_.start[owner + 1]; ++r) sum[first_.index[r]] += factor * derivative_[r];
+                for (int r = first_.start[owner]; r < first_.start[owner + 1]; ++r)
+                    sum[first_.index[r]] += factor * derivative_[r];
             }
         }
         for (int r = product_.start[a]; r < product_.start[a + 1]; ++r) product_value_[r] = take(product_.index[r]);
@@ -149,7 +152,8 @@ void Tape::hessian(const double* x, const double* y, double objective_factor, do
     if (fixed_groups_.empty())
         std::fill(out, out + size, 0.0);
     else
-        std::transform(fixed_hessian_.begin(), fixed_hessian_.end(), out, [=](double h) { return objective_factor * h; });
+        std::transform(fixed_hessian_.begin(), fixed_hessian_.end(), out,
+                       [=](double h) { return objective_factor * h; });
 
     std::copy(y, y + m, adjoint_.begin());
     adjoint_[m] = objective_factor;
@@ -157,7 +161,8 @@ void Tape::hessian(const double* x, const double* y, double objective_factor, do
     for (int k = owners_by_level_.entries() - 1; n_intermediates_ > 0 && k >= 0; --k) {
         const int owner = owners_by_level_.index[k];
         if (adjoint_[owner] == 0) continue;
-        for (int q = links_.start[owner]; q < links_.start[owner + 1]; ++q) adjoint_[owner_of(links_.index[q])] += adjoint_[owner] * link[q];
+        for (int q = links_.start[owner]; q < links_.start[owner + 1]; ++q)
+            adjoint_[owner_of(links_.index[q])] += adjoint_[owner] * link[q];
     }
     add_hessian(varying_groups_, varying_is_chained_, out);
 }

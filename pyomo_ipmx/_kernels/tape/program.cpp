@@ -47,7 +47,10 @@ std::vector<Value> bind_constants(const Shape& shape, Algebra& algebra, Program&
 class Assembler {
 public:
     Assembler(const Algebra& algebra, Program& program)
-        : steps_(algebra.steps()), program_(program), first_stage_(steps_.size(), -1), saved_column_(steps_.size(), -1) {}
+        : steps_(algebra.steps()),
+          program_(program),
+          first_stage_(steps_.size(), -1),
+          saved_column_(steps_.size(), -1) {}
 
     // Finds the steps that the stage needs. Call it for the stages in order.
     void plan(int stage, const std::vector<Value>& outputs) {

@@ -35,14 +35,18 @@ void Tape::find_degrees(const Terms& terms) {
         links.push_back({factor, terms.owner_of(column)});
     };
     for (int owner = 0; n_intermediates_ > 0 && owner < terms.n_owners(); ++owner)
-        for (int q = terms.linear.start[owner]; q < terms.linear.start[owner + 1]; ++q) link(owner, 1, terms.linear.index[q]);
+        for (int q = terms.linear.start[owner]; q < terms.linear.start[owner + 1]; ++q)
+            link(owner, 1, terms.linear.index[q]);
     for (std::size_t s = 0; s < terms.shapes.size(); ++s) {
         const Shape& shape = terms.shapes[s];
         const Program& program = programs_[s];
         const bool kinked = std::any_of(shape.tokens.begin(), shape.tokens.end(), [](Token token) {
             return (token.op >= Op::Not && token.op <= Op::Ceil) || (token.op >= Op::Min && token.op <= Op::If);
         });
-        const char own = shape.n_slots == 0 ? 0 : kinked || !program.constant_hessian ? 2 : program.hessian_slots.empty() ? 0 : 1;
+        const char own = shape.n_slots == 0                    ? 0
+                         : kinked || !program.constant_hessian ? 2
+                         : program.hessian_slots.empty()       ? 0
+                                                               : 1;
         for (int owner : shape.owner) degree_[owner] = std::max(degree_[owner], own);
         for (std::size_t q = 0; n_intermediates_ > 0 && q < shape.slots.size(); ++q)
             link(shape.owner[q / shape.n_slots], own == 0 ? 1 : 2, shape.slots[q]);
@@ -64,14 +68,16 @@ void Tape::build_groups(Terms& terms, const Ints& level) {
         for (int term = 0; term < shape.count(); ++term) {
             const auto slots = shape.slots.begin() + static_cast<std::ptrdiff_t>(term) * shape.n_slots;
             const auto is_affine = [&](int column) { return column < n || degree_[terms.owner_of(column)] == 0; };
-            const bool fixed = shape.owner[term] == m && program.constant_hessian && std::all_of(slots, slots + shape.n_slots, is_affine);
+            const bool fixed = shape.owner[term] == m && program.constant_hessian &&
+                               std::all_of(slots, slots + shape.n_slots, is_affine);
             members[{level[shape.owner[term]], fixed}].push_back(term);
         }
         for (const auto& [key, list] : members) {
             Group* group = &groups_.emplace_back(shape, program, list, key.first, key.second);
             all_groups_.push_back(group);
             groups_by_level_[group->level].push_back(group);
-            if (group->n_outputs(hessian_stage) > 0) (group->fixed_hessian ? fixed_groups_ : varying_groups_).push_back(group);
+            if (group->n_outputs(hessian_stage) > 0)
+                (group->fixed_hessian ? fixed_groups_ : varying_groups_).push_back(group);
         }
     }
 }
@@ -173,7 +179,8 @@ void Tape::update_values(const double* x) {
         for (int k = owners_by_level_.start[level]; k < owners_by_level_.start[level + 1]; ++k) {
             const int owner = owners_by_level_.index[k];
             double sum = value_[owner];
-            for (int q = linear_.start[owner]; q < linear_.start[owner + 1]; ++q) sum += coefficient_[q] * point_[linear_.index[q]];
+            for (int q = linear_.start[owner]; q < linear_.start[owner + 1]; ++q)
+                sum += coefficient_[q] * point_[linear_.index[q]];
             value_[owner] = sum += constant_[owner];
             if (owner > m) point_[n + owner - m - 1] = sum;
         }
@@ -201,7 +208,8 @@ void Tape::update_derivatives(const double* x) {
             const double factor = link[q];
             const int used = owner_of(links_.index[q]);
             if (factor == 0) continue;
-            for (int r = first_.start[used]; r < first_.start[used + 1]; ++r) derivative_[position_[first_.index[r]]] += factor * derivative_[r];
+            for (int r = first_.start[used]; r < first_.start[used + 1]; ++r)
+                derivative_[position_[first_.index[r]]] += factor * derivative_[r];
         }
     }
     known_stages_ = 2;

@@ -34,7 +34,10 @@ std::uint64_t hash_of(const T* items, int count) {
 class Splitter {
 public:
     Splitter(const Graph& graph, Terms& terms)
-        : graph_(graph), nodes_(graph.nodes.data()), terms_(terms), uses_(graph.defined.size()),
+        : graph_(graph),
+          nodes_(graph.nodes.data()),
+          terms_(terms),
+          uses_(graph.defined.size()),
           defined_column_(graph.defined.size(), -1) {
         if (uses_.empty()) return;
         for (const Node& node : graph.nodes)
@@ -71,35 +74,43 @@ private:
             stack_.pop_back();
             const Node& node = nodes_[i];
             switch (node.op) {
-            case Op::Const: terms_.constant[owner_] += weight * node.value; break;
-            case Op::Var: add_linear(node.ref.index, weight); break;
-            case Op::Defined:
-                if (uses_[node.ref.index] == 1)
-                    stack_.emplace_back(graph_.defined[node.ref.index].root, weight);
-                else
-                    add_linear(column_of_leaf(node), weight);
-                break;
-            case Op::Neg: stack_.emplace_back(i + 1, -weight); break;
-            case Op::Add:
-            case Op::Sub:
-                stack_.emplace_back(second(i), node.op == Op::Add ? weight : -weight);
-                stack_.emplace_back(i + 1, weight);
-                break;
-            case Op::Sum:
-                for (int k = 0, child = i + 1; k < node.ref.count; ++k, child += nodes_[child].size)
-                    stack_.emplace_back(child, weight);
-                std::reverse(stack_.end() - node.ref.count, stack_.end());
-                break;
-            case Op::Call: add_call(i, weight); break;
-            default:
-                if (node.op == Op::Mul && is_constant(i + 1))
-                    stack_.emplace_back(i + 2, weight * nodes_[i + 1].value);
-                else if (node.op == Op::Mul && is_constant(second(i)))
-                    stack_.emplace_back(i + 1, weight * nodes_[second(i)].value);
-                else if (node.op == Op::Div && is_constant(second(i)) && nodes_[second(i)].value != 0)
-                    stack_.emplace_back(i + 1, weight / nodes_[second(i)].value);
-                else
-                    add_term(i, weight);
+                case Op::Const:
+                    terms_.constant[owner_] += weight * node.value;
+                    break;
+                case Op::Var:
+                    add_linear(node.ref.index, weight);
+                    break;
+                case Op::Defined:
+                    if (uses_[node.ref.index] == 1)
+                        stack_.emplace_back(graph_.defined[node.ref.index].root, weight);
+                    else
+                        add_linear(column_of_leaf(node), weight);
+                    break;
+                case Op::Neg:
+                    stack_.emplace_back(i + 1, -weight);
+                    break;
+                case Op::Add:
+                case Op::Sub:
+                    stack_.emplace_back(second(i), node.op == Op::Add ? weight : -weight);
+                    stack_.emplace_back(i + 1, weight);
+                    break;
+                case Op::Sum:
+                    for (int k = 0, child = i + 1; k < node.ref.count; ++k, child += nodes_[child].size)
+                        stack_.emplace_back(child, weight);
+                    std::reverse(stack_.end() - node.ref.count, stack_.end());
+                    break;
+                case Op::Call:
+                    add_call(i, weight);
+                    break;
+                default:
+                    if (node.op == Op::Mul && is_constant(i + 1))
+                        stack_.emplace_back(i + 2, weight * nodes_[i + 1].value);
+                    else if (node.op == Op::Mul && is_constant(second(i)))
+                        stack_.emplace_back(i + 1, weight * nodes_[second(i)].value);
+                    else if (node.op == Op::Div && is_constant(second(i)) && nodes_[second(i)].value != 0)
+                        stack_.emplace_back(i + 1, weight / nodes_[second(i)].value);
+                    else
+                        add_term(i, weight);
             }
         }
     }
@@ -122,12 +133,14 @@ private:
         const auto [entry, is_new] = shared_.try_emplace(hash_of(nodes_ + root, size), 0);
         if (is_new) return entry->second = new_intermediate(root);
         const int other = pieces_[entry->second - terms_.n_variables];
-        const bool equal = nodes_[other].size == size && !std::memcmp(nodes_ + other, nodes_ + root, size * sizeof(Node));
+        const bool equal =
+            nodes_[other].size == size && !std::memcmp(nodes_ + other, nodes_ + root, size * sizeof(Node));
         return equal ? entry->second : new_intermediate(root);
     }
 
     bool must_cut(const Node& node, int pending) const {
-        if (node.op == Op::Call || size_of(slots_) + pending >= max_slots || size_of(tokens_) >= max_tokens) return true;
+        if (node.op == Op::Call || size_of(slots_) + pending >= max_slots || size_of(tokens_) >= max_tokens)
+            return true;
         if (node.op == Op::Sum && node.ref.count > max_sum_operands) return true;
         return (node.op == Op::Sum || node.op == Op::Add || node.op == Op::Sub) && node.size > max_sum_nodes;
     }
@@ -196,7 +209,8 @@ private:
             const auto [entry, is_new] = shape_index_.try_emplace(hash, size_of(terms_.shapes));
             if (is_new) terms_.shapes.push_back({tokens_, size_of(slots_), size_of(constants_), {}, {}, {}, {}});
             Shape& shape = terms_.shapes[entry->second];
-            if (size_of(shape.tokens) == count && !std::memcmp(shape.tokens.data(), tokens_.data(), count * sizeof(Token)))
+            if (size_of(shape.tokens) == count &&
+                !std::memcmp(shape.tokens.data(), tokens_.data(), count * sizeof(Token)))
                 return shape;
         }
     }
@@ -246,9 +260,11 @@ Ints dependency_levels(const Terms& terms) {
         ++waiting[owner - first];
     };
     for (int owner = first; owner < terms.n_owners(); ++owner)
-        for (int q = terms.linear.start[owner]; q < terms.linear.start[owner + 1]; ++q) add_edge(owner, terms.linear.index[q]);
+        for (int q = terms.linear.start[owner]; q < terms.linear.start[owner + 1]; ++q)
+            add_edge(owner, terms.linear.index[q]);
     for (const Shape& shape : terms.shapes)
-        for (std::size_t q = 0; count > 0 && q < shape.slots.size(); ++q) add_edge(shape.owner[q / shape.n_slots], shape.slots[q]);
+        for (std::size_t q = 0; count > 0 && q < shape.slots.size(); ++q)
+            add_edge(shape.owner[q / shape.n_slots], shape.slots[q]);
 
     const Pattern edges = bucket(count, used);
     Ints ready;

@@ -29,8 +29,8 @@ struct Shape {
 
 struct Terms {
     int n_variables = 0, n_rows = 0, n_intermediates = 0;
-    Reals constant;   // by owner
-    Pattern linear;   // owners by columns; may hold zeros and repeats
+    Reals constant;  // by owner
+    Pattern linear;  // owners by columns; may hold zeros and repeats
     Reals coefficient;
     std::vector<Shape> shapes;
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import log10
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from ..._native import dot
+from ..._native import dot, sum_of_ratios
 from ...arrays import EPSILON
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Reference(NamedTuple):
 def reference_at(it: Iterate, step: Step, mu: float, damping: float) -> Reference:
     point = it.point
     slope = dot(point.gradient, step.dw) + mu * (
-        damping * dot(point.problem.bounds.one_sided, step.dw) - dot(step.dd, 1 / point.d)
+        damping * dot(point.problem.bounds.one_sided, step.dw) - sum_of_ratios(step.dd, point.d)
     )
     return Reference(mu, point.theta, point.barrier(mu, damping), slope)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from math import exp, log
 from typing import TYPE_CHECKING
 
-from ..._native import blended_step, dot
+from ..._native import blended_step, dot, sum_of_ratios
 from ...ipm.barrier_rule import MonotoneRule
 from ...ipm.iterate import Iterate, Step
 
@@ -48,7 +48,7 @@ def best_sigma(quality: Callable[[float], float], low: float, high: float) -> fl
     a, b = log(low), log(high)
     u, v = a + _GOLDEN * (b - a), b - _GOLDEN * (b - a)
     at_u, at_v = quality(exp(u)), quality(exp(v))
-    for _ in range(8):
+    for _ in range(6):
         if at_u > at_v:
             a, u, at_u = u, v, at_v
             v = b - _GOLDEN * (b - a)
@@ -77,7 +77,9 @@ class AdaptiveRule(MonotoneRule):
 
     def update(self, it: Iterate, is_stuck: bool) -> bool:
         self._error = it.error(0.0, self._options.s_max)
-        self._largest = self._largest or min(self._options.mu_max, 1e3 * max(it.average_complementarity, min(self._error, 1e-3)))
+        self._largest = self._largest or min(
+            self._options.mu_max, 1e3 * max(it.average_complementarity, min(self._error, 1e-3))
+        )
         if not is_stuck and self._is_progress(it):
             self._is_free = True
             return True
@@ -112,19 +114,28 @@ class AdaptiveRule(MonotoneRule):
             return None
         is_convex = not newton.system.is_nonconvex
         least = self._least_sigma(mean, is_convex)
+        centring = None
         if oracle == "probing":
-            self.mu = self._clipped(max(probing_sigma(it, affine), least) * mean)
-            step = None
-        elif central := newton.step(it, mean):
-            centring = Step(*(a - b for a, b in zip(central, affine, strict=True)))
+            sigma = max(probing_sigma(it, affine), least)
+        elif centring := newton.centring(it, mean):
             low, high = max(least, self._smallest / mean), min(_SIGMA_RANGE[1], self._largest / mean)
-            self.mu = self._clipped(best_sigma(quality_function(it, affine, centring, self.tau), low, high) * mean)
-            step = Step(*(a + self.mu / mean * b for a, b in zip(affine, centring, strict=True)))
+            sigma = best_sigma(quality_function(it, affine, centring, self.tau), low, high)
         else:
             return None
+        self.mu = self._clipped(sigma * mean)
+        sigma = self.mu / mean
         if self._options.corrector_type == "affine" and is_convex:
-            return self._corrected(it, affine, step, newton)
-        return step or newton.step(it, self.mu)
+            plain = (
+                centring
+                and blended_step(it.point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz, sigma, self.tau)[:2]
+            )
+            if corrected := self._corrected(it, affine, plain, newton):
+                return corrected
+        return (
+            Step(*(a + sigma * b for a, b in zip(affine, centring, strict=True)))
+            if centring
+            else newton.step(it, self.mu)
+        )
 
     def _least_sigma(self, mean: float, is_convex: bool) -> float:
         """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,
@@ -133,12 +144,15 @@ class AdaptiveRule(MonotoneRule):
         before, self._last_convex_mean = self._last_convex_mean, mean if is_convex else 0.0
         return _SIGMA_RANGE[0] if is_convex else min(max(0.95, 0.3 * before / mean), 10.0)
 
-    def _corrected(self, it: Iterate, affine: Step, plain: Step | None, newton: Newton) -> Step | None:
-        """Mehrotra's corrector allows for the product dd dz. It can mislead, so it must not shorten the step."""
-        weight = min(affine.longest(it, 1.0))
-        corrected = newton.step(it, self.mu, target=self.mu - weight * affine.dd * affine.dz)
-        if corrected is not None and min(corrected.longest(it, self.tau)) >= 0.9 * min((plain or affine).longest(it, self.tau)):
-            slope = dot(it.point.gradient, corrected.dw) - self.mu * dot(corrected.dd, 1 / it.point.d)
-            if slope < 0 or it.point.theta > self._options.tol:
-                return corrected
-        return plain or newton.step(it, self.mu)
+    def _corrected(self, it: Iterate, affine: Step, plain: tuple[float, float] | None, newton: Newton) -> Step | None:
+        """Mehrotra's corrector allows for the product dd dz. It can mislead, so it must descend, and
+        go about as far as the `plain` step lengths.
+        """
+        reach = min(affine.longest(it, 1.0))
+        step = newton.step(it, self.mu, -reach * affine.dd * affine.dz)
+        if step is None or min(step.longest(it, self.tau)) < 0.9 * (min(plain) if plain else reach):
+            return None
+        descends = it.point.theta > self._options.tol or dot(it.point.gradient, step.dw) < self.mu * sum_of_ratios(
+            step.dd, it.point.d
+        )
+        return step if descends else None

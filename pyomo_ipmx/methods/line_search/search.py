@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from ..._native import fraction_to_boundary, norm_1, norm_inf
+from ..._native import bounded_update, fraction_to_boundary, norm_1, norm_inf
 from ...ipm.iterate import Iterate, Step
 
 if TYPE_CHECKING:
@@ -105,7 +103,11 @@ class LineSearch:
 
     def _accepts(self, reference: Reference, point: Point, alpha: float) -> bool:
         is_judged = not self._options.accept_every_trial_step
-        return point.defined and (not is_judged or self.acceptance.accepts(reference, point, alpha)) and point.differentiable
+        return (
+            point.defined
+            and (not is_judged or self.acceptance.accepts(reference, point, alpha))
+            and point.differentiable
+        )
 
     def _correct(self, it: Iterate, reference: Reference, point: Point, first_alpha: float) -> Trial | None:
         """[WB06] section 2.4: second-order corrections, for as long as they reduce theta."""
@@ -174,6 +176,5 @@ class LineSearch:
     def _take(self, it: Iterate, step: Step, point: Point, alpha: float, tag: str, count: int) -> Trial:
         """[WB06] eq. (14), and eq. (16), which keeps z near mu / d."""
         alpha_du = fraction_to_boundary(it.z, step.dz, self._tau)
-        central, kappa = self._mu / point.d, self._options.kappa_sigma
-        z = np.minimum(np.maximum(it.z + alpha_du * step.dz, central / kappa), central * kappa)
+        z = bounded_update(it.z, step.dz, alpha_du, point.d, self._mu, self._options.kappa_sigma)
         return Trial(Iterate(point, it.y + alpha * step.dy, z), step, alpha, alpha_du, tag, count)

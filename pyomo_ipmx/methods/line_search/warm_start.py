@@ -43,7 +43,9 @@ def _multipliers(form: StandardForm, point: Point, kkt: KktSystem) -> tuple[Vect
     is_near = point.d < 1e-4 * np.maximum(1.0, abs(bounds.offset))
     if form.m and not y.any():
         weights = 1 + bounds.gram_diagonal(np.where(is_near, 1e10, 0.0))
-        solution = kkt.solve(-point.gradient, np.zeros(form.m)) if kkt.factor_projection(point.jacobian, weights) else None
+        solution = (
+            kkt.solve(-point.gradient, np.zeros(form.m)) if kkt.factor_projection(point.jacobian, weights) else None
+        )
         y = solution[1] if solution else y
     y_slack = y[form.slack_rows]
     z = bounds.join(np.concatenate((z_lower, -y_slack)), np.concatenate((z_upper, y_slack)))

@@ -54,7 +54,7 @@ class Parameters:
         if self._shares is None:
             self._shares = self.mu / (it.z * size)
         self.mu = np.full(len(it.z), _TILT * self._gap) if self.is_guarded else self._shares * it.z * size
-        tilted = self._newton.step(it, 0.0, target=self.mu) or untilted
+        tilted = self._newton.step(it, 0.0, self.mu) or untilted
         slope_1 = dot(gradient, tilted.dw)
         if slope_1 <= max(options.tilt_descent * slope_0, slope_0):
             return tilted

@@ -90,7 +90,7 @@ class Scheme:
         if not self._system.factor(bounds.gram_diagonal(sigma), mu * self._is_equality, mu):
             return None
         solution = self._system.solve(
-            bounds.transposed_dot(pi) - point.gradient - it.y_force, -self._equality_residual(point, it.y)
+            bounds.transposed_dot(pi) - it.free_gradient, -self._equality_residual(point, it.y)
         )
         if solution is None:
             return None

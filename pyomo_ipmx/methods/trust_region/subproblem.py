@@ -110,7 +110,7 @@ class Quadratic:
         point = it.point
         self._geometry, self._mu, self._system, self._options = geometry, mu, system, options
         self._gradient = point.barrier_gradient(mu, options.kappa_d)
-        self._y_force = it.y_force
+        self._y_force = point.jacobian_transposed_dot(it.y)
         self._hessian = point.problem.hessian(point, it.y)
         self._diagonal = point.problem.bounds.gram_diagonal(it.z / point.d)
 
