@@ -38,12 +38,13 @@ SHAKEN = Recipe(
     "regularized rows, from a shaken start", {"perturb_always_cd": True, "bound_push": 0.1, "bound_frac": 0.1}, "shaken"
 )
 RESCALED = Recipe("rescaled at the best point, with careful pivots", {**_ADAPTIVE, "pivot_tolerance": 1e-2}, "best")
+SECANT = Recipe("quasi-Newton steps", {"hessian_approximation": "limited-memory"})
 PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, "best")
 
 REMEDIES = {
-    "after a doubtful infeasibility": (STATIC, SHAKEN, MODIFIED),
+    "after a doubtful infeasibility": (STATIC, TRUST, SHAKEN, MODIFIED),
     "after diverging iterates": (STATIC, TRUST),
     "after huge multipliers": (STATIC, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
     "after a failed step": (STATIC, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
-    "after a stall": (STATIC, ADAPTIVE, TRUST, BOLD, SHAKEN, MODIFIED, RESCALED),
+    "after a stall": (STATIC, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
 }

@@ -17,6 +17,8 @@ namespace {
 constexpr double poll_interval = 5e7;         // multiplications; some hundredths of a second
 constexpr double parallel_update_work = 4e6;  // multiplications
 constexpr int large_front = 48;               // rows from which packing the operands pays
+constexpr double copy_cost = 20;              // flops that take as long as passing one entry to a parent
+constexpr double least_delay_budget = 1e9;    // flops
 constexpr int scaling_sweeps = 2;
 
 // Fill decays along chains of eliminations, and x86 computes with subnormal numbers very slowly.
@@ -88,7 +90,7 @@ void Factorization::run(Worker& worker, bool is_caller, bool is_top) {
     [[maybe_unused]] const FlushSubnormals flush;
     worker.values.reset(worker.expected_values + worker.expected_values / 4);
     worker.indices.reset(2 * worker.expected_indices);
-    worker.negative = 0, worker.delayed = 0;
+    worker.negative = 0, worker.delayed = 0, worker.delay_work = 0;
     double work_done = 0;
     const int first_packed = is_top ? 0 : static_cast<int>(&worker - workers_.data());
     try {
@@ -178,6 +180,13 @@ void Factorization::factor_front(int f, Worker& worker, int first_packed, int th
         excess += excess_[child];
     }
     const int r = analysis.n_rows(f), p = front.p + n_delayed, ld = padded(p + r);
+    // Thousands of columns without a pivot would make the matrix dense. It is as good as singular, and a
+    // caller who regularizes it gets factors far sooner.
+    worker.delay_work += copy_cost * n_delayed * ld;
+    if (worker.delay_work + 0.03 * n_delayed * n_delayed * n_delayed > least_delay_budget + 20 * analysis.flops) {
+        outcome_ = Outcome::singular;
+        return;
+    }
     const std::size_t width = ld;
     double* a = worker.values.take(width * p + padded(2 * p));
     Panel& panel = panels_[f] = {a, a + width * p, worker.indices.take(p + r), p + r, p, ld, 0};

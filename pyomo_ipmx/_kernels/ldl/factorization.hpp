@@ -47,6 +47,7 @@ private:
         Buffer<double> stack[2], w;
         int negative = 0;
         long long delayed = 0;
+        double delay_work = 0;
     };
 
     void assign_fronts();
