@@ -38,6 +38,7 @@ class LinearSolver:
         self._kernel.threshold = options.pivot_tolerance
         self._fast = StaticLdl(self._kernel, self._n_duals, poll)
         self._current: Factorization = self._fast
+        self._is_factored = False
 
     @cached_property
     def _careful(self) -> Factorization:
@@ -56,23 +57,23 @@ class LinearSolver:
         started = perf_counter()
         self._current = factorization
         inertia = factorization.factor(*self._matrix)
+        self._is_factored = inertia is Inertia.CORRECT
         self._timing.add("factorization" if factorization is self._fast else "pivoted factorization", started)
         return inertia
 
     def solve(self, rhs: Vector) -> Vector | None:
         """None if even careful pivoting leaves the matrix too close to singular."""
-        while True:
+        while self._is_factored:
             x, error = self._refined(rhs)
             if error <= self._options.residual_ratio_singular:
                 return x
             if self._current.tighten():
-                inertia = self._factor_with(self._current)
+                self._factor_with(self._current)
             elif self._current is self._fast:
-                inertia = self._factor_with(self._careful)
+                self._factor_with(self._careful)
             else:
-                return None
-            if inertia is not Inertia.CORRECT:
-                return None
+                break
+        return None
 
     def _refined(self, rhs: Vector) -> tuple[Vector, float]:
         started = perf_counter()
