@@ -3,6 +3,7 @@
 python benchmarks/from_pyomo.py /path/to/ipopt
 """
 
+import itertools
 import math
 import statistics
 import sys
@@ -43,8 +44,9 @@ def main(ipopt: str) -> None:
     print(f"geometric mean {statistics.geometric_mean(ratios):.2f}\n")
 
     solvers, models, totals = [make() for make in makers], [resolves.build(), resolves.build()], [0.0, 0.0]
-    for k in range(200):
-        for side in (0, 1):
+    # Turns of 20 solves keep each solver's loop as a user runs it, and spread the machine's noise over both.
+    for first in range(0, 200, 20):
+        for side, k in itertools.product((0, 1), range(first, first + 20)):
             models[side].first_angle = 1 + 0.5 * math.sin(k / 10)
             totals[side] += seconds(solvers[side], models[side])
         assert math.isclose(models[0].cost(), models[1].cost(), rel_tol=1e-5)

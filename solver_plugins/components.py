@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,29 +35,32 @@ def row_of(constraint: Any) -> Row:
         EqualityExpression,
         InequalityExpression,
     ):
-        sides = relation.args
-        if _may_vary(sides[1]) and _may_vary(sides[0]):
-            return 0.0 if kind is EqualityExpression else None, tuple(sides), 0.0
+        left, right = relation.args
+        if _may_vary(right) and _may_vary(left):
+            return 0.0 if kind is EqualityExpression else None, (left, right), 0.0
     return constraint.to_bounded_expression(True)
 
 
 def variable_data(variables: Sequence[Any], held: set[int]) -> tuple[Vector, tuple[Vector, Vector], Indices]:
     """Start values, bounds, and the positions of the integers. Components whose id is `held` keep their values."""
-    domains: dict[int, tuple[bool, bool]] = {}  # is it all the reals, and is it continuous?
+    domain, is_unlimited, is_continuous = None, True, True
+    domains: dict[int, tuple[bool, bool]] = {}
     values, lower, upper, integers = [], [], [], []
     for j, variable in enumerate(variables):
         if held and id(variable) in held:
             low = high = value = variable.value
         else:
-            value, low, high, domain = variable._value, variable._lb, variable._ub, id(variable._domain)
-            if domain not in domains:
-                domains[domain] = variable.domain.bounds() == (None, None), variable.is_continuous()
-            is_unlimited, is_continuous = domains[domain]
+            value, low, high = variable._value, variable._lb, variable._ub
+            if variable._domain is not domain:
+                domain = variable._domain
+                if id(domain) not in domains:
+                    domains[id(domain)] = domain.bounds() == (None, None), variable.is_continuous()
+                is_unlimited, is_continuous = domains[id(domain)]
             if not (is_unlimited and type(low) in _PLAIN and type(high) in _PLAIN) or low != low or high != high:
                 low, high = variable.bounds
             if not is_continuous:
                 integers.append(j)
         values.append(value or 0.0)
-        lower.append(low)
-        upper.append(high)
+        lower.append(-inf if low is None else low)
+        upper.append(inf if high is None else high)
     return np.array(values, float), limits(lower, upper), np.array(integers, int)

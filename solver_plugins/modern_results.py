@@ -17,13 +17,14 @@ if TYPE_CHECKING:
 
     from .session import Answer
 
+_UNKNOWN = getattr(SolutionStatus, "unknown", SolutionStatus.noSolution)  # older Pyomo has no "unknown"
 # By the hundreds of the code, as for any AMPL solver.
 _MEANINGS = {
     0: (TerminationCondition.convergenceCriteriaSatisfied, SolutionStatus.optimal),
     2: (TerminationCondition.locallyInfeasible, SolutionStatus.infeasible),
-    3: (TerminationCondition.unbounded, SolutionStatus.unknown),
-    4: (TerminationCondition.iterationLimit, SolutionStatus.unknown),
-    5: (TerminationCondition.error, SolutionStatus.unknown),
+    3: (TerminationCondition.unbounded, _UNKNOWN),
+    4: (TerminationCondition.iterationLimit, _UNKNOWN),
+    5: (TerminationCondition.error, _UNKNOWN),
 }
 
 # Pyomo renamed the class.

@@ -6,6 +6,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pyomo.environ as pyo
+import pyomo.version
+import pytest
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
 from pyomo.opt import ReaderFactory
 
 ROOT = Path(__file__).parents[1]
@@ -16,6 +19,12 @@ def ipmx(*arguments, **keywords):
     done = subprocess.run([IPMX, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=120, **keywords)
     assert "Traceback" not in done.stderr
     return done
+
+
+def parsed_by_pyomo(log):
+    if pyomo.version.version_info < (6, 10):
+        pytest.skip("this Pyomo does not read the iterations")
+    return Ipopt()._parse_ipopt_output(log)
 
 
 def hs71_file(name="model.nl"):

@@ -5,8 +5,7 @@ import logging
 import hs71
 import numpy as np
 import pytest
-from helpers import in_process, model
-from pyomo.contrib.solver.solvers.ipopt import Ipopt
+from helpers import in_process, model, parsed_by_pyomo
 
 from pyomo_ipmx.driver import policy
 from pyomo_ipmx.driver.watch import Watch
@@ -45,7 +44,7 @@ def test_attempts_are_logged_counted_together_and_repeatable(caplog):
     assert f"Attempt 2, {attempts[1].reason}: {attempts[1].label}" in run.log
     assert run.result.x.tobytes() == again.result.x.tobytes()
     with caplog.at_level(logging.WARNING):
-        assert len(Ipopt()._parse_ipopt_output(run.log)["iteration_log"]) == run.iterations + 1
+        assert len(parsed_by_pyomo(run.log)["iteration_log"]) == run.iterations + 1
     assert not caplog.records
     table = run.log[run.log.index("iter ") : run.log.index("Number of Iterations")].split("\n")
     assert all(len(line.split()) >= 10 for line in table if line)

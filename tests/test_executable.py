@@ -7,8 +7,7 @@ from pathlib import Path
 import hs71
 import pyomo.environ as pyo
 import pytest
-from helpers import IPMX, ROOT, binary_nl, hs71_file, ipmx, write_nl
-from pyomo.contrib.solver.solvers.ipopt import Ipopt
+from helpers import IPMX, ROOT, binary_nl, hs71_file, ipmx, parsed_by_pyomo, write_nl
 
 from pyomo_ipmx import __version__
 
@@ -123,7 +122,7 @@ def test_names_stay_text():
 
 def test_pyomo_parses_the_log(caplog):
     with caplog.at_level(logging.WARNING):
-        parsed = Ipopt()._parse_ipopt_output(ipmx(hs71_file(), "-AMPL", "print_timing_statistics=yes").stdout)
+        parsed = parsed_by_pyomo(ipmx(hs71_file(), "-AMPL", "print_timing_statistics=yes").stdout)
     assert not caplog.records
     assert len(parsed["iteration_log"]) == parsed["iters"] + 1
     assert parsed["incumbent_objective"] == pytest.approx(hs71.OPTIMUM)

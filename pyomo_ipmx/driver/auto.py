@@ -20,7 +20,13 @@ if TYPE_CHECKING:
 # A user who sets one of these has chosen how to start, and how mu falls.
 _STEERING = {"mu_strategy", "mu_init", "mu_target", "warm_start_init_point"}
 _START = {"bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "bound_mult_init_val"}
-_MATTER_WITHOUT_INEQUALITIES = {"method", "accept_every_trial_step", "perturb_always_cd", "pivot_tolerance", "hessian_approximation"}
+_MATTER_WITHOUT_INEQUALITIES = {
+    "method",
+    "accept_every_trial_step",
+    "perturb_always_cd",
+    "pivot_tolerance",
+    "hessian_approximation",
+}
 
 
 def class_of(model: Model) -> str:

@@ -27,7 +27,9 @@ def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: O
     strategy, tight = options.init_strategy, form.tight_point(point.x)
     if strategy == "least-squares":
         y, z = least_norm_multipliers(tight, kkt)
-        guess: tuple[Vector, Vector, Vector, Vector] | None = (tight.w, np.maximum(tight.d, 0.1), y, np.maximum(z, 0.1))
+        # The talk's floor is 0.1. Summed over very many bounds, that would drown the objective.
+        least = min(0.1, 1000 * max(1.0, abs(point.gradient).sum()) / max(len(z), 1))
+        guess: tuple[Vector, ...] | None = (tight.w, np.maximum(tight.d, 0.1), y, np.maximum(z, least))
     elif strategy.startswith("affine"):
         guess = _from_affine_step(tight, kkt, options)
     else:
