@@ -17,20 +17,21 @@ _ADAPTIVE = {"mu_strategy": "adaptive"}
 _CORRECTED = {**_ADAPTIVE, "corrector_type": "affine"}
 _MEHROTRA = {**_CORRECTED, "mu_oracle": "probing"}
 
+ADAPTIVE = Recipe("line search with adaptive mu", _ADAPTIVE)
+
 FIRST = {
     "a linear program": Recipe(
         "predictor-corrector steps from Mehrotra's start", {**_MEHROTRA, "init_strategy": "mehrotra"}
     ),
     "a quadratic program": Recipe("predictor-corrector steps", _MEHROTRA),
-    "a model with only bounds": Recipe("line search with adaptive mu", _ADAPTIVE),
-    "a system of equations": Recipe("line search with adaptive mu", _ADAPTIVE),
+    "a model with only bounds": ADAPTIVE,
+    "a system of equations": ADAPTIVE,
     "a general model": Recipe(
         "line search with adaptive mu and a corrector", {**_CORRECTED, "init_strategy": "least-squares"}
     ),
 }
 
 STATIC = Recipe("line search with the static mu rule", {})
-ADAPTIVE = Recipe("line search with adaptive mu", _ADAPTIVE)
 TRUST = Recipe("trust region", {"method": "trust-region"})
 MODIFIED = Recipe("modified barrier", {"method": "modified-barrier"})
 BOLD = Recipe("full Newton steps from the best point", {"accept_every_trial_step": True, "mu_init": 1e-6}, "best")
