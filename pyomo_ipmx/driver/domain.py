@@ -39,11 +39,11 @@ def defined_start(reduction: Reduction, monitor: Monitor) -> Vector | None:
     def inside(x: Vector) -> Vector:
         return push_inside(x, model.x_lower, model.x_upper, options.bound_push, options.bound_frac)
 
-    for x in _candidates(reduction, inside(model.start.x), monitor):
+    for x in map(inside, _candidates(reduction, inside(model.start.x), monitor)):
         monitor.poll()
-        f, c = model.functions.values(inside(x))
-        if np.isfinite(f + norm_1(c)) and np.isfinite(sum(map(norm_1, model.functions.derivatives(inside(x))))):
-            return inside(x)
+        f, c = model.functions.values(x)
+        if np.isfinite(f + norm_1(c)) and np.isfinite(sum(map(norm_1, model.functions.derivatives(x)))):
+            return x
     return None
 
 

@@ -26,8 +26,9 @@ def interior_point(point: Point, kkt: KktSystem, termination: Termination, optio
         return form.point_with(w, form.bounds.distance(w), trial.f, trial.body)
 
     # A row that holds only by rounding error would pin the method to the boundary.
-    if (distances(point).d > 1e-5 * point.d).all():
-        return distances(point)
+    tight = distances(point)
+    if (tight.d > 1e-5 * point.d).all():
+        return tight
     it = Iterate(point, np.zeros(form.m), np.ones(len(point.d)))
     termination.last = it
     termination.record_restoration(point, it.dual_infeasibility, Move(options.mu_init))
