@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Iteration(NamedTuple):
-    """One row of the log. The objective is the minimised one: negated if the model maximises."""
+    """One row of the log. The objective is the model's own, though the printed log negates a maximised one."""
 
     number: int
     objective: float
@@ -83,6 +83,8 @@ class Result:
     warnings: list[str]
     diagnosis: Diagnosis | None
     timing: dict[str, float]
+    _has_halted = False  # by halt_on_ampl_error
+    _unread: frozenset[str] = frozenset()  # options, for a run in another process
     _final_errors: tuple[float, Errors, Errors] | None  # for the log: the scaled objective, scaled and unscaled errors
 
     @property

@@ -9,11 +9,14 @@ import numpy as np
 
 from ._native import OPS, range_violation
 from .driver.smooth import solve_smooth
+from .ipm.iterate import Move
+from .ipm.monitor import CallbackFailed
 from .problem.compiled import CompiledFunctions
 from .problem.model import Solution
 from .problem.screening import with_true_bounds
 from .report.text import listing
 from .result import Diagnosis, Result
+from .status import Status
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -28,6 +31,7 @@ _KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
 def solve_model(model: Model, monitor: Monitor, executor: Executor | None = None) -> Result:
     options, warnings = monitor.options, monitor.warnings
     warnings += model.warnings
+    monitor.sense = model.sense
     if len(model.integers):
         names = listing(model.integers.tolist(), model.names.variable)
         warnings.append(f"Integrality is ignored. These variables are treated as continuous: {names}.")
@@ -50,12 +54,15 @@ def solve_model(model: Model, monitor: Monitor, executor: Executor | None = None
             from .diagnosis.derivatives import check_derivatives
 
             check_derivatives(model, monitor)
-        if options.multistart > 1:
-            from .many.multistart import best_of_many
+        try:
+            if options.multistart > 1:
+                from .many.multistart import best_of_many
 
-            result = best_of_many(model, monitor, executor)
-        else:
-            result = _result(model, *_solve(model, monitor), monitor)
+                result = best_of_many(model, monitor, executor)
+            else:
+                result = _result(model, *_solve(model, monitor), monitor)
+        except CallbackFailed as failure:
+            raise failure.__cause__ from None  # type: ignore[misc]
     result.warnings, result.timing = warnings, monitor.timing.by_phase()
     monitor.log.end(result, monitor.timing)
     if options.report:
@@ -96,6 +103,25 @@ def _result(model: Model, ending: Ending, diagnosis: Diagnosis | None, monitor: 
     f, c = model.functions.values(solution.x)
     result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
     result.constraint_violation = range_violation(c, model.c_lower, model.c_upper, np.ones(model.m))[0]
+    if (
+        ending.status.solved
+        and monitor.iterations == 0
+        and monitor.options.max_iter
+        and (solution.x != np.clip(model.start.x, model.x_lower, model.x_upper)).any()
+    ):
+        # The start was moved onto the solution. Programs divide by the count, and take 0 to mean that nothing changed.
+        monitor.to_user = lambda x: x
+        while monitor.iterations == 0:
+            monitor.record(
+                f,
+                result.constraint_violation,
+                0.0,
+                Move(0.0, abs(solution.x - model.start.x).max()),
+                False,
+                lambda: solution.x,
+            )
+    result._has_halted = ending.status is Status.EVALUATION_ERROR and monitor.options.halt_on_ampl_error
+    result._unread = frozenset(monitor.options.unread)
     result.iterations, result.history, result.attempts = monitor.iterations, monitor.history, monitor.attempts
     result.diagnosis, result.optima = diagnosis, []
     result._final_errors = ending.errors and (ending.scaled_objective, *ending.errors)

@@ -11,9 +11,8 @@ from pyomo_ipmx.many.runs import portable, solve_all
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.result import Result
 
-from .direct import active_components, directly
-from .modern_results import Loader
-from .session import Answer
+from .loading import Answer, load
+from .reading import translate
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -34,7 +33,7 @@ def solve_batch(
     translations = {}
     for k, block in enumerate(blocks):
         try:
-            translations[k] = directly(block, active_components(block), checked.objno, None)
+            translations[k] = translate(block, checked.objno)
         except ValueError as error:
             answers[k] = error
     if translations:
@@ -44,7 +43,5 @@ def solve_batch(
         answers.update(zip(translations, runs, strict=True))
     for k, translation in translations.items():
         if load_solutions and isinstance(result := answers[k], Result) and result.status.solved:
-            loader = Loader(blocks[k], Answer(translation, result, ""))
-            loader.load_vars()
-            loader.load_import_suffixes()
+            load(blocks[k], Answer(translation, result))
     return [answers[k] for k in range(len(blocks))]

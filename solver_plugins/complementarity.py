@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core.base.var import Var
 from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_ipmx.errors import ModelError
 
@@ -36,7 +37,19 @@ def rows_of(condition: Any) -> Rows:
     return Rows([(0.0, partner - second, 0.0), (None, first, None)], partner)
 
 
-def _has_values(expression: Any) -> bool:
-    from pyomo.core.expr.visitor import identify_variables
+def marked_partner(row: Any) -> Any:
+    """The variable that a row complements, after the transformation `mpec.nl`. That knows it by its address."""
+    condition = row.parent_block()
+    candidates = [*condition.component_data_objects(Var)]
+    for side in getattr(condition, "_args", ()):
+        candidates += identify_variables(condition._canonical_expression(side)[1])
+    for variable in candidates:
+        if id(variable) == row._vid and not variable.fixed:
+            return variable
+    raise ModelError(
+        f"the variable that {row.name} complements is fixed, or the model was copied after mpec.nl transformed it"
+    )
 
+
+def _has_values(expression: Any) -> bool:
     return all(variable.value is not None for variable in identify_variables(expression))

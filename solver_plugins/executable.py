@@ -8,7 +8,7 @@ import signal
 import sys
 from time import perf_counter
 
-from pyomo_ipmx._version import __version__
+from pyomo_ipmx._version import IPOPT_RELEASE, __version__
 from pyomo_ipmx.errors import ModelError, OptionError
 
 USAGE = """\
@@ -18,6 +18,7 @@ Solves a nonlinear program in AMPL's .nl format, by an interior-point method.
 
   -AMPL          write model.sol, as AMPL and Pyomo expect
   -s             write model.sol and show the summary too
+  -o file        write the solution to this file
   -i library     load imported functions from here, instead of from AMPLFUNC
   -=             list the options, with their defaults
   -v, --version  show the version
@@ -31,23 +32,48 @@ examples:
   ipmx model.nl tol=1e-6 max_wall_time=60 print_level=3
   ipmx model.nl wantsol=2          also list the variables
 
-The exit status is 0 whenever a solve has run, whatever its outcome; 1 for bad input; 2 if the
-.sol file cannot be written."""
+The exit status is 0 whenever a solve has run, whatever its outcome; 1 for bad input, or
+an error under halt_on_ampl_error; 2 if the .sol file cannot be written."""
 
 
 class UsageError(Exception):
     pass
 
 
+def _version() -> str:
+    """Under a name such as `ipopt`, the line must begin as Ipopt's does to pass Pyomo's checks."""
+    own = f"ipmx {__version__} ({sys.platform})"
+    if "ipopt" not in os.path.basename(sys.argv[0]).lower():
+        return own
+    return f"Ipopt {'.'.join(map(str, IPOPT_RELEASE))} stand-in: this is not Ipopt, but {own}"
+
+
+def _parse(arguments: list[str]) -> tuple[set[str], dict[str, list[str]], list[str]]:
+    """The plain flags, the values of `-i` and `-o`, and the other words."""
+    flags, words, remaining, takes_flags = set(), [], iter(arguments), True
+    values: dict[str, list[str]] = {"-i": [], "-o": []}
+    for argument in remaining:
+        if argument.startswith("-AMPL"):  # AMPL may add letters to it
+            flags.add("-AMPL")
+        elif not (takes_flags and argument.startswith("-")):
+            words.append(argument)
+        elif argument == "--":
+            takes_flags = False
+        elif argument[:2] in values:
+            if not (value := argument[2:] or next(remaining, "")):
+                raise UsageError(f"the flag {argument} needs a file name")
+            values[argument[:2]].append(value)
+        else:
+            flags.add(argument)
+    return flags, values, words
+
+
 def run(arguments: list[str]) -> int:
-    if "-i" in arguments[:-1]:
-        at = arguments.index("-i")
-        os.environ["ampl_funclibs"] = arguments[at + 1]  # noqa: SIM112
-        arguments = arguments[:at] + arguments[at + 2 :]
-    flags = {a for a in arguments if a.startswith("-")}
-    words = [a for a in arguments if a not in flags]
+    flags, values, words = _parse(arguments)
+    if values["-i"]:
+        os.environ["ampl_funclibs"] = "\n".join(values["-i"])  # noqa: SIM112
     if flags & {"-v", "--version"}:
-        print(f"ipmx {__version__} ({sys.platform})")
+        print(_version())
         return 0
     if flags & {"-h", "--help", "-?"}:
         print(USAGE)
@@ -57,16 +83,16 @@ def run(arguments: list[str]) -> int:
 
         print(keyword_list())
         return 0
-    if unknown := flags - {"-AMPL", "-s", "-e", "--"}:
+    if unknown := flags - {"-AMPL", "-s", "-e"}:
         raise UsageError(f"unknown flag {min(unknown)}")
     stub = next((w for w in words if "=" not in w or os.path.isfile(w) or os.path.isfile(w + ".nl")), None)
     if stub is None:
         raise UsageError("no model given")
     words.remove(stub)
-    return _solve(stub, words, flags)
+    return _solve(stub, words, flags, values["-o"][-1] if values["-o"] else "")
 
 
-def _solve(stub: str, words: list[str], flags: set[str]) -> int:
+def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> int:
     from pyomo_ipmx.options.sources import argument_assignments, gather_options
     from pyomo_ipmx.report.timing import Timing
 
@@ -79,6 +105,7 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
 
     from pyomo_ipmx.ipm.monitor import Monitor
     from pyomo_ipmx.nl.reader import nl_path, read_model
+    from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
     from pyomo_ipmx.nl.solution import write_solution
     from pyomo_ipmx.report.log import Log
     from pyomo_ipmx.solver import solve_model
@@ -86,7 +113,7 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
     timing.add("imports", started)
     started = perf_counter()
     path = nl_path(stub)
-    for name, target in (("output_file", options.output_file), ("report", options.report)):
+    for name, target in (("output_file", options.output_file), ("report", options.report), ("-o", solution_file)):
         if os.path.exists(target) and os.path.exists(path) and os.path.samefile(target, path):
             raise OptionError(f"{name} is the model itself")
     file, model = read_model(path, options.objno)
@@ -102,10 +129,11 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
 
         signal.signal(signal.SIGINT, stop)
         result = solve_model(model, monitor)
-    if flags & {"-AMPL", "-s"} or options.wantsol & 1:
-        target = path.removesuffix(".nl") + ".sol"
+        further = sensitivity_suffixes(file, model, result, monitor)
+    if flags & {"-AMPL", "-s"} or options.wantsol & 1 or solution_file:
+        target = solution_file or path.removesuffix(".nl") + ".sol"
         try:
-            write_solution(target, file, result)
+            write_solution(target, file, result, options.objno, further)
         except OSError as error:
             print(f"ipmx: cannot write {target}: {error.strerror}", file=sys.stderr)
             return 2
@@ -113,7 +141,9 @@ def _solve(stub: str, words: list[str], flags: set[str]) -> int:
         from pyomo_ipmx.report.summary import summary
 
         print(summary(model, result, options.wantsol), end="")
-    return 0
+    if result._has_halted and result.diagnosis:
+        print(f"ipmx: {result.diagnosis.text}", file=sys.stderr, flush=True)
+    return int(result._has_halted)
 
 
 def _status_of_run() -> int:
@@ -145,8 +175,11 @@ def main() -> None:
     gc.disable()
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+    status = _status_of_run()
+    if libraries := sys.modules.get("pyomo_ipmx.imported.library"):
+        libraries.clean_up()
     # Every file is closed by now, so the interpreter need not take itself apart.
-    os._exit(_status_of_run())
+    os._exit(status)
 
 
 if __name__ == "__main__":

@@ -7,13 +7,14 @@ import shutil
 import sys
 import sysconfig
 import tempfile
+from contextlib import suppress
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
-from pyomo_ipmx._version import __version__
+from pyomo_ipmx._version import release_numbers
 
 if TYPE_CHECKING:
     from pyomo.opt import SolverResults
@@ -21,12 +22,20 @@ if TYPE_CHECKING:
     from pyomo_ipmx.result import Result
 
 
+def installed_command(name: str) -> str:
+    """Our own, even where the environment has not been activated."""
+    folders = (sysconfig.get_path("scripts"), sysconfig.get_path("scripts", sysconfig.get_preferred_scheme("user")))
+    return shutil.which(name, path=os.pathsep.join(folders)) or shutil.which(name) or name
+
+
 class LegacyIpmx(IPOPT):
     """Solves in this process. It extends Ipopt's class because some Pyomo tools test for that class."""
 
     def __init__(self, **keywords: Any) -> None:
-        keywords.pop("executable", None)
+        executable = keywords.pop("executable", None)
         super().__init__(**keywords)
+        with suppress(ValueError):  # it is never run, so it need not exist
+            self.set_executable(executable, keywords.get("validate", True))
         self.type, self.name = "ipmx", keywords.get("name", "ipmx")
         self.result: Result | None = None  # of the last solve
         self._memories: list[Any] = []
@@ -35,10 +44,10 @@ class LegacyIpmx(IPOPT):
         return True
 
     def _get_version(self) -> tuple[int, ...]:
-        return (*map(int, __version__.split(".")), 0)
+        return (*release_numbers(), 0)
 
     def _default_executable(self) -> str:
-        return shutil.which("ipmx", path=sysconfig.get_path("scripts")) or "ipmx"
+        return installed_command("ipmx")
 
     def solve(
         self,
@@ -59,7 +68,7 @@ class LegacyIpmx(IPOPT):
         **writer_options: Any,
     ) -> SolverResults:
         from .legacy_results import legacy_results
-        from .session import Request, solve_block
+        from .session import RefusedModelError, Request, solve_block
 
         started = perf_counter()
         if hasattr(model, "is_constructed") and not model.is_constructed():
@@ -88,15 +97,10 @@ class LegacyIpmx(IPOPT):
         if logfile:
             with open(logfile, "w", encoding="utf-8") as file:
                 file.write(answer.log)
+        if answer.result._has_halted:  # as Ipopt's exit status makes Pyomo do
+            raise RefusedModelError(answer.result.message)
         results = legacy_results(model, answer, seconds, suffixes, load_solutions)
         if report_timing:
             print(f"      {seconds:6.2f} seconds required for solver")
             print(f"      {perf_counter() - started - seconds:6.2f} seconds required for postsolve")
         return results
-
-
-class LegacyStandIn(LegacyIpmx):
-    """Tools look up the sign of the duals by this name."""
-
-    def __init__(self, **keywords: Any) -> None:
-        super().__init__(**{"name": "ipopt", **keywords})

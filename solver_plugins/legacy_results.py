@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.PyomoModel import ModelSolution
-from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.kernel.block import IBlock
-from pyomo.core.kernel.suffix import import_suffix_generator
-from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from pyomo_ipmx.nl.solution import sol_message
+from pyomo_ipmx.nl.solution import VARIABLE, sol_message
+
+from .loading import import_suffixes, load_suffixes, load_values
 
 if TYPE_CHECKING:
-    from pyomo_ipmx.result import Result
-
-    from .session import Answer
+    from .loading import Answer
     from .translation import Translation
 
 # By the hundreds of the code. An unbounded or failed run carries no solution.
@@ -32,13 +30,14 @@ _MEANINGS = {
     5: (SolverStatus.error, TerminationCondition.internalSolverError, None),
 }
 
-
-def _import_suffixes(model: Any) -> list[str]:
-    if isinstance(model, BlockData):
-        return [name for name, _ in active_import_suffix_generator(model)]
-    if isinstance(model, IBlock):
-        return [suffix.storage_key for suffix in import_suffix_generator(model, active=True, descend_into=False)]
-    return []
+# Pyomo's reader of .sol files gives these.
+_DESCRIPTIONS = {
+    SolutionStatus.optimal: "OPTIMAL SOLUTION FOUND!",
+    SolutionStatus.infeasible: "INFEASIBLE SOLUTION: constraints cannot be satisfied!",
+    SolutionStatus.stoppedByLimit: (
+        "EXCEEDED MAXIMUM NUMBER OF ITERATIONS: the solver was stopped by a limit that you set!"
+    ),
+}
 
 
 def _symbol_map(translation: Translation) -> SymbolMap:
@@ -50,46 +49,41 @@ def _symbol_map(translation: Translation) -> SymbolMap:
     return symbols
 
 
-def _fill(solution: Any, result: Result, patterns: list[str]) -> None:
+def _entry_key(suffix: str, is_of_variable: bool) -> str:
+    return suffix if is_of_variable else suffix[0].upper() + suffix[1:]
+
+
+def _fill(solution: Any, answer: Answer, patterns: list[str]) -> None:
     def is_wanted(name: str) -> bool:
         return any(re.match(pattern, name) for pattern in patterns)
 
-    entries = [{"Value": value} for value in result.x.tolist()]
-    for name, values in (("ipopt_zU_out", result.z_upper), ("ipopt_zL_out", result.z_lower)):
-        for j in values.nonzero()[0].tolist() if is_wanted(name) else ():
-            entries[j][name] = float(values[j])
-    solution.variable.update((f"v{j}", entry) for j, entry in enumerate(entries))
+    solution.variable.update((f"v{j}", {"Value": value}) for j, value in enumerate(answer.result.x.tolist()))
     if is_wanted("dual"):
-        solution.constraint.update((f"c{i}", {"Dual": value}) for i, value in enumerate(result.duals.tolist()))
+        solution.constraint.update((f"c{i}", {"Dual": value}) for i, value in enumerate(answer.result.duals.tolist()))
+    for name, kind, index, values in answer.suffixes():
+        letter, entries = ("v", solution.variable) if kind == VARIABLE else ("c", solution.constraint)
+        for k, value in zip(index.tolist(), values.tolist(), strict=True) if is_wanted(name) else ():
+            entries.setdefault(f"{letter}{k}", {})[_entry_key(name, kind == VARIABLE)] = value
 
 
-def _load(model: Any, answer: Answer, message: str) -> None:
-    """What `model.solutions.load_from` would do, without its detour through a symbol for each component."""
-    result, translation = answer.result, answer.translation
-    solution, suffixes = ModelSolution(), dict(active_import_suffix_generator(model))
-    solution._metadata.update(status=SolutionStatus.optimal, message=message)
-    variables = solution._entry["variable"]
-    StaleFlagManager.mark_all_as_stale()
-    for variable, value in zip(translation.variables, result.x.tolist(), strict=True):
-        if variable is not None:
-            variable.set_value(value, True)
-            variables[id(variable)] = variable, {"Value": value}
-    StaleFlagManager.mark_all_as_stale(delayed=True)
-    for name, suffix in suffixes.items():
-        suffix.clear_all_values()
-        if name == "dual":
-            duals = [
-                pair for pair in zip(translation.constraints, result.duals.tolist(), strict=True) if pair[0] is not None
-            ]
-            suffix.update(duals)
-            solution._entry["constraint"].update((id(row), (row, {"Dual": dual})) for row, dual in duals)
-        elif name in ("ipopt_zL_out", "ipopt_zU_out"):
-            for variable, z in zip(
-                translation.variables, (result.z_lower if "L" in name else result.z_upper).tolist(), strict=True
-            ):
-                if z and variable is not None:
-                    suffix[variable] = variables[id(variable)][1][name] = z
-    model.solutions.solutions, model.solutions.index = [solution], 0
+def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionStatus | None) -> None:
+    """What `block.solutions.load_from` would do, without its detour through a symbol for each component."""
+    try:
+        block.solutions.load_from(results)  # which holds no solution: Pyomo only warns or refuses, as it sees fit
+    except ValueError as error:
+        raise ValueError(f"{error}\n{answer.result.message}") from None
+    if status is None:
+        return
+    solution, values = ModelSolution(), answer.values()
+    solution._metadata.update(status=status, message=results.solver.message)
+    load_values(values)
+    solution._entry["variable"].update((id(variable), (variable, {"Value": value})) for variable, value in values)
+    for name, pairs in load_suffixes(block, answer, is_legacy=True).items():
+        for component, value in pairs:
+            is_variable = id(component) in solution._entry["variable"]
+            entries = solution._entry["variable" if is_variable else "constraint"]
+            entries.setdefault(id(component), (component, {}))[1][_entry_key(name, is_variable)] = value
+    block.solutions.solutions, block.solutions.index = [solution], 0
 
 
 def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterable[str], load: bool) -> SolverResults:
@@ -105,23 +99,24 @@ def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterabl
         len(result.duals),
         1,
     )
-    if load and result.status.solved and isinstance(model, BlockData) and hasattr(model, "solutions"):
-        _load(model, answer, solver.message)
-        results._smap = results._smap_id = None
-        return results
-    symbols = _symbol_map(answer.translation)
+    results._smap = results._smap_id = None
+    if isinstance(model, BlockData):
+        if not hasattr(model, "solutions"):  # only a whole model is born with them
+            model.solutions = ModelSolutions(model)
+        if load:
+            _load(model, answer, results, solution_status)
+            return results
+        results._smap = _symbol_map(answer.translation)
     if solution_status is not None:
         solution = results.solution.add()
         solution.status, solution.message = solution_status, solver.message
-        _fill(solution, result, [*suffixes, *_import_suffixes(model)])
+        solution.status_description = _DESCRIPTIONS[solution_status]
+        declared = import_suffixes(model, False) if isinstance(model, (BlockData, IBlock)) else []
+        _fill(solution, answer, [*suffixes, *(suffix.local_name for suffix in declared)])
         if isinstance(model, IBlock):
-            solution.symbol_map, solution.default_variable_value = symbols, None
+            solution.symbol_map, solution.default_variable_value = _symbol_map(answer.translation), None
             if load:
                 model.load_solution(solution)
-    if isinstance(model, BlockData):
-        results._smap, results._smap_id = symbols, None
-        if load:
-            model.solutions.load_from(results)
-            results._smap = None
-            results.solution.clear()
+    elif load and isinstance(model, IBlock):
+        logging.getLogger("pyomo.opt").error("No solution is available")
     return results

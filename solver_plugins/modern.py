@@ -12,12 +12,18 @@ from pyomo.common.config import ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
-from pyomo.contrib.solver.common.results import Results, SolutionStatus
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from pyomo_ipmx._version import __version__
+from pyomo_ipmx._version import release_numbers
+
+
+def _explained(error: Exception, results: Results) -> Exception:
+    is_empty = results.termination_condition == TerminationCondition.emptyModel
+    error.args = (f"{error}\n{'The model is empty.' if is_empty else results.extra_info.solver_message}",)
+    return error
 
 
 class IpmxConfig(SolverConfig):
@@ -44,7 +50,7 @@ class Ipmx(SolverBase):
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, __version__.split(".")))
+        return release_numbers()
 
     def has_linear_solver(self, linear_solver: str) -> bool:
         """Whether the option `linear_solver` accepts this name."""
@@ -69,8 +75,6 @@ class Ipmx(SolverBase):
             settings["max_wall_time"] = max(config.time_limit, 1e-9)
         if config.threads:
             settings["threads"] = config.threads
-        if config.writer_config.scale_model and getattr(model, "scaling_factor", None):
-            settings.setdefault("nlp_scaling_method", "user-scaling")
         writer_options = {item.name().rpartition(".")[2]: item.value() for item in config.writer_config.user_values()}
         writer_options = {name: value for name, value in writer_options.items() if name in NLWriter.CONFIG}
         stub = None
@@ -81,25 +85,31 @@ class Ipmx(SolverBase):
             stub, writer_options["symbolic_solver_labels"] = path.removesuffix(".nl"), config.symbolic_solver_labels
 
         StaleFlagManager.mark_all_as_stale()
+        request = Request(
+            settings,
+            writer_options,
+            config.tee,
+            stub,
+            stub and stub + ".sol",
+            config.callback,
+            config.executor,
+            config.writer_config.scale_model,
+        )
         timer.start("solve")
         try:
-            answer = solve_block(
-                model,
-                Request(
-                    settings, writer_options, config.tee, stub, stub and stub + ".sol", config.callback, config.executor
-                ),
-                self._memories,
-            )
+            answer = solve_block(model, request, self._memories)
         finally:
             timer.stop("solve")
         self.result = answer.result
         results = modern_results(model, answer)
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
+        if stub:
+            results.extra_info.base_file_name = stub
         if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
-            error = NoOptimalSolutionError()
-            error.args = (f"{answer.result.message}\n{error}",)
-            raise error
+            raise _explained(NoOptimalSolutionError(), results)
         if config.load_solutions:
+            if results.solution_status == SolutionStatus.noSolution:
+                raise _explained(NoSolutionError(), results)
             results.solution_loader.load_vars()
             results.solution_loader.load_import_suffixes()
         timing = results.timing_info

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from math import log10
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ADVANCED_OPTION, ConfigList
 from pyomo.contrib.solver.common import solution_loader
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.core.base.suffix import active_import_suffix_generator
 
 from pyomo_ipmx.nl.solution import sol_message
+from pyomo_ipmx.status import Status
+
+from .loading import load_suffixes, load_values
 
 if TYPE_CHECKING:
-    from pyomo_ipmx.arrays import Vector
+    from pyomo_ipmx.result import Iteration, Result
 
-    from .session import Answer
+    from .loading import Answer, Pairs
 
 _UNKNOWN = getattr(SolutionStatus, "unknown", SolutionStatus.noSolution)  # older Pyomo has no "unknown"
 # By the hundreds of the code, as for any AMPL solver.
@@ -31,49 +35,91 @@ _MEANINGS = {
 _Loader: Any = vars(solution_loader).get("SolutionLoader") or solution_loader.SolutionLoaderBase
 
 
-def _by_component(components: Sequence[Any], values: Vector, wanted: Iterable[Any] | None) -> ComponentMap:
-    everything = ComponentMap(pair for pair in zip(components, values.tolist(), strict=True) if pair[0] is not None)
-    return everything if wanted is None else ComponentMap((component, everything[component]) for component in wanted)
+def _among(pairs: Pairs, wanted: Iterable[Any] | None) -> Pairs:
+    """A wanted component that took no part has no multiplier, and is passed over."""
+    known = None if wanted is None else set(map(id, wanted))
+    return [pair for pair in pairs if known is None or id(pair[0]) in known]
 
 
 class Loader(_Loader):
-    def __init__(self, block: Any, answer: Answer) -> None:
-        self._pyomo_model, self._result = block, answer.result
-        self._variables, self._constraints = answer.translation.variables, answer.translation.constraints
+    def __init__(self, block: Any, answer: Answer, has_solution: bool) -> None:
+        self._pyomo_model, self._answer, self._has_solution = block, answer, has_solution
 
     def get_number_of_solutions(self) -> int:
-        return 1
+        return int(self._has_solution)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
-        return _by_component(self._variables, self._result.x, vars_to_load)
+        values = ComponentMap(self._answer.values())
+        return values if vars_to_load is None else ComponentMap((v, values[v]) for v in vars_to_load)
 
     get_primals = get_vars
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return dict(_by_component(self._constraints, self._result.duals, cons_to_load).items())
+        return dict(_among(self._answer.duals(), cons_to_load))
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
-        return _by_component(self._variables, self._result.z_lower + self._result.z_upper, vars_to_load)
+        return ComponentMap(_among(self._answer.reduced_costs(), vars_to_load))
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        if vars_to_load is None:
+            load_values(self._answer.values())
+        else:
+            super().load_vars(vars_to_load)
 
     def load_import_suffixes(self) -> None:
-        result = self._result
-        for name, suffix in active_import_suffix_generator(self._pyomo_model):
-            suffix.clear()
-            if name in ("dual", "rc"):
-                suffix.update(self.get_duals() if name == "dual" else self.get_reduced_costs())
-            elif name in ("ipopt_zL_out", "ipopt_zU_out"):
-                values = result.z_lower if name == "ipopt_zL_out" else result.z_upper
-                suffix.update(pair for pair in _by_component(self._variables, values, None).items() if pair[1])
+        load_suffixes(self._pyomo_model, self._answer)
+
+
+def _log_entry(row: Iteration, sense: int) -> dict[str, Any]:
+    """As Pyomo reads a row of Ipopt's log."""
+    return {
+        "iter": row.number,
+        "objective": sense * row.objective,
+        "inf_pr": row.constraint_violation,
+        "inf_du": row.dual_infeasibility,
+        "lg_mu": log10(max(row.mu, 1e-99)),
+        "d_norm": row.step_norm,
+        "lg_rg": log10(row.hessian_shift) if row.hessian_shift > 0 else None,
+        "alpha_du": row.dual_step_length,
+        "alpha_pr": row.primal_step_length,
+        "ls": row.trials,
+        "restoration": row.restoring,
+        "step_acceptance": row.tag.strip() or None,
+    }
+
+
+def _add_final_errors(info: Any, result: Result) -> None:
+    if not result._final_errors:
+        return
+    scaled_objective, scaled, unscaled = result._final_errors
+    names = (
+        "incumbent_objective overall_nlp_error dual_infeasibility constraint_violation complementarity_error".split()
+    )
+    info.update(dict(zip(names, (result.objective, *unscaled), strict=True)))
+    info.final_scaled_results = dict(zip(names, (scaled_objective, *scaled), strict=True))
+
+
+def _meaning(answer: Answer) -> tuple[TerminationCondition, SolutionStatus]:
+    translation, result = answer.translation, answer.result
+    if not (translation.model.n or translation.model.m or translation.objectives):
+        return TerminationCondition.emptyModel, SolutionStatus.noSolution
+    if result.status is Status.INFEASIBLE and not result.history:
+        return TerminationCondition.provenInfeasible, SolutionStatus.noSolution
+    return _MEANINGS[result.status.code // 100]
 
 
 def modern_results(block: Any, answer: Answer) -> Results:
     result, results = answer.result, Results()
-    results.termination_condition, results.solution_status = _MEANINGS[result.status.code // 100]
+    results.termination_condition, results.solution_status = _meaning(answer)
     if result.status.solved and answer.translation.objectives:
         results.incumbent_objective = result.objective
-    results.solver_log, results.solution_loader = answer.log, Loader(block, answer)
-    results.extra_info.iteration_count = result.iterations
-    results.extra_info.solver_message = sol_message(result)
-    results.extra_info.return_code = 0
-    results.extra_info.constraint_violation = result.constraint_violation
+    results.solver_log = answer.log
+    results.solution_loader = Loader(block, answer, results.solution_status != SolutionStatus.noSolution)
+    info, sense = results.extra_info, answer.translation.model.sense
+    info.iteration_count, info.solver_message, info.return_code = result.iterations, sol_message(result), 0
+    info.add(
+        "iteration_log", ConfigList([_log_entry(row, sense) for row in result.history], visibility=ADVANCED_OPTION)
+    )
+    _add_final_errors(info, result)
+    info.constraint_violation = result.constraint_violation
     return results

@@ -4,7 +4,7 @@ import pyomo.environ  # noqa: F401  (first, or it would register its own ipopt o
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
-from .legacy import LegacyIpmx, LegacyStandIn
+from .legacy import LegacyIpmx
 from .modern import Ipmx
 
 _DESCRIPTION = "The ipmx interior-point NLP solver"
@@ -14,10 +14,7 @@ LegacySolverFactory.register("ipmx", doc=_DESCRIPTION)(LegacyIpmx)
 
 
 def stand_in_for_ipopt() -> None:
-    """From now on, in this process, Pyomo's factories give ipmx to whoever asks for `ipopt`."""
+    """From now on, in this process, Pyomo gives ipmx to whoever asks for Ipopt, by any of its names."""
+    from .stand_in import take_ipopts_names
 
-    class StandIn(Ipmx):
-        """Registering names a class, and ipmx keeps its own name."""
-
-    SolverFactory.register("ipopt", legacy_name="ipopt_v2", doc=_DESCRIPTION)(StandIn)
-    LegacySolverFactory.register("ipopt", doc=_DESCRIPTION)(LegacyStandIn)
+    take_ipopts_names()

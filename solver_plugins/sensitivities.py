@@ -19,9 +19,8 @@ from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.report.timing import Timing
 from pyomo_ipmx.solver import solution_of, solve_model
 
-from .direct import active_components, directly
-from .modern_results import Loader
-from .session import Answer
+from .loading import Answer, load
+from .reading import translate
 
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
@@ -48,15 +47,13 @@ def sensitivity(model: Any, parameters: Iterable[Any] = (), **options: Any) -> S
         if not hasattr(leaf, "is_fixed") or not leaf.is_fixed() or leaf.is_constant() or leaf.is_expression_type():
             raise ModelError(f"{getattr(leaf, 'name', leaf)} is neither a mutable Param nor a fixed variable")
     checked = gather_options(options, [], ambient=False)
-    translation = directly(model, active_components(model), checked.objno, None, leaves)
+    translation = translate(model, checked.objno, promoted=leaves)
     with Log(checked) as log:
         monitor = Monitor(checked, log, Timing(), [])
         result = solve_model(translation.model, monitor)
     if not result.status.solved:
         raise ModelError(f"there is no solution to differentiate. {result.message}")
-    loader = Loader(model, Answer(translation, result, ""))
-    loader.load_vars()
-    loader.load_import_suffixes()
+    load(model, Answer(translation, result))
     with np.errstate(all="ignore"):
         system = SensitivitySystem(
             with_true_bounds(translation.model, checked), solution_of(result, translation.model.sense), monitor
@@ -85,7 +82,7 @@ class Sensitivity:
             is_plain = limit is None or not parameters or is_constant(limit)
             return 0.0 if is_plain else differentiate(limit, wrt_list=list(parameters), mode=Modes.reverse_numeric)
 
-        for j in (system.x_at_lower | system.x_at_upper).nonzero()[0].tolist():
+        for j in system.is_held.nonzero()[0].tolist():
             if (variable := translation.variables[j]) is not None:
                 held[:, j] = slopes(variable.lower if system.x_at_lower[j] else variable.upper)
         for i in (system.c_at_lower | system.c_at_upper).nonzero()[0].tolist():
@@ -114,12 +111,7 @@ class Sensitivity:
         model, members = self._translation.model, _members(variables)
         if absent := [member for member in members if id(member) not in self._column]:
             raise ModelError(f"{absent[0].name} is not a variable of the model as solved")
-        columns, rows = [self._column[id(member)] for member in members], []
-        for j in columns:
-            force = np.zeros(model.n)
-            force[j] = 1.0
-            rows.append(self._system.response(np.zeros(model.n), np.zeros(model.m), force)[0][columns])
-        return model.sense * 0.5 * (np.array(rows) + np.array(rows).T)
+        return model.sense * self._system.inverse_reduced_hessian([self._column[id(member)] for member in members])
 
     def reduced_hessian(self, variables: Iterable[Any]) -> Vector:
         """The objective's curvature in `variables`, when all others follow optimally."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from math import nan
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.base.var import VarData
@@ -13,10 +14,20 @@ from pyomo.core.expr.numvalue import NonNumericValue, value
 
 from pyomo_ipmx._native import OPS, Walker
 from pyomo_ipmx.errors import ModelError
+from pyomo_ipmx.imported import VALUE
+
+from .external import imported_function
+from .translation import UnreadableError
+
+if TYPE_CHECKING:
+    from pyomo_ipmx._native import Graph
+    from pyomo_ipmx.arrays import Vector
+    from pyomo_ipmx.imported import Arguments, Imported
+
+_SLACK = 1e-8  # by which Pyomo's writer lets a fixed value pass its bounds
 
 _NUMBER, _VARIABLE, _PARAMETER, _NAMED, _FUNCTION, _INEQUALITY, _REWRITTEN, _FIRST_OP = range(8)
 _OP = {name: code for code, name in enumerate(OPS)}
-_FUNCTIONS = {name.lower(): code for name, code in _OP.items()}
 _BY_CLASS = {
     numeric.SumExpression: _FIRST_OP + _OP["Sum"],
     numeric.UnaryFunctionExpression: _FUNCTION,
@@ -30,6 +41,14 @@ _BY_CLASS = {
     VarData: _VARIABLE,
 }
 _KINDS: dict[type, int] = {bool: _NUMBER}
+
+
+class _UnaryFunctions(dict[str, int]):
+    def __missing__(self, name: str) -> int:
+        raise UnreadableError(f"the function {name} is not supported")
+
+
+_FUNCTIONS = _UnaryFunctions({name.lower(): _OP[name] for name in OPS[_OP["Abs"] : _OP["Add"]]})
 
 
 def _classify(node: Any) -> int:
@@ -50,32 +69,63 @@ def _operation(name: str, *operands: Any) -> _Operation:
     return _Operation((_OP[name], 0, operands))
 
 
-def new_walker(functions: list[Any], out_of_bounds: list[Any]) -> Walker:
-    """It adds to the lists the ExternalFunctions that it meets, and the variables fixed outside their bounds."""
+class Read(NamedTuple):
+    graph: Graph
+    variables: list[Any]
+    parameters: Vector
+    expressions: list[Any]  # the component behind each defined variable
+    functions: list[Imported]
+    is_nonlinear: list[bool]  # for each objective
 
-    def rewrite(node: Any) -> Any:
-        if isinstance(node, VarData) or _KINDS.get(type(node)) == _PARAMETER:
-            if (number := node(exception=False)) is None:
-                raise ModelError(f"{node.name} is fixed or a parameter, and has no value")
-            if isinstance(node, VarData):
-                lower, upper = node.bounds
-                if (lower is not None and number < lower - 1e-8) or (upper is not None and number > upper + 1e-8):
-                    out_of_bounds.append(node)
-            return number
+
+class ExpressionReader:
+    """The kernel's `walker`, and what Python keeps track of while it walks."""
+
+    def __init__(self) -> None:
+        self.out_of_bounds: list[Any] = []  # variables that are fixed outside their bounds
+        self._unset: list[Any] = []
+        self._functions: list[Any] = []
+        self.walker = Walker(_KINDS, _classify, _FUNCTIONS, self._rewrite, self._call)
+
+    def finish(self) -> Read:
+        graph, variables, parameters, expressions, functions, is_nonlinear = self.walker.finish()
+        del self.walker  # it refers back to this object, unseen by the garbage collector
+        used = set(map(id, variables)) if self._unset else ()
+        if unset := [leaf for leaf in self._unset if id(leaf) in used]:
+            raise ModelError(f"{unset[0].name} is fixed or a parameter, and has no value")
+        imported = [imported_function(self._functions[k]) for k in functions]
+        return Read(graph, variables, parameters, expressions, imported, is_nonlinear)
+
+    def _call(self, index: int, arguments: Arguments) -> float:
+        values = imported_function(self._functions[index]).evaluate(arguments, VALUE, [True] * len(arguments))
+        return nan if values is None else values[0]
+
+    def _leaf(self, leaf: Any) -> float | None:
+        """One without a value counts as a variable until it is known whether the model uses it."""
+        number = leaf(exception=False)
+        if number is None or number != number:
+            self._unset.append(leaf)
+            return None
+        if isinstance(leaf, VarData):
+            lower, upper = leaf.bounds
+            if (lower is not None and number < lower - _SLACK) or (upper is not None and number > upper + _SLACK):
+                self.out_of_bounds.append(leaf)
+        return _real(number, leaf)
+
+    def _rewrite(self, node: Any) -> Any:
+        if _KINDS.get(type(node)) in (_VARIABLE, _PARAMETER):
+            return self._leaf(node)
         if isinstance(node, _Operation):
             return node
         if isinstance(node, (str, NonNumericValue)):
             return str(value(node)).encode()
         if isinstance(node, numeric.ExternalFunctionExpression):
-            if not any(node._fcn is known for known in functions):
-                functions.append(node._fcn)
-            index = next(k for k, known in enumerate(functions) if known is node._fcn)
+            if not any(node._fcn is known for known in self._functions):
+                self._functions.append(node._fcn)
+            index = next(k for k, known in enumerate(self._functions) if known is node._fcn)
             # Pyomo appends a Python function's own number to its arguments.
-            return (
-                _OP["Call"],
-                index,
-                tuple(node.args[:-1] if isinstance(node._fcn, PythonCallbackFunction) else node.args),
-            )
+            arguments = node.args[:-1] if isinstance(node._fcn, PythonCallbackFunction) else node.args
+            return _OP["Call"], index, tuple(map(_as_argument, arguments))
         if isinstance(node, (numeric.MaxExpression, numeric.MinExpression)):
             chain, name = _operation("Sum", node.args[0]), "Max" if isinstance(node, numeric.MaxExpression) else "Min"
             for operand in node.args[1:]:
@@ -87,7 +137,18 @@ def new_walker(functions: list[Any], out_of_bounds: list[Any]) -> Walker:
         if node is None:
             raise ModelError("an Expression that the model uses has not been given a value")
         if getattr(node, "is_potentially_variable", bool)():
-            raise ModelError(f"expressions of type {type(node).__name__} are not supported")
-        return value(node)
+            raise UnreadableError(f"expressions of type {type(node).__name__} are not supported")
+        return _real(value(node), node)
 
-    return Walker(_KINDS, _classify, _FUNCTIONS, rewrite)
+
+def _as_argument(node: Any) -> Any:
+    """A Param may hold a string for an imported function."""
+    is_text = getattr(node, "is_parameter_type", bool)() and isinstance(node(exception=False), str)
+    return node() if is_text else node
+
+
+def _real(number: Any, owner: Any) -> float:
+    try:
+        return float(number)
+    except (TypeError, ValueError):
+        raise UnreadableError(f"{getattr(owner, 'name', type(owner).__name__)} is {number!r}, no real number") from None

@@ -1,6 +1,8 @@
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
+from helpers import in_process, model
 from helpers import ROOT
 
 from pyomo_ipmx import OptionError
@@ -58,3 +60,45 @@ def test_a_bad_line_is_named(line, message):
 
 def test_the_reference_page_is_current():
     assert (ROOT / "docs" / "options.md").read_text() == reference_page()
+
+
+def bent_path(**options):
+    m = model(
+        {"x": (-1.2, -1.2, 1.5), "y": (0, 0, 0.8), "z": 1},
+        lambda m: 100 * (m.y - m.x**2) ** 2 + (1 - m.x) ** 2,
+        disc=lambda m: m.x**2 + m.y**2 <= 1,
+        link=lambda m: pyo.exp(m.z) == 2 + m.x**2,
+    )
+    return in_process(m, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    {
+        "mu_linear_decrease_factor": 0.9,
+        "mu_superlinear_decrease_power": 1.01,
+        "barrier_tol_factor": 1,
+        "constr_mult_init_max": 0,
+        "mu_min": 1e-7,
+    }.items(),
+)
+def test_an_option_of_the_static_rule_or_the_start_acts(name, value):
+    outcome = bent_path(**{name: value, "max_iter": 100})
+    assert outcome.result.history != bent_path().result.history and "no effect" not in outcome.log
+
+
+@pytest.mark.parametrize("strategy", ["monotone", "adaptive"])
+def test_mu_stays_above_mu_min(strategy):
+    history = bent_path(mu_min=1e-5, mu_strategy=strategy, method="line-search", max_iter=60).result.history
+    assert min(row.mu for row in history) == 1e-5
+
+
+@pytest.mark.parametrize("extra", [{}, {"multistart": 2}])
+def test_the_log_names_the_options_that_a_solve_never_used(extra):
+    log = bent_path(tol=1e-7, initial_radius=3, warm_start_bound_push=0.1, s_phi=400, **extra).log
+    assert "had no effect on this solve: initial_radius, warm_start_bound_push\n" in log
+
+
+@pytest.mark.parametrize("name", ["mu_allow_fast_monotone_decrease", "adaptive_mu_safeguard_factor", "sens_boundcheck"])
+def test_a_rare_keyword_of_ipopts_is_accepted_and_noted(name):
+    assert f"no effect here: {name}=no" in bent_path(**{name: "no"}).log

@@ -193,3 +193,40 @@ def test_the_derivative_test_names_a_wrong_derivative():
     m = calling(pyo.ExternalFunction(lambda x: x**2, lambda a, _: [3 * a[0]]), 1.0)
     run = in_process(m, derivative_test="first-order", max_iter=0)
     assert "* The derivative of f in x is 3." in run.log and "found 1 error" in run.message
+
+
+@pytest.mark.parametrize("listed", ["{}", "gone.so\n{}", "'{}'", '"gone.so" "{}"'])
+def test_a_library_gets_all_that_ampl_offers_it(library, listed, monkeypatch):
+    m = calling(pyo.ExternalFunction(library=library, function="ranked"), shape=lambda m: m.call(1, m.x))
+    monkeypatch.setenv("AMPLFUNC", listed.format(library))
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    log = by_executable(m).log
+    assert m.x.value == approx(5) and "the library was called" in log and log.endswith("the library was reset\n")
+
+
+class Root(ExternalGreyBoxModel):
+    def input_names(self):
+        return ["u"]
+
+    def output_names(self):
+        return ["v"]
+
+    def set_input_values(self, values):
+        self.root = math.sqrt(values[0])
+
+    def evaluate_outputs(self):
+        return np.array([self.root])
+
+    def evaluate_jacobian_outputs(self):
+        return coo_matrix([[0.5 / self.root]])
+
+
+@pytest.mark.parametrize(("cap", "expected"), [(1, 0.36), (0.3, 0.3)])
+def test_a_grey_box_with_a_domain_and_a_row_of_its_own(cap, expected):
+    m = pyo.ConcreteModel()
+    m.box = ExternalGreyBoxBlock(external_model=Root())
+    u, v = m.box.inputs["u"], m.box.outputs["v"]
+    u.value, v.value = 0.01, 0.1
+    m.box.cap = pyo.Constraint(expr=u <= cap)
+    m.f = pyo.Objective(expr=(v - 0.6) ** 2)
+    assert in_process(m).code == 0 and u.value == approx(expected, abs=1e-5)

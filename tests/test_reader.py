@@ -28,7 +28,7 @@ def test_hs71_as_an_extended_nlp():
     )
     assert nlp.evaluate_objective() == 16
     assert nlp.evaluate_grad_objective()[order].tolist() == [12, 1, 2, 11]
-    assert (nlp.evaluate_eq_constraints(), nlp.evaluate_ineq_constraints(), nlp.ineq_lb()) == (52, 25, 25)
+    assert (nlp.evaluate_eq_constraints(), nlp.evaluate_ineq_constraints(), nlp.ineq_lb()) == (52 - 40, 25, 25)
     assert nlp.evaluate_jacobian_ineq().toarray()[0, order].tolist() == [25, 5, 5, 25]
     jacobian = nlp.evaluate_jacobian_eq()
     nlp.set_primals(np.full(4, 3.0))

@@ -24,7 +24,7 @@ def diagnose(model: Model, ending: Ending, monitor: Monitor) -> Diagnosis | None
     if status is Status.UNBOUNDED:
         return explain_unbounded(model, x)
     if status is Status.EVALUATION_ERROR:
-        return explain_undefined(model, x)
+        return explain_undefined(model, x, monitor.options.halt_on_ampl_error)
     # A limit that came early says nothing about the model, and one on time leaves none to look with.
     if status.is_limit and (status is not Status.ITERATION_LIMIT or monitor.iterations < 100):
         return None

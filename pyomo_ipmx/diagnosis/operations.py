@@ -41,6 +41,12 @@ class _Inspection:
             return f" {_INFIX[op]} ".join(f"({text})" if text[0] == "-" else text for text in operands)
         return f"{Op(op).name.lower()}({', '.join(operands[:4])})" if operands else f"the constant {self.values[node]}"
 
+    def defined_variable_of(self, node: int) -> int | None:
+        size = self.graph.size
+        return next(
+            (k for k, (root, *_) in enumerate(self.graph.defined) if 0 <= root <= node < root + size[root]), None
+        )
+
     def first_undefined(self, function: int) -> int | None:
         """Follows undefined operands down to an operation that has none."""
         graph, node = self.graph, self.root(function)
@@ -88,7 +94,7 @@ def _owner(model: Model, function: int, value: float) -> Finding:
     return Finding("row", model.names.row(function), function, value)
 
 
-def explain_undefined(model: Model, x: Vector) -> Diagnosis | None:
+def explain_undefined(model: Model, x: Vector, has_halted: bool) -> Diagnosis | None:
     (f, c), (gradient, jacobian) = model.functions.values(x), model.functions.derivatives(x)
     pattern, is_free = model.functions.jacobian_pattern, model.x_lower < model.x_upper
     undefined = [-1] * (not np.isfinite(f)) + (~np.isfinite(c)).nonzero()[0].tolist()
@@ -104,12 +110,20 @@ def explain_undefined(model: Model, x: Vector) -> Diagnosis | None:
             operands = inspection.graph.operands(node) or [node]
             argument = float(inspection.values[operands[-1] if inspection.graph.op[node] == Op.Div else operands[0]])
             operation = f", because of {inspection.written(node)}"
+            if (k := inspection.defined_variable_of(node)) is not None and (name := model.names.expression(k)):
+                operation += f" in the expression {printable(name)}"
         elif refusals := [function.last_refusal for function in model.functions.imported if function.last_refusal]:
             operation = f", because of {printable(refusals[0])}"
     findings = tuple(_owner(model, function, np.nan if k else argument) for k, function in enumerate(failing))
     others = f" The same goes for {listing(findings[1:], lambda finding: finding.name, 5)}." if findings[1:] else ""
-    text = f"{what or 'The value of '}{printable(findings[0].name)} is undefined at the start{operation}.{others}"
-    return Diagnosis(text + " No start was found at which it is defined.", findings)
+    where = "at a point that the method tried" if has_halted else "at the start"
+    ending = (
+        "The option halt_on_ampl_error ends the solve there"
+        if has_halted
+        else "No start was found at which it is defined"
+    )
+    text = f"{what or 'The value of '}{printable(findings[0].name)} is undefined {where}{operation}.{others}"
+    return Diagnosis(f"{text} {ending}.", findings)
 
 
 def explain_kink(model: Model, x: Vector, within: float) -> Diagnosis | None:

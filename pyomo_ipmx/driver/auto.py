@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 # A user who sets one of these has chosen how to start, and how mu falls.
 _STEERING = {"mu_strategy", "mu_init", "mu_target", "warm_start_init_point"}
-_START = {"bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "bound_mult_init_val"}
+_STATIC_RULE = {"mu_linear_decrease_factor", "mu_superlinear_decrease_power", "barrier_tol_factor"}
+_START = {"bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"}
+_START_MULTIPLIERS = {"bound_mult_init_val", "constr_mult_init_max"}
 _MATTER_WITHOUT_INEQUALITIES = {
     "method",
     "accept_every_trial_step",
@@ -41,7 +43,7 @@ def solve_automatically(model: Model, options: Options, monitor: Monitor, reason
     """`is_local` says that the options already keep the first attempt near its start."""
     kind = class_of(model)
     recipe: policy.Recipe | None = policy.FIRST[kind]
-    if is_local or _STEERING & options.given.keys():
+    if is_local or (_STEERING | _STATIC_RULE) & options.given.keys():
         recipe = policy.Recipe("line search", {})
     reason, tried = reason or f"for {kind}", set()
     endings: list[Ending] = []
@@ -69,10 +71,10 @@ _VERDICTS = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 def _options_for(recipe: policy.Recipe, options: Options) -> Options:
     settings = dict(recipe.settings)
-    if _START & options.given.keys():
+    if (_START | _START_MULTIPLIERS) & options.given.keys():
         settings.pop("init_strategy", None)
     if recipe.start == "best":
-        settings |= dict.fromkeys(_START - {"bound_mult_init_val"}, 1e-5)
+        settings |= dict.fromkeys(_START, 1e-5)
     chosen = options.replace(method=settings.pop("method", "line-search")).with_defaults(**settings)
     return chosen if recipe.start == "given" else chosen.replace(warm_start_init_point=False)
 

@@ -10,6 +10,7 @@ from ..ipm.monitor import Interrupted
 from ..problem.model import Model, Solution
 from ..problem.reduction import Reduction
 from ..problem.screening import contradiction
+from ..problem.standard_form import Halted
 from ..status import Status
 from .attempt import Ending, attempt
 from .auto import solve_automatically
@@ -42,7 +43,10 @@ def solve_smooth(model: Model, options: Options, monitor: Monitor, reason: str =
         f = model.functions.values(start.x)[0]
         ending = Ending(Status.OPTIMAL if np.isfinite(f) else Status.EVALUATION_ERROR, reduced.start, f, 0.0)
     else:
-        ending = _to_a_minimum(reduced, options, monitor, reason)
+        try:
+            ending = _to_a_minimum(reduced, options, monitor, reason)
+        except Halted as halt:
+            return Ending(Status.EVALUATION_ERROR, start._replace(x=reduction.full_x(halt.x))), None
     if ending.status is Status.EVALUATION_ERROR and reduced.n:
         from .domain import defined_start
 

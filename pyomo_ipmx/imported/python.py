@@ -20,11 +20,11 @@ class PythonFunction:
         self.has_hessian = bool(self._all or (self._gradient and self._hessian))
         self.last_refusal = ""
 
-    def evaluate(self, arguments: Arguments, stage: int) -> Sequence[float] | None:
+    def evaluate(self, arguments: Arguments, stage: int, is_constant: Sequence[bool]) -> Sequence[float] | None:
         given: list[Any] = [a.decode() if isinstance(a, bytes) else a for a in arguments]
         reals = [i for i, a in enumerate(given) if not isinstance(a, str)]
         try:
-            values = self._call(given, reals, stage)
+            values = self._call(given, stage, list(is_constant) if any(is_constant) else None)
         except (ArithmeticError, ValueError) as error:
             self.last_refusal = f"{written(self._name, arguments)}: {error}"
             return None
@@ -43,17 +43,17 @@ class PythonFunction:
             else [values[i + j * (j + 1) // 2] for j in reals for i in reals if i <= j]
         )
 
-    def _call(self, given: list[Any], reals: list[int], stage: int) -> Sequence[float] | None:
+    def _call(self, given: list[Any], stage: int, fixed: list[bool] | None) -> Sequence[float] | None:
         if self._all:
-            answer = self._all(given, stage, None)[stage]
+            answer = self._all(given, stage, fixed)[stage]
             return [answer] if stage == VALUE else answer
         assert self._function
         if stage == VALUE:
             return [self._function(*given)]
         if derivative := self._gradient if stage == GRADIENT else self._hessian:
-            return derivative(given, None)
+            return derivative(given, fixed)
         gradient = [0.0] * len(given)
-        for i in reals:
+        for i in (i for i in range(len(given)) if not (fixed and fixed[i])):
             step = _STEP * max(1.0, abs(given[i]))
             ahead, behind = (self._function(*given[:i], given[i] + h, *given[i + 1 :]) for h in (step, -step))
             gradient[i] = (ahead - behind) / (2 * step)

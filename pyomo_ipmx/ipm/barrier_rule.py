@@ -17,6 +17,9 @@ class MonotoneRule:
         self.mu, self._options = mu, options
         needed = min(options.tol, options.compl_inf_tol * abs(objective_factor))
         self.floor = max(options.mu_target, needed / (options.barrier_tol_factor + 1))
+        if "mu_min" in options.given:
+            self.floor = max(self.floor, options.mu_min)
+            self.mu = max(mu, options.mu_min)
 
     @property
     def tau(self) -> float:

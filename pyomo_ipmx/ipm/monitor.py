@@ -28,6 +28,10 @@ class Interrupted(Exception):  # noqa: N818
         self.status = status
 
 
+class CallbackFailed(BaseException):
+    """Carries the error of a user's callback past the handlers of a method's own errors."""
+
+
 class Event:
     """A flag that a signal handler may set."""
 
@@ -43,6 +47,7 @@ class Monitor:
         self.history: list[Iteration] = []
         self.attempts: list[Attempt] = []
         self.first_objective_factor = 0.0
+        self.sense = 1
         self.remark = ""  # for the next row of the log
         self.is_stalled: Callable[[Iteration], bool] | None = None  # sees every row of the present attempt
         self.stop_requested = Event()
@@ -56,7 +61,7 @@ class Monitor:
 
     def aside(self, most_iterations: int) -> Monitor:
         """For work on the side: silent, with its own count of iterations but the same clock."""
-        options = self.options.replace(max_iter=most_iterations, output_file="")
+        options = self.options.replace(max_iter=most_iterations, output_file="", halt_on_ampl_error=False)
         monitor = Monitor(options, Log(options), self.timing, [])
         monitor.stop_requested = self.stop_requested
         return monitor
@@ -70,19 +75,24 @@ class Monitor:
         restoring: bool,
         x: Callable[[], Vector],
     ) -> None:
-        row = Iteration(len(self.history), objective, violation, dual_infeasibility, *move, restoring)
+        row = Iteration(len(self.history), self.sense * objective, violation, dual_infeasibility, *move, restoring)
         self.history.append(row)
         self.log.iteration(row, self.remark)
         self.remark = ""
-        if self.callback and self.callback(row, self.to_user(x())):
-            self.stop_requested.is_set = True
+        try:
+            if self.callback and self.callback(row, self.to_user(x())):
+                self.stop_requested.is_set = True
+        except Exception as error:
+            raise CallbackFailed from error
 
     def check_limits(self) -> None:
         """Once for each row."""
         self.poll()
         if self.iterations >= self.options.max_iter:
             raise Interrupted(Status.ITERATION_LIMIT)
-        if self.is_stalled and self.is_stalled(self.history[-1]):
+        if self.is_stalled and self.is_stalled(
+            (row := self.history[-1])._replace(objective=self.sense * row.objective)
+        ):
             raise Interrupted(Status.STALLED)
 
     def poll(self) -> None:

@@ -51,7 +51,8 @@ class SensitivitySystem:
         c = functions.values(x)[1]
         self.x_at_lower, self.x_at_upper, weak_x = _sides(x, model.x_lower, model.x_upper, z_lower - z_upper)
         self.c_at_lower, self.c_at_upper, weak_c = _sides(c, model.c_lower, model.c_upper, y)
-        is_held, is_active = self.x_at_lower | self.x_at_upper, self.c_at_lower | self.c_at_upper
+        self.is_held = is_held = self.x_at_lower | self.x_at_upper
+        is_active = self.c_at_lower | self.c_at_upper
         active = model.replace(
             x_lower=np.where(is_held, x, -np.inf),
             x_upper=np.where(is_held, x, np.inf),
@@ -75,7 +76,7 @@ class SensitivitySystem:
                 f"These active rows are linearly dependent: {listing(dependent.findings, lambda f: f.name)}."
             )
 
-        self._reduction = reduction = Reduction(active)
+        self._reduction = reduction = Reduction(active.replace(is_always_scaled=False))
         self.gradient, self._jacobian = functions.derivatives(x)
         self._hessian = functions.hessian(x, y * is_active, 1.0)
         form = StandardForm(
@@ -97,10 +98,25 @@ class SensitivitySystem:
     def response(self, held_change: Vector, limit_change: Vector, force: Vector) -> tuple[Vector, Vector]:
         """(dx, dy) when held variables move, active rows' limits move, and the objective gains -force'x."""
         functions, free, rows = self._model.functions, self._reduction.variables, self._reduction.rows
-        dx, dy = held_change * (self.x_at_lower | self.x_at_upper), np.zeros(self._model.m)
+        dx, dy = held_change * self.is_held, np.zeros(self._model.m)
         r_x = force - functions.hessian_pattern.symmetric_dot(self._hessian, dx)
         r_c = limit_change - functions.jacobian_pattern.dot(self._jacobian, dx)
         if (solution := self._kkt.solve(r_x[free], r_c[rows])) is None:
             raise ModelError("the KKT matrix is singular at this point, so it has no sensitivities")
         dx[free], dy[rows] = solution
         return dx, dy
+
+    def change_of_bound_multipliers(self, dx: Vector, dy: Vector) -> Vector:
+        """Of z_lower - z_upper, along a response."""
+        functions = self._model.functions
+        curved = functions.hessian_pattern.symmetric_dot(self._hessian, dx)
+        return (curved + functions.jacobian_pattern.transposed_dot(self._jacobian, dy)) * self.is_held
+
+    def inverse_reduced_hessian(self, columns: list[int]) -> Vector:
+        """Of the minimised objective, in these variables."""
+        n, m, rows = self._model.n, self._model.m, []
+        for j in columns:
+            force = np.zeros(n)
+            force[j] = 1.0
+            rows.append(self.response(np.zeros(n), np.zeros(m), force)[0][columns])
+        return 0.5 * (np.array(rows) + np.array(rows).T)

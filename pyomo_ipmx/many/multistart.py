@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..ipm.monitor import Interrupted
+from ..ipm.monitor import CallbackFailed, Interrupted
 from ..problem.model import Model, cold_start
 from ..report.log import WARNINGS
 from ..report.text import printable
-from ..result import Optimum, Result
+from ..result import Iteration, Optimum, Result
 from .runs import portable, solve_all, solve_quietly
 
 if TYPE_CHECKING:
@@ -47,8 +47,16 @@ def best_of_many(model: Model, monitor: Monitor, executor: Any) -> Result:
         if monitor.stop_requested.is_set or time.time() > deadline + 0.5:
             monitor.poll()
 
+    def watch(row: Iteration, x: Vector) -> bool:
+        assert monitor.callback
+        try:
+            monitor.stop_requested.is_set |= bool(monitor.callback(row, x))
+        except Exception as error:
+            raise CallbackFailed from error
+        return monitor.stop_requested.is_set
+
     started = time.perf_counter()
-    answers = solve_all(models, options, executor, deadline, poll)
+    answers = solve_all(models, options, executor, deadline, poll, watch if monitor.callback else None)
     monitor.timing.add("multistart runs", started)
     results = [answer for answer in answers if isinstance(answer, Result)]
     interruption = next((answer for answer in answers if isinstance(answer, Interrupted)), None)
@@ -71,6 +79,8 @@ def best_of_many(model: Model, monitor: Monitor, executor: Any) -> Result:
         )
         return not result.status.solved, violation, np.nan_to_num(model.sense * result.objective, nan=np.inf)
 
+    for result in results:
+        options.unread.intersection_update(result._unread)
     results.sort(key=rank)
     best = results[0]
     if interruption and not best.status.solved:

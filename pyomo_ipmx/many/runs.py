@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import ExitStack
 from functools import partial
+from pickle import PicklingError
 from typing import TYPE_CHECKING, Any
 
 from ..imported.python import PythonFunction
@@ -21,19 +22,31 @@ from ..solver import solve_model
 from .processes import LocalProcesses
 
 if TYPE_CHECKING:
+    from ..ipm.monitor import Callback
     from ..options import Options
     from ..problem.model import Model
     from ..result import Result
+
+
+_UNSENDABLE = (PicklingError, AttributeError, TypeError)  # what pickle raises for a function it cannot send
+
+
+def _unnamed(_: int) -> str:
+    return ""
 
 
 def portable(model: Model) -> Model:
     """Names are looked up now, since their sources cannot travel."""
     names = model.names
     variables, rows = list(map(names.variable, range(model.n))), list(map(names.row, range(model.m)))
-    return model.replace(names=Names(variables.__getitem__, rows.__getitem__, partial(str, names.objective())))
+    return model.replace(
+        names=Names(variables.__getitem__, rows.__getitem__, partial(str, names.objective()), _unnamed)
+    )
 
 
-def solve_quietly(model: Model, options: Options, deadline: float, own_tape: bool = False) -> Result:
+def solve_quietly(
+    model: Model, options: Options, deadline: float, own_tape: bool = False, callback: Callback | None = None
+) -> Result:
     """`deadline` is a time of day, which other processes share."""
     options = options.replace(
         output_file="", report="", max_wall_time=min(options.max_wall_time, deadline - time.time())
@@ -43,14 +56,21 @@ def solve_quietly(model: Model, options: Options, deadline: float, own_tape: boo
         model = model.replace(
             functions=functions.rewritten(functions.graph, functions.objective, functions.sense, functions.parameters)
         )
-    return solve_model(model, Monitor(options, Log(options), Timing(), []))
+    monitor = Monitor(options, Log(options), Timing(), [])
+    monitor.callback = callback
+    return solve_model(model, monitor)
+
+
+def _calls_python(model: Model) -> bool:
+    functions = model.functions
+    return not isinstance(functions, CompiledFunctions) or any(
+        isinstance(f, PythonFunction) for f in functions.imported
+    )
 
 
 def _must_stay(model: Model, has_executor: bool) -> bool:
     """Python callbacks live in this process. Only the user's own executor may know how to send functions."""
-    if not isinstance(model.functions, CompiledFunctions):
-        return True
-    return not has_executor and any(isinstance(function, PythonFunction) for function in model.functions.imported)
+    return _calls_python(model) and not (has_executor and isinstance(model.functions, CompiledFunctions))
 
 
 class _Progress:
@@ -64,9 +84,17 @@ class _Progress:
 
 
 def solve_all(
-    models: Sequence[Model], options: Options, executor: Any, deadline: float, poll: Callable[[], None]
+    models: Sequence[Model],
+    options: Options,
+    executor: Any,
+    deadline: float,
+    poll: Callable[[], None],
+    callback: Callback | None = None,
 ) -> list[Result | BaseException]:
-    """A run that fails gives its exception. If `poll` interrupts, the unfinished runs give that."""
+    """A run that fails gives its exception. If `poll` interrupts, the unfinished runs give that.
+
+    With a `callback`, the runs are made here, one after another, so that it sees them as they happen.
+    """
     answers: dict[int, Result | BaseException] = {}
     progress = _Progress(len(models), options)
     workers = min(options.workers or os.cpu_count() or 1, len(models))
@@ -84,22 +112,28 @@ def solve_all(
 
         stack.callback(lambda: [future.cancel() for future in pending])
         given = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor  # a Dask client
-        staying = [k for k, model in enumerate(models) if _must_stay(model, given is not None)]
+        staying = [k for k, model in enumerate(models) if callback or _must_stay(model, given is not None)]
         for k in sorted(set(range(len(models))) - set(staying)):
             submit(k, given)
+
+        def run_here(k: int) -> None:
+            progress.show(len(answers))
+            poll()
+            try:
+                answers[k] = solve_quietly(models[k], options, deadline, callback=callback)
+            except Exception as error:
+                answers[k] = error
+
         try:
             for k in staying:
-                progress.show(len(answers))
-                poll()
-                try:
-                    answers[k] = solve_quietly(models[k], options, deadline)
-                except Exception as error:
-                    answers[k] = error
+                run_here(k)
             while pending:
                 progress.show(len(answers))
                 for future in wait(pending, 0.1, FIRST_COMPLETED).done:
                     k, failure = pending.pop(future), CancelledError() if future.cancelled() else future.exception()
-                    if isinstance(failure, BrokenExecutor):
+                    if isinstance(failure, _UNSENDABLE) and _calls_python(models[k]):
+                        run_here(k)
+                    elif isinstance(failure, BrokenExecutor):
                         submit(k, None)  # one death broke the user's whole pool, and ours finds out whose it was
                     else:
                         answers[k] = failure or future.result()

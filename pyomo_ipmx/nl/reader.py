@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,27 +14,24 @@ from .. import _native
 from ..errors import ModelError
 from ..options.sources import decode
 from ..problem.compiled import CompiledFunctions, compiled_model
-from ..problem.model import Factors, Model, Names, Solution
+from ..problem.model import Factors, Model, Names, Solution, chosen_objective, several_objectives
 from ..report.text import listing
+from .solution import OBJECTIVE, ROW, VARIABLE
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-
-_VARIABLE, _ROW, _OBJECTIVE = 0, 1, 2
 
 
 class _NameFiles:
     """`stub.col` and `stub.row`, read when a name is first wanted. AMPL's generic names fill any gap."""
 
-    def __init__(self, stub: str | None, m: int, objective: int) -> None:
-        self._stub, self._m, self._objective = stub, m, objective
+    def __init__(self, stub: str, m: int, objective: int, has_several: bool) -> None:
+        self._stub, self._m, self._objective, self._has_several = stub, m, objective, has_several
 
     def _read(self, suffix: str) -> list[str]:
-        if self._stub is None:
-            return []
         try:
             with open(self._stub + suffix, "rb") as file:
-                return [line.rstrip("\r") for line in decode(file.read()).split("\n")]
+                return re.split(r"\r*\n|\r", decode(file.read()))
         except OSError:
             return []
 
@@ -53,7 +51,9 @@ class _NameFiles:
 
     def objective(self) -> str:
         i = self._m + self._objective
-        return "".join(self._rows[i : i + 1]) or "the objective"
+        return "".join(self._rows[i : i + 1]) or (
+            f"_sobj[{self._objective + 1}]" if self._has_several else "the objective"
+        )
 
 
 def nl_path(stub: str | os.PathLike[str]) -> str:
@@ -72,56 +72,50 @@ def read_model(path: str, objno: int = 1) -> tuple[_native.NlFile, Model]:
     try:
         with open(path, "rb") as stream:
             file = parse(stream.read())
-        return file, model_of(file, objno, path.removesuffix(".nl"))
+        names = _NameFiles(path.removesuffix(".nl"), len(file.duals), objno - 1, len(file.maximize) > 1)
+        return file, model_of(file, objno, Names(names.variable, names.row, names.objective))
     except OSError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
 
 
-def model_of(file: _native.NlFile, objno: int = 1, stub: str | None = None, libraries: Sequence[str] = ()) -> Model:
-    """`objno` counts from 1; 0 leaves the model without an objective."""
+def suffix_values(file: _native.NlFile, name: str, kind: int, size: int, absent: float, unlisted: float) -> Vector:
+    """`absent` is the value of all if the file lacks the suffix, and `unlisted` that of those which it leaves out."""
+    entries = [(index, listed) for other, of, index, listed in file.suffixes if (other, of) == (name, kind)]
+    values = np.full(size, unlisted if entries else absent)
+    for index, listed in entries:
+        values[index] = listed
+    return values
+
+
+def model_of(file: _native.NlFile, objno: int, names: Names, libraries: Sequence[str] = ()) -> Model:
     n_objectives = len(file.maximize)
-    if objno > max(n_objectives, 1):
-        raise ModelError(f"objno is {objno}, but the model has {n_objectives} objective(s)")
-    objective = min(objno, n_objectives) - 1
+    objective = chosen_objective(objno, n_objectives)
     sense = -1 if objective >= 0 and file.maximize[objective] else 1
     x0, duals = file.x0, file.duals
-    names = _NameFiles(stub, len(duals), objective)
     imported = []
     if file.functions:
         from ..imported.library import functions_named
 
         imported = functions_named(file.functions, libraries)
 
-    suffixes = {(name, kind): (index, value) for name, kind, index, value in file.suffixes}
-
-    def suffix(name: str, kind: int, size: int, absent: float, unlisted: float) -> Vector:
-        values = np.full(size, unlisted if (name, kind) in suffixes else absent)
-        if (name, kind) in suffixes:
-            index, listed = suffixes[name, kind]
-            values[index] = listed
-        return values
-
-    n, m = len(x0), len(duals)
-    z_lower, z_upper = (suffix(name, _VARIABLE, n, np.nan, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
+    n, m, suffixes = len(x0), len(duals), {suffix[0] for suffix in file.suffixes}
+    z_lower, z_upper = (suffix_values(file, name, VARIABLE, n, np.nan, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
     start = Solution(x0, -sense * duals, sense * z_lower, -sense * z_upper)
     functions = CompiledFunctions(file.take_graph(), objective, sense, None, imported)
     model = compiled_model(functions, start, (file.x_lower, file.x_upper), (file.c_lower, file.c_upper))
     model.complementarity = [(i, j) for i, j in file.complementarity.reshape(-1, 2).tolist()]
-    model.names = Names(names.variable, names.row, names.objective)
-    model.integers = file.integers
-    if any(name == "scaling_factor" for name, _ in suffixes):
+    model.names, model.integers = names, file.integers
+    if "scaling_factor" in suffixes:
         objectives, variables, rows = (
-            suffix("scaling_factor", kind, size, 1.0, 1.0)
-            for kind, size in ((_OBJECTIVE, n_objectives), (_VARIABLE, n), (_ROW, m))
+            suffix_values(file, "scaling_factor", kind, size, 1.0, 1.0)
+            for kind, size in ((OBJECTIVE, n_objectives), (VARIABLE, n), (ROW, m))
         )
         model.user_scaling = Factors.checked(objectives[objective] if objective >= 0 else 1.0, variables, rows)
-    if ("sosno", _VARIABLE) in suffixes:
-        members = listing(suffixes["sosno", _VARIABLE][0].tolist(), names.variable)
-        raise ModelError(f"special ordered sets are not supported: {members}")
-    if n_objectives > 1 and objective >= 0:
-        model.warnings += (
-            f"The model has {n_objectives} objectives. Number {objno} is used; the option objno picks another.",
-        )
+    for name in sorted(suffixes & {"sosno", "sos"}):
+        if members := suffix_values(file, name, VARIABLE, n, 0.0, 0.0).nonzero()[0].tolist():
+            listed = listing(members, names.variable)
+            model.warnings += (f"Special ordered sets are ignored. Any of these variables may be nonzero: {listed}.",)
+    model.warnings += several_objectives(n_objectives, names) if objective >= 0 else ()
     return model

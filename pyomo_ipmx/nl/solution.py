@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,15 @@ if TYPE_CHECKING:
     from ..arrays import Indices, Vector
     from ..result import Result
 
-_REAL_VARIABLE_SUFFIX = 4
+VARIABLE, ROW, OBJECTIVE = 0, 1, 2  # what a suffix belongs to
+_REAL = 4
+
+
+class OutputSuffix(NamedTuple):
+    name: str
+    kind: int
+    positions: Indices
+    values: Vector
 
 
 def sol_message(result: Result) -> str:
@@ -26,10 +34,10 @@ def sol_message(result: Result) -> str:
     return " ".join([f"ipmx {__version__}: {first}" + "." * (bool(rest) and not first.endswith(".")), *rest])
 
 
-def _suffixes(result: Result) -> Iterator[tuple[bytes, Indices, Vector]]:
-    for name, values in ((b"ipopt_zU_out", result.z_upper), (b"ipopt_zL_out", result.z_lower)):
+def bound_multipliers(result: Result) -> Iterator[OutputSuffix]:
+    for name, values in (("ipopt_zU_out", result.z_upper), ("ipopt_zL_out", result.z_lower)):
         index = values.nonzero()[0]
-        yield name, index, values[index]
+        yield OutputSuffix(name, VARIABLE, index, values[index])
 
 
 def _counts(file: NlFile, result: Result) -> list[int]:
@@ -37,7 +45,7 @@ def _counts(file: NlFile, result: Result) -> list[int]:
     return [len(file.options) + 2 * (file.vbtol is not None), *file.options, m, m, n, n]
 
 
-def _text(file: NlFile, result: Result) -> Iterator[bytes]:
+def _text(file: NlFile, result: Result, objective: int, suffixes: list[OutputSuffix]) -> Iterator[bytes]:
     yield b" \n" + sol_message(result).encode(errors="backslashreplace") + b"\n\n"
     if file.options:
         lines = ["Options", *_counts(file, result), *([] if file.vbtol is None else [file.vbtol]), ""]
@@ -46,13 +54,13 @@ def _text(file: NlFile, result: Result) -> Iterator[bytes]:
     yield format_lines(result.duals, no_index)
     yield format_lines(result.x, no_index)
     # Written even if the header does not ask for it: a reader that finds no status assumes success.
-    yield b"objno 0 %d\n" % result.status.code
-    for name, index, values in _suffixes(result) if file.flags & 1 else ():
-        yield b"suffix %d %d %d 0 0\n%s\n" % (_REAL_VARIABLE_SUFFIX, len(index), len(name) + 1, name)
+    yield b"objno %d %d\n" % (objective, result.status.code)
+    for name, kind, index, values in suffixes:
+        yield b"suffix %d %d %d 0 0\n%s\n" % (_REAL | kind, len(index), len(name) + 1, name.encode())
         yield format_lines(values, index)
 
 
-def _binary(file: NlFile, result: Result) -> Iterator[bytes]:
+def _binary(file: NlFile, result: Result, objective: int, suffixes: list[OutputSuffix]) -> Iterator[bytes]:
     def record(body: bytes, uncounted: bytes = b"") -> bytes:
         length = struct.pack("=i", len(body))
         return length + body + uncounted + length
@@ -62,20 +70,21 @@ def _binary(file: NlFile, result: Result) -> Iterator[bytes]:
         vbtol = b"" if file.vbtol is None else struct.pack("=d", file.vbtol)
         yield record(b"Options" + np.array(_counts(file, result), np.int32).tobytes(), vbtol)
     yield record(result.duals.tobytes()) + record(result.x.tobytes())
-    yield record(struct.pack("=2i", 0, result.status.code))
-    for name, index, values in _suffixes(result) if file.flags & 1 else ():
+    yield record(struct.pack("=2i", objective, result.status.code))
+    for name, kind, index, values in suffixes:
         pairs = np.empty(len(index), [("index", np.int32), ("value", float)])
         pairs["index"], pairs["value"] = index, values
-        sizes = struct.pack("=4i", _REAL_VARIABLE_SUFFIX, len(index), len(name) + 1, 0)
-        yield record(b"\nSuffix\n" + sizes + name + b"\0" + pairs.tobytes())
+        sizes = struct.pack("=4i", _REAL | kind, len(index), len(name) + 1, 0)
+        yield record(b"\nSuffix\n" + sizes + name.encode() + b"\0" + pairs.tobytes())
 
 
-def write_solution(path: str, file: NlFile, result: Result) -> None:
+def write_solution(path: str, file: NlFile, result: Result, objno: int, further: Sequence[OutputSuffix]) -> None:
     """A reader sees the old file or the whole new one, never a part."""
+    suffixes = [*bound_multipliers(result), *further] if file.flags & 1 else []
     partial = f"{path}.{os.urandom(4).hex()}.part"
     try:
         with open(partial, "xb") as stream:
-            stream.writelines(_binary(file, result) if file.binary else _text(file, result))
+            stream.writelines((_binary if file.binary else _text)(file, result, objno - 1, suffixes))
         os.replace(partial, path)
     except BaseException:
         with suppress(OSError):

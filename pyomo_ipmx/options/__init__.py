@@ -19,6 +19,7 @@ class Options(
     general.Derivatives,
     general.Start,
     general.Multistart,
+    general.Sensitivity,
     line_search.BarrierParameter,
     line_search.LineSearch,
     line_search.Restoration,
@@ -28,7 +29,10 @@ class Options(
     variants.TrustRegion,
     general.LinearAlgebra,
 ):
-    """Checked values. `given` holds those that the user set, and `ignored` the settings without effect."""
+    """Checked values. `given` holds those that the user set, and `ignored` the settings that never have an effect.
+
+    `unread` names the given options that steer a method and that nothing has read so far. Copies share it.
+    """
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         self.given: dict[str, Any] = {}
@@ -41,7 +45,10 @@ class Options(
             else:
                 self.given[name] = option.convert(value)
         vars(self).update(_DEFAULTS, **self.given)
-        if not 0 < abs(self.obj_scaling_factor) < float("inf"):
+        self.unread = self.given.keys() & _STEERING
+        for name in self.unread:
+            del vars(self)[name]
+        if not 0 < abs(self.given.get("obj_scaling_factor", 1.0)) < float("inf"):
             raise OptionError("option obj_scaling_factor must be finite and not 0")
 
     def replace(self, **changes: Any) -> Options:
@@ -60,6 +67,8 @@ def declared_in(section: type) -> list[Option[Any]]:
 
 DECLARED = {option.name: option for section in Options.__bases__ for option in declared_in(section)}
 _DEFAULTS = {name: option.default for name, option in DECLARED.items()}
+_ALWAYS_ACTING = general.Output, general.Sensitivity
+_STEERING = {o.name for section in Options.__bases__ if section not in _ALWAYS_ACTING for o in declared_in(section)}
 _ALIASES = {"maxit": "max_iter", "outlev": "print_level"}
 
 

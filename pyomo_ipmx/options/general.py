@@ -35,6 +35,7 @@ class Stopping:
     diverging_iterates_tol = Real(1e20, "A variable beyond this size means that the model is unbounded.")
     s_max = Real(100.0, "Multipliers larger than this, on average, loosen the scaled error in proportion.")
     mu_target = Real(0.0, "The complementarity to aim for.", least=0)
+    halt_on_ampl_error = Switch(False, "Stop where a function or a derivative is first undefined, and name it.")
     max_iter = Integer(3000, "Iteration limit, for all attempts together.")
     max_wall_time = Real(1e20, "Limit on elapsed seconds.")
     max_cpu_time = Real(1e20, "Limit on the process's CPU seconds.")
@@ -51,7 +52,7 @@ class Output:
     print_user_options = Switch(False, "List the options that were set.")
     print_timing_statistics = Switch(False, "Show the time taken by each phase.")
     sb = Switch(False, "Accepted in silence: there is no banner to suppress.")
-    option_file_name = FileName("Read this options file instead of `ipmx.opt` and `ipopt.opt`.")
+    option_file_name = FileName("Read this options file instead of `ipmx.opt` and `ipopt.opt`.", ipopt="ipopt.opt")
     report = FileName("Write a self-contained HTML page about the solve to this file.")
     wantsol = Integer(
         0,
@@ -85,12 +86,12 @@ class Derivatives:
     hessian_approximation = Choice(
         "exact limited-memory", "L-BFGS needs no second derivatives, and is used anyway where some are missing."
     )
-    limited_memory_max_history = Integer(10, "How many steps L-BFGS remembers.")
+    limited_memory_max_history = Integer(10, "How many steps L-BFGS remembers.", ipopt="6")
     derivative_test = Choice(
         "none first-order second-order only-second-order",
         "Compare with finite differences near the start, before solving.",
     )
-    derivative_test_perturbation = Real(1e-6, "Relative step of those central differences.")
+    derivative_test_perturbation = Real(1e-6, "Relative step of those central differences.", ipopt="1e-08")
     derivative_test_tol = Real(1e-4, "A larger relative difference is reported.")
     derivative_test_print_all = Switch(False, "Report every nonzero entry.")
 
@@ -106,6 +107,15 @@ class Multistart:
         10.0, "Where a bound is missing, starts lie this far from the model's own, relative to its size."
     )
     workers = Integer(0, "Local processes for multistart and batches; 0 means one for each processor.", most=1024)
+
+
+class Sensitivity:
+    """sIPOPT's protocol"""
+
+    run_sens = Switch(False, "Estimate the solution for other parameters: see [sensitivity](workflows.md#sipopt).")
+    n_sens_steps = Integer(1, "How many sets of parameters there are.")
+    compute_red_hessian = Switch(False, "Print the inverse reduced Hessian in the variables marked `red_hessian`.")
+    rh_eigendecomp = Switch(False, "Print its eigenvalues too.")
 
 
 class Start:
@@ -126,11 +136,11 @@ class Start:
     warm_start_init_point = Switch(
         False, "Stay near the given point, and use the given multipliers or those of the last solve."
     )
-    warm_start_bound_push = Real(1e-9, "`bound_push` in a warm start.")
-    warm_start_bound_frac = Real(1e-9, "`bound_frac` in a warm start.", below=0.5000001)
-    warm_start_slack_bound_push = Real(1e-9, "`slack_bound_push` in a warm start.")
-    warm_start_slack_bound_frac = Real(1e-9, "`slack_bound_frac` in a warm start.", below=0.5000001)
-    warm_start_mult_bound_push = Real(1e-9, "Smallest bound multiplier in a warm start.")
+    warm_start_bound_push = Real(1e-9, "`bound_push` in a warm start.", ipopt="0.001")
+    warm_start_bound_frac = Real(1e-9, "`bound_frac` in a warm start.", below=0.5000001, ipopt="0.001")
+    warm_start_slack_bound_push = Real(1e-9, "`slack_bound_push` in a warm start.", ipopt="0.001")
+    warm_start_slack_bound_frac = Real(1e-9, "`slack_bound_frac` in a warm start.", below=0.5000001, ipopt="0.001")
+    warm_start_mult_bound_push = Real(1e-9, "Smallest bound multiplier in a warm start.", ipopt="0.001")
 
 
 class LinearAlgebra:
@@ -140,6 +150,7 @@ class LinearAlgebra:
         "ldl feral",
         "`ldl` is ours, and turns to `feral` when a solution is inaccurate. `feral` always pivots fully.",
         others="ma27 ma57 ma77 ma86 ma97 mumps pardiso pardisomkl spral wsmp custom",
+        ipopt="by build",
     )
     pivot_tolerance = Real(1e-8, "`ldl` refuses a pivot that would put an entry above 1 / this into L.", below=0.5)
     max_refinement_steps = Integer(10, "Most steps of iterative refinement in a solve.")

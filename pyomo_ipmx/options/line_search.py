@@ -7,15 +7,25 @@ class BarrierParameter:
     """Barrier parameter"""
 
     mu_strategy = Choice(
-        "monotone adaptive", "Lower mu when its barrier problem is solved, or choose it anew at each step."
+        "monotone adaptive",
+        "Lower mu when its barrier problem is solved, or choose it anew at each step. "
+        "Left unset, `method=auto` begins with `adaptive`.",
+        ipopt="always monotone",
     )
-    mu_oracle = Choice("quality-function probing average", "How the adaptive rule chooses.", others="loqo")
+    mu_oracle = Choice(
+        "quality-function probing average",
+        "How the adaptive rule chooses. Left unset, it is `probing` for linear and quadratic programs.",
+        others="loqo",
+        ipopt="always quality-function",
+    )
     corrector_type = Choice(
         "none affine",
-        "`affine` adds Mehrotra's corrector to an adaptive step wherever that lengthens it.",
+        "`affine` adds Mehrotra's corrector to an adaptive step wherever that lengthens it. "
+        "Left unset, `method=auto` uses it on most models.",
         others="primal-dual",
+        ipopt="always none",
     )
-    mu_min = Real(1e-11, "Smallest mu of the adaptive rule.")
+    mu_min = Real(1e-11, "Smallest mu. Left unset, it yields to a tolerance that needs a smaller one.")
     mu_max = Real(1e5, "Largest mu of the adaptive rule.")
     mu_init = Real(0.1, "First barrier parameter.")
     barrier_tol_factor = Real(10.0, "A barrier problem is solved when its error is at most this times mu.")
@@ -39,8 +49,8 @@ class LineSearch:
     gamma_theta = Real(1e-5, "Required gain in feasibility, eq. (18a).", below=1)
     gamma_phi = Real(1e-8, "Required gain in the barrier function, eq. (18b).", below=1)
     delta = Real(1.0, "Factor of the switching condition, eq. (19).")
-    s_theta = Real(1.1, "Power of the violation in eq. (19).", above=1, below=3)
-    s_phi = Real(2.3, "Power of the slope in eq. (19).", above=1, below=3)
+    s_theta = Real(1.1, "Power of the violation in eq. (19).", above=1)
+    s_phi = Real(2.3, "Power of the slope in eq. (19).", above=1)
     theta_max_fact = Real(1e4, "The violation may grow to this multiple of the first.")
     theta_min_fact = Real(1e-4, "Below this multiple of the first violation, a descent step must pass the Armijo test.")
     obj_max_inc = Real(5.0, "Orders of magnitude by which a step may raise the barrier function.", above=1)

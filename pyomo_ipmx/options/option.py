@@ -12,18 +12,25 @@ T = TypeVar("T")
 
 
 class Option(Generic[T]):
-    """A class attribute of `Options`. On an instance it reads as the option's value."""
+    """A class attribute of `Options`. On an instance it reads as the option's value.
+
+    `ipopt` is Ipopt's default, where that differs.
+    """
 
     kind = ""
 
-    def __init__(self, default: T, help: str) -> None:
-        self.default, self.help = default, help
+    def __init__(self, default: T, help: str, ipopt: str = "") -> None:
+        self.default, self.help, self.ipopt = default, help, ipopt
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, instance: object, owner: type) -> T:
-        return self.default
+    def __get__(self, instance: Any, owner: type) -> T:
+        """Only a user's value that has not been read yet gets here: see `Options.unread`."""
+        if instance is None:
+            return self.default
+        instance.unread.discard(self.name)
+        return vars(instance).setdefault(self.name, instance.given[self.name])
 
     def convert(self, value: Any) -> T:
         raise NotImplementedError
@@ -51,9 +58,16 @@ class Real(Option[float]):
     """Above `above` and below `below`, or at least `least`."""
 
     def __init__(
-        self, default: float, help: str, *, above: float = 0.0, below: float = inf, least: float | None = None
+        self,
+        default: float,
+        help: str,
+        *,
+        above: float = 0.0,
+        below: float = inf,
+        least: float | None = None,
+        ipopt: str = "",
     ) -> None:
-        super().__init__(default, help)
+        super().__init__(default, help, ipopt)
         self._above, self._below, self._least = above, below, least
         limits = [f">= {least:g}"] if least is not None else [f"> {above:g}"] * (above > -inf)
         self.kind = " ".join(["a number", " and ".join(limits + [f"< {below:g}"] * (below < inf))]).strip()
@@ -67,8 +81,8 @@ class Real(Option[float]):
 
 
 class Integer(Option[int]):
-    def __init__(self, default: int, help: str, *, least: int = 0, most: float = inf) -> None:
-        super().__init__(default, help)
+    def __init__(self, default: int, help: str, *, least: int = 0, most: float = inf, ipopt: str = "") -> None:
+        super().__init__(default, help, ipopt)
         self._least, self._most = least, most
         self.kind = f"an integer >= {least}" if most == inf else f"an integer from {least} to {most}"
 
@@ -92,9 +106,9 @@ class Switch(Option[bool]):
 class Choice(Option[str]):
     """One of the words in `choices`, of which the first is the default. Ipopt's `others` are accepted too."""
 
-    def __init__(self, choices: str, help: str, *, others: str = "") -> None:
+    def __init__(self, choices: str, help: str, *, others: str = "", ipopt: str = "") -> None:
         self._choices, self._others = choices.split(), others.split()
-        super().__init__(self._choices[0], help)
+        super().__init__(self._choices[0], help, ipopt)
         self.kind = "one of " + ", ".join(self._choices)
 
     def convert(self, value: Any) -> str:
@@ -104,14 +118,14 @@ class Choice(Option[str]):
         return word
 
     def has_no_effect(self, value: Any) -> bool:
-        return str(value).lower() in self._others
+        return str(value).lower().replace("_", "-") in self._others
 
 
 class FileName(Option[str]):
     kind = "a file name"
 
-    def __init__(self, help: str) -> None:
-        super().__init__("", help)
+    def __init__(self, help: str, *, ipopt: str = "") -> None:
+        super().__init__("", help, ipopt)
 
     def convert(self, value: Any) -> str:
         if not isinstance(value, (str, os.PathLike)) or "\0" in os.fspath(value):

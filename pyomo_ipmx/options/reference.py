@@ -13,8 +13,11 @@ _INTRODUCTION = """\
 This page is generated from the declarations: `python -m pyomo_ipmx.options.reference > docs/options.md`.
 
 An option has Ipopt's name wherever the meaning is the same. Every other Ipopt keyword is accepted, and the log notes
-once that it has no effect. [Pyomo](pyomo.md) and [AMPL](ampl.md) say where options can be set; equation numbers refer
-to [WB06](architecture.md#references).
+once that it has no effect. It also names any option below that you set and that the solve never came to use.
+Where Ipopt's default differs, it stands in brackets.
+
+[Pyomo](pyomo.md) and [AMPL](ampl.md) say where options can be set; equation numbers refer to
+[WB06](architecture.md#references).
 """
 
 
@@ -35,7 +38,10 @@ def reference_page() -> str:
     lines = [_INTRODUCTION]
     for section in Options.__bases__:
         lines += [f"## {section.__doc__}\n", "| Option | Default | Values | Meaning |", "|---|---|---|---|"]
-        lines += [f"| `{o.name}` | {_default(o)} | {o.kind} | {o.help} |" for o in declared_in(section)]
+        lines += [
+            f"| `{o.name}` | {_default(o)}{f' (Ipopt: {o.ipopt})' if o.ipopt else ''} | {o.kind} | {o.help} |"
+            for o in declared_in(section)
+        ]
         lines.append("")
     return "\n".join(lines)
 

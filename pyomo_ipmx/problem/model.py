@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..errors import ModelError
+from ..report.text import printable
+
 if TYPE_CHECKING:
     from .._native import Sparsity
     from ..arrays import Indices, Vector
@@ -64,6 +67,7 @@ class Names(NamedTuple):
     variable: Callable[[int], str] = "x[{}]".format
     row: Callable[[int], str] = "c[{}]".format
     objective: Callable[[], str] = lambda: "the objective"
+    expression: Callable[[int], str] = lambda k: ""  # of a defined variable, if it has one
 
 
 class Model:
@@ -87,6 +91,7 @@ class Model:
         self.has_hessian = True
         self.warnings: tuple[str, ...] = ()
         self.user_scaling: Factors | None = None
+        self.is_always_scaled = False  # by those factors, whatever the options say
         self.row_degrees: Indices = np.full(self.m, GENERAL)
         self.objective_degree = GENERAL
 
@@ -108,3 +113,19 @@ def cold_start(x: Vector, m: int) -> Solution:
     """A start that knows no multipliers. NaN marks a bound multiplier as not given."""
     unknown = np.full(len(x), np.nan)
     return Solution(x, np.zeros(m), unknown, unknown)
+
+
+def chosen_objective(objno: int, count: int) -> int:
+    """`objno` counts from 1, and 0 means none. The index counts from 0, and -1 means none."""
+    if objno > max(count, 1):
+        raise ModelError(f"objno is {objno}, but the model has {count} objective(s)")
+    return min(objno, count) - 1
+
+
+def several_objectives(count: int, names: Names) -> tuple[str, ...]:
+    """The warning, if one is due."""
+    if count < 2:
+        return ()
+    return (
+        f"The model has {count} objectives. {printable(names.objective())} is used; the option objno picks another.",
+    )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import Sparsity
-from .model import Factors, Model, Names, Solution
+from .model import Factors, Model, Solution
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
@@ -48,8 +48,8 @@ class Reduction:
             c_lower=original.c_lower[rows],
             c_upper=original.c_upper[rows],
             row_degrees=original.row_degrees[rows],
-            names=Names(
-                lambda j: names.variable(int(variables[j])), lambda i: names.row(int(rows[i])), names.objective
+            names=names._replace(
+                variable=lambda j: names.variable(int(variables[j])), row=lambda i: names.row(int(rows[i]))
             ),
             user_scaling=factors and Factors(factors.objective, factors.variables[variables], factors.rows[rows]),
         )

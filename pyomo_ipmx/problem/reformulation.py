@@ -152,8 +152,9 @@ class Reformulation:
         smooth.names = Names(
             lambda j: model.names.variable(j) if j < model.n else variables[j - model.n][2],
             lambda i: model.names.row(i) if i < model.m else rows[i - model.m][2],
-            model.names.objective,
+            *model.names[2:],
         )
+        smooth.is_always_scaled = model.is_always_scaled
         if factors := model.user_scaling:
             smooth.user_scaling = Factors(
                 factors.objective, extended(factors.variables, 1.0), extended(factors.rows, 1.0, len(rows))

@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 
 def choose_factors(model: Model, options: Options) -> Factors:
     factors = Factors(1.0, np.ones(model.n), np.ones(model.m))
-    if options.nlp_scaling_method == "user-scaling":
+    if options.nlp_scaling_method == "user-scaling" or model.is_always_scaled:
         factors = model.user_scaling or factors
-    elif options.nlp_scaling_method != "none":
-        factors = gradient_factors(model, options)
+    if options.nlp_scaling_method == "gradient-based":
+        further = gradient_factors(Scaling(model, factors).model if model.is_always_scaled else model, options)
+        factors = Factors(factors.objective * further.objective, factors.variables, factors.rows * further.rows)
     return factors._replace(objective=factors.objective * options.obj_scaling_factor)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import isfinite
 from time import perf_counter
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,14 @@ def relaxed(lower: Vector, upper: Vector, options: Options) -> tuple[Vector, Vec
     return lower - margin(lower), upper + margin(upper)
 
 
+class Halted(Exception):  # noqa: N818
+    """The option `halt_on_ampl_error` has met a point at which the model is undefined."""
+
+    def __init__(self, x: Vector) -> None:
+        super().__init__()
+        self.x = x
+
+
 class StandardForm(BarrierProblem):
     """c(w) is body - right-hand side for an equality, and body - s for an inequality."""
 
@@ -45,7 +54,7 @@ class StandardForm(BarrierProblem):
         self.factors = self.scaling.factors
         self.model = model = self.scaling.model
         self._functions = model.functions
-        self._timing = timing
+        self._timing, self._halts = timing, options.halt_on_ampl_error
         self.is_equality = model.c_lower == model.c_upper
         self._right_hand_side = np.where(self.is_equality, model.c_lower, 0.0)
         rows = (~self.is_equality).nonzero()[0]
@@ -64,7 +73,12 @@ class StandardForm(BarrierProblem):
         started = perf_counter()
         values = self._functions.values(x)
         self._timing.add("function values", started)
+        self._halt_unless_finite(x, values[0], values[1])
         return values
+
+    def _halt_unless_finite(self, x: Vector, f: float, *vectors: Vector) -> None:
+        if self._halts and not isfinite(f + sum(map(norm_1, vectors))):
+            raise Halted(x / self.factors.variables)
 
     def evaluate(self, w: Vector, d: Vector) -> Point:
         return self.point_with(w, d, *self.values(w[: self.n_x]))
@@ -85,6 +99,7 @@ class StandardForm(BarrierProblem):
         started = perf_counter()
         gradient, jacobian = self._functions.derivatives(point.w[: self.n_x])
         self._timing.add("first derivatives", started)
+        self._halt_unless_finite(point.x, 0.0, gradient, jacobian)
         return np.concatenate((gradient, self._slack_zeros)) if self.n_slacks else gradient, jacobian
 
     def hessian(self, point: Point, y: Vector, objective_factor: float = 1.0) -> Hessian:
@@ -107,5 +122,7 @@ class StandardForm(BarrierProblem):
     def solution(self, point: Point, y: Vector, z: Vector) -> Solution:
         """The unscaled solution, inside the stated bounds."""
         z_lower, z_upper = self.bounds.split(z)
+        # Rounding may leave an idle row's multiplier on the side of a limit that the row does not have.
+        y = np.where(np.isinf(np.where(y > 0, self.model.c_upper, self.model.c_lower)), 0.0, y)
         solution = self.scaling.restore(Solution(point.x, y, z_lower[: self.n_x], z_upper[: self.n_x]))
         return solution._replace(x=np.minimum(np.maximum(solution.x, self.unscaled.x_lower), self.unscaled.x_upper))

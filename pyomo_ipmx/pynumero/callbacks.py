@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,8 +16,25 @@ from ..errors import ModelError
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
 
-# How NLPs say that a function is undefined at a point.
-UNDEFINED = (PyNumeroEvaluationError, ArithmeticError)
+_DOMAIN_ERROR = re.compile("math domain error|expected a (positive|nonnegative|finite|number)")
+_SAMPLES = 3
+
+
+class UndefinedError(Exception):
+    """The user's function has no value at this point."""
+
+
+@contextmanager
+def domain_errors() -> Iterator[None]:
+    """`math.sqrt` and its kin raise a plain ValueError, which must be told from others, such as a wrong shape."""
+    try:
+        yield
+    except (PyNumeroEvaluationError, ArithmeticError) as error:
+        raise UndefinedError from error
+    except ValueError as error:
+        if not _DOMAIN_ERROR.match(str(error)):
+            raise
+        raise UndefinedError from error
 
 
 def flat(vector: Any) -> Vector:
@@ -56,12 +74,20 @@ class FixedPattern:
 
 
 def samples_near(x0: Vector, lower: Vector, upper: Vector, matrix_at: Callable[[Vector], Any]) -> list[Any]:
-    """A matrix built from dense values drops its zeros, so patterns are also taken at generic points."""
-    low, high = np.fmax(lower, np.fmin(x0, upper) - 1), np.fmin(upper, np.fmax(x0, lower) + 1)
-    draw, samples = np.random.default_rng(0), []
-    for x in (np.clip(x0, lower, upper), *(low + (high - low) * draw.uniform(0.05, 0.95, len(x0)) for _ in range(2))):
-        with suppress(*UNDEFINED), np.errstate(all="ignore"):
-            samples.append(matrix_at(x).tocoo(copy=True))
+    """A matrix built from dense values drops its zeros, so patterns are also taken at generic points.
+
+    The user never asked for those, so whatever goes wrong there only draws the next one nearer to the start.
+    """
+    start, draw, samples = np.clip(x0, lower, upper), np.random.default_rng(0), []
+    with np.errstate(all="ignore"):
+        with suppress(UndefinedError), domain_errors():
+            samples.append(matrix_at(start).tocoo(copy=True))
+        for radius in (1.0, 1.0, 0.1, 0.1, 1e-2, 1e-3, 1e-4, 1e-6):
+            low, high = np.fmax(lower, start - radius), np.fmin(upper, start + radius)
+            with suppress(Exception):
+                samples.append(matrix_at(low + (high - low) * draw.uniform(0.05, 0.95, len(x0))).tocoo(copy=True))
+            if len(samples) == _SAMPLES:
+                break
     if not samples:
         raise ModelError("the derivatives are undefined at and around the start, so their sparsity is unknown")
     return samples

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._native import Sparsity
 from ..problem.model import Factors, Model, Names, cold_start
-from .callbacks import UNDEFINED, FixedPattern, flat, samples_near
+from .callbacks import FixedPattern, UndefinedError, domain_errors, flat, samples_near
 
 if TYPE_CHECKING:
     from pyomo.contrib.pynumero.interfaces.nlp import NLP
@@ -51,21 +52,24 @@ class ForeignFunctions:
 
     def _move_to(self, x: Vector) -> None:
         if self._x is None or not np.array_equal(x, self._x):
-            self._x = x.copy()
+            self._x = None
             self._nlp.set_primals(x.copy())
+            self._x = x.copy()
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         try:
-            self._move_to(x)
-            return float(self._nlp.evaluate_objective()), flat(self._nlp.evaluate_constraints())
-        except UNDEFINED:
+            with domain_errors():
+                self._move_to(x)
+                return float(self._nlp.evaluate_objective()), flat(self._nlp.evaluate_constraints())
+        except UndefinedError:
             return np.nan, np.full(self._m, np.nan)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         try:
-            self._move_to(x)
-            return flat(self._nlp.evaluate_grad_objective()), self._jacobian.values(self._nlp.evaluate_jacobian())
-        except UNDEFINED:
+            with domain_errors():
+                self._move_to(x)
+                return flat(self._nlp.evaluate_grad_objective()), self._jacobian.values(self._nlp.evaluate_jacobian())
+        except UndefinedError:
             return np.full(self._n, np.nan), np.full(self.jacobian_pattern.nnz, np.nan)
 
     def _hessian_matrix(self, y: Vector, objective_factor: float) -> Any:
@@ -76,9 +80,10 @@ class ForeignFunctions:
     def hessian(self, x: Vector, y: Vector, objective_factor: float) -> Vector:
         pattern = self._hessian
         try:
-            self._move_to(x)
-            return pattern.values(self._hessian_matrix(y, objective_factor))
-        except UNDEFINED:
+            with domain_errors():
+                self._move_to(x)
+                return pattern.values(self._hessian_matrix(y, objective_factor))
+        except UndefinedError:
             return np.full(pattern.pattern.nnz, np.nan)
 
 
@@ -99,6 +104,7 @@ def model_of_nlp(nlp: NLP, wants_hessian: bool) -> Model:
             f"solve() takes a PyNumero NLP, not a {type(nlp).__name__}; for a Pyomo model use SolverFactory('ipmx')"
         )
     x0, lower, upper = flat(nlp.init_primals()), flat(nlp.primals_lb()), flat(nlp.primals_ub())
+    x0[np.isnan(x0)] = 0.0  # as a ProjectedNLP marks a variable that it has added
     start = cold_start(x0, nlp.n_constraints())._replace(y=flat(nlp.init_duals()))
     functions = ForeignFunctions(nlp, x0, lower, upper)
     model = Model(
@@ -109,7 +115,9 @@ def model_of_nlp(nlp: NLP, wants_hessian: bool) -> Model:
     )
     model.has_hessian = wants_hessian and functions.has_hessian()
     model.names = Names(_lookup(nlp.primals_names), _lookup(nlp.constraint_names))
-    objective, variables, rows = nlp.get_obj_scaling(), nlp.get_primals_scaling(), nlp.get_constraints_scaling()
+    objective, variables, rows = nlp.get_obj_scaling(), None, nlp.get_constraints_scaling()
+    with suppress(TypeError):  # which a ProjectedNLP raises if the NLP beneath it has no factors
+        variables = nlp.get_primals_scaling()
     model.user_scaling = Factors.checked(
         objective or 1.0,
         np.ones(model.n) if variables is None else flat(variables),

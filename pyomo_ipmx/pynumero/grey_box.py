@@ -11,7 +11,7 @@ from scipy.sparse import coo_matrix, vstack
 
 from .._native import Sparsity
 from ..problem.model import GENERAL, Factors, Model
-from .callbacks import UNDEFINED, FixedPattern, flat, samples_near
+from .callbacks import FixedPattern, UndefinedError, domain_errors, flat, samples_near
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
@@ -120,10 +120,11 @@ class _WithBoxes:
         f, *parts = self._base.values(x)
         for box in self._boxes:
             try:
-                rows = box.move_to(x[box.inputs]).rows()
-                rows[box.m - len(box.outputs) :] -= x[box.outputs]
-                f += self._sense * float(box.external.evaluate_objective()) if box.has_objective else 0.0
-            except UNDEFINED:
+                with domain_errors():
+                    rows = box.move_to(x[box.inputs]).rows()
+                    rows[box.m - len(box.outputs) :] -= x[box.outputs]
+                    f += self._sense * float(box.external.evaluate_objective()) if box.has_objective else 0.0
+            except UndefinedError:
                 f, rows = np.nan if box.has_objective else f, np.full(box.m, np.nan)
             parts.append(rows)
         return f, np.concatenate(parts)
@@ -131,11 +132,15 @@ class _WithBoxes:
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         gradient, *parts = self._base.derivatives(x)
         try:
-            for box in self._boxes:
-                parts += [box.jacobian.values(box.move_to(x[box.inputs]).jacobian_matrix()), -np.ones(len(box.outputs))]
-                if box.has_objective:
-                    np.add.at(gradient, box.inputs, self._sense * flat(box.external.evaluate_grad_objective()))
-        except UNDEFINED:
+            with domain_errors():
+                for box in self._boxes:
+                    parts += [
+                        box.jacobian.values(box.move_to(x[box.inputs]).jacobian_matrix()),
+                        -np.ones(len(box.outputs)),
+                    ]
+                    if box.has_objective:
+                        np.add.at(gradient, box.inputs, self._sense * flat(box.external.evaluate_grad_objective()))
+        except UndefinedError:
             return gradient * np.nan, np.full(self.jacobian_pattern.nnz, np.nan)
         return gradient, np.bincount(self._position, np.concatenate(parts), self.jacobian_pattern.nnz).astype(float)
 
@@ -143,13 +148,14 @@ class _WithBoxes:
         pattern, position, weights = self._hessian
         parts = [self._base.hessian(x, y[: self._ends[0]], objective_factor)]
         try:
-            for box, start, end in zip(self._boxes, self._ends, self._ends[1:], strict=False):
-                parts.append(
-                    box.hessian.values(
-                        box.move_to(x[box.inputs]).hessian_matrix(y[start:end], self._sense * objective_factor)
+            with domain_errors():
+                for box, start, end in zip(self._boxes, self._ends, self._ends[1:], strict=False):
+                    parts.append(
+                        box.hessian.values(
+                            box.move_to(x[box.inputs]).hessian_matrix(y[start:end], self._sense * objective_factor)
+                        )
                     )
-                )
-        except UNDEFINED:
+        except UndefinedError:
             return np.full(pattern.nnz, np.nan)
         return np.bincount(position, weights * np.concatenate(parts), pattern.nnz).astype(float)
 

@@ -213,7 +213,7 @@ class ModelNLP(ExtendedNLP):
         return _defined(self._functions.values(self._x)[1], "constraints", out)
 
     def evaluate_eq_constraints(self, out: Vector | None = None) -> Vector:
-        return _defined(self._functions.values(self._x)[1][self._eq], "constraints", out)
+        return _defined((self._functions.values(self._x)[1] - self._model.c_lower)[self._eq], "constraints", out)
 
     def evaluate_ineq_constraints(self, out: Vector | None = None) -> Vector:
         return _defined(self._functions.values(self._x)[1][self._ineq], "constraints", out)

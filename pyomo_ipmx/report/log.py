@@ -33,7 +33,7 @@ class Log:
         self._streams = [(stream, options.print_level) for stream in streams]
         self._file: TextIO | None = None
         self.notes: list[str] = []  # for the head of the log
-        self._rows = 0
+        self._rows, self._sense = 0, 1
         self._flushed = 0.0
         if options.output_file:
             try:
@@ -66,11 +66,17 @@ class Log:
     def write(self, level: int, text: str) -> None:
         for stream, wanted in self._streams:
             if level <= wanted:
-                stream.write(text + "\n")
+                try:
+                    stream.write(text + "\n")
+                except UnicodeEncodeError:  # a name that the console cannot show
+                    stream.write(text.encode("ascii", "backslashreplace").decode() + "\n")
 
     def begin(self, model: Model, warnings: list[str]) -> None:
-        options = self._options
-        self.write(OUTCOME, f"This is ipmx {__version__}, running with linear solver {options.linear_solver}.\n")
+        options, self._sense = self._options, model.sense
+        self.write(
+            OUTCOME,
+            f"This is ipmx {__version__}, running with linear solver {options.given.get('linear_solver', 'ldl')}.\n",
+        )
         if options.print_user_options:
             self.write(OUTCOME, "".join(f"Option {name} = {value}\n" for name, value in options.given.items()))
         if options.ignored:
@@ -100,7 +106,8 @@ class Log:
         shift = f"{log10(row.hessian_shift):5.1f}" if row.hessian_shift > 0 else "   - "
         self.write(
             ITERATIONS,
-            f"{row.number:4d}{'r' if row.restoring else ' '}{row.objective:14.7e} {row.constraint_violation:7.2e} "
+            f"{row.number:4d}{'r' if row.restoring else ' '}{self._sense * row.objective:14.7e} "
+            f"{row.constraint_violation:7.2e} "
             f"{row.dual_infeasibility:7.2e} {log10(max(row.mu, 1e-99)):5.1f} {row.step_norm:7.2e} {shift} "
             f"{row.dual_step_length:7.2e} {row.primal_step_length:7.2e}{row.tag}{row.trials:3d}{remark}",
         )
@@ -108,8 +115,12 @@ class Log:
             self._flush()
 
     def end(self, result: Result, timing: Timing) -> None:
-        if self._level < OUTCOME:
-            return
+        if self._level >= OUTCOME:
+            self._outcome(result, timing)
+        if unread := sorted(self._options.unread):
+            self.write(WARNINGS, f"Note: these options had no effect on this solve: {', '.join(unread)}")
+
+    def _outcome(self, result: Result, timing: Timing) -> None:
         lines = [f"\nNumber of Iterations....: {result.iterations}\n"]
         if result._final_errors:
             scaled_objective, scaled, unscaled = result._final_errors

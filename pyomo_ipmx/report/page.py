@@ -64,9 +64,7 @@ def _plots(model: Model, result: Result) -> str:
     def series(field: str) -> list[float]:
         return [value if 0 < abs(value := getattr(row, field)) < 1e100 else np.nan for row in result.history]
 
-    objective.plot(
-        [model.sense * row.objective if abs(row.objective) < 1e100 else np.nan for row in result.history], ".-"
-    )
+    objective.plot([row.objective if abs(row.objective) < 1e100 else np.nan for row in result.history], ".-")
     for field in ("constraint_violation", "dual_infeasibility", "mu"):
         errors.plot(np.log10(series(field)), ".-", label=field.replace("_", " "))
     for field in ("primal_step_length", "dual_step_length"):

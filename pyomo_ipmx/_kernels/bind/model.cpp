@@ -83,13 +83,14 @@ void bind_reader(nb::module_& module) {
         });
 }
 
-// Python gets the function's number, each argument's string number (-1 for a real one), the stage,
+// Python gets the function's number, each argument's string number (-1 for a real one, -2 for a constant), the stage,
 // the number of calls and their real arguments, and returns the results.
 CallHandler call_handler(nb::object handler) {
     return [handler](const std::vector<Token>& call, int stage, int count, const Reals& arguments, Reals& results) {
         const nb::gil_scoped_acquire locked;
         nb::list strings;
-        for (std::size_t k = 1; k < call.size(); ++k) strings.append(call[k].op == Op::String ? call[k].arg : -1);
+        for (std::size_t k = 1; k < call.size(); ++k)
+            strings.append(call[k].op == Op::String ? call[k].arg : call[k].op == Op::Var ? -1 : -2);
         const Vector out = nb::cast<Vector>(handler(call[0].arg, strings, stage, count, Vector::copy_of(arguments)));
         std::copy_n(out.sized(size_of(results)), results.size(), results.begin());
     };

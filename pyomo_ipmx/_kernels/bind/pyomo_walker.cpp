@@ -2,12 +2,12 @@
 //
 // A subtree without free variables becomes one leaf: a Const if it holds only numbers, else a Param.
 // So a change of mutable Params or of fixed values leaves the graph as it was, and changes only `parameters`.
-#include <nanobind/stl/tuple.h>
-
+// What is folded away, and which variables remain, follows Pyomo's .nl writer.
+#include <cmath>
 #include <unordered_map>
 
 #include "bind/arrays.hpp"
-#include "nl/graph.hpp"
+#include "nl/linear_part.hpp"
 #include "simd/scalar_math.hpp"
 
 namespace ipmx {
@@ -18,58 +18,84 @@ enum Kind { number, variable, parameter, named, function, inequality, rewritten,
 
 class Walker {
 public:
-    // `rewrite` turns a node of no other kind into a number, a string, or a tuple (op, index, operands).
-    Walker(nb::dict kinds, nb::object classify, nb::dict functions, nb::object rewrite)
+    // `rewrite` turns a node of no other kind into a number, a string, or a tuple (op, index, operands). It turns a
+    // fixed leaf into its value, or into None if that must count as a variable. `call` evaluates an imported function.
+    Walker(nb::dict kinds, nb::object classify, nb::object functions, nb::object rewrite, nb::object call)
         : kinds_(std::move(kinds)),
           functions_(std::move(functions)),
           classify_(std::move(classify)),
-          rewrite_(std::move(rewrite)) {}
+          rewrite_(std::move(rewrite)),
+          call_(std::move(call)) {}
 
-    // Makes a Param or a fixed variable count as a free variable.
-    void promote(nb::handle leaf) {
-        leaves_[leaf.ptr()] = Node::make(Op::Var, static_cast<int>(variables_.size()));
-        variables_.append(leaf);
+    // Makes a leaf count as a free variable; if `is_kept`, even where nothing uses it.
+    void promote(nb::handle leaf, bool is_kept) {
+        const auto [known, is_new] = leaves_.try_emplace(leaf.ptr(), Node::make(Op::Var, size_of(variables_)));
+        if (is_new) variables_.push_back(nb::borrow(leaf));
+        if (is_kept && known->second.op == Op::Var) kept_.push_back(known->second.ref.index);
     }
 
-    // A row is an expression, or a pair that stands for a difference.
-    void add_rows(const nb::list& expressions) {
-        for (nb::handle expression : expressions) graph_.rows.push_back({walk(expression), 0, 0});
+    // A row is an expression, or a pair that stands for a difference. Returns the constants, which the rows lose,
+    // but for those at the positions `whole`.
+    Vector add_rows(const nb::list& expressions, const Indices& whole) {
+        Vector constants = Vector::zeros(expressions.size());
+        std::vector<bool> is_whole(expressions.size());
+        for (int i : checked_indices(whole, constants.size())) is_whole[i] = true;
+        for (int i = 0; i < constants.size(); ++i) {
+            const int root = walk(nb::object(expressions[i]));
+            graph_.rows.push_back({root, 0, 0});
+            if (!is_whole[i]) constants.data()[i] = linear_.take_constant(&graph_.nodes[root]).value;
+        }
+        return constants;
     }
     void add_objective(nb::handle expression) { graph_.objectives.push_back({walk(expression), 0, 0}); }
 
-    // The graph, its variables' components, and its parameters' values.
-    std::tuple<Graph, nb::list, Vector> finish() {
+    // The graph; its variables' components, its parameters' values, its defined variables' components and the indices
+    // that `rewrite` gave its functions; and which objectives are nonlinear.
+    nb::tuple finish() {
         auto& nodes = graph_.nodes;
         const int offset = size_of(nodes);
         nodes.insert(nodes.end(), defined_nodes_.begin(), defined_nodes_.end());
-        // A product with zero is dropped, and with it perhaps the last use of a variable.
-        Ints renumbered(variables_.size(), -1);
+        for (Function& defined : graph_.defined) defined.root += offset;
+        nb::list variables, functions, is_nonlinear;
+        for (const Function& objective : graph_.objectives) is_nonlinear.append(has_nonlinear_term(objective.root));
+
+        // Folding may have taken away the last use of a variable.
+        Ints column(variables_.size(), -1);
+        const auto column_of = [&](int j) {
+            if (column[j] < 0) column[j] = graph_.n_variables++, variables.append(variables_[j]);
+            return column[j];
+        };
+        std::unordered_map<int, int> function_index;
         std::vector<bool> is_used(graph_.defined.size());
-        nb::list variables;
         Reals parameters;
-        const auto visit = [&](int first, int last) {
+        const auto renumber = [&](int first, int last) {
             for (int i = first; i < last; ++i) {
                 Node& node = nodes[i];
-                if (node.op == Op::Defined) is_used[node.ref.index] = true;
-                if (node.op == Op::Param)
+                if (node.op == Op::Defined) {
+                    is_used[node.ref.index] = true;
+                } else if (node.op == Op::Param) {
                     parameters.push_back(node.value), node = Node::make(Op::Param, size_of(parameters) - 1);
-                if (node.op != Op::Var) continue;
-                int& index = renumbered[node.ref.index];
-                if (index < 0) index = static_cast<int>(variables.size()), variables.append(variables_[node.ref.index]);
-                node.ref.index = index;
+                } else if (node.op == Op::Var) {
+                    node.ref.index = column_of(node.ref.index);
+                } else if (node.op == Op::Call) {
+                    const auto [known, is_new] = function_index.try_emplace(node.ref.index, checked_count(function_index.size()));
+                    if (is_new) functions.append(node.ref.index);
+                    node.ref.index = known->second;
+                }
             }
         };
-        visit(0, offset);
+        renumber(0, offset);
         for (int k = size_of(graph_.defined) - 1; k >= 0; --k) {
-            const int root = graph_.defined[k].root += offset, end = root + nodes[root].size;
+            const int root = graph_.defined[k].root, end = root + nodes[root].size;
             if (is_used[k])
-                visit(root, end);
+                renumber(root, end);
             else
                 std::fill(nodes.begin() + root, nodes.begin() + end, Node::constant(0));
         }
-        graph_.n_variables = static_cast<int>(variables.size());
+        for (int j : kept_) column_of(j);
         graph_.n_parameters = size_of(parameters);
-        return {std::move(graph_), variables, Vector::copy_of(parameters)};
+        return nb::make_tuple(std::move(graph_), variables, Vector::copy_of(parameters), named_, functions,
+                              is_nonlinear);
     }
 
 private:
@@ -77,8 +103,6 @@ private:
         nb::object operands, name;  // `name` is the named expression whose content this is
         int root, next, count;
     };
-
-    static bool is_fixed(const Node& node) { return node.op == Op::Const || node.op == Op::Param; }
 
     static Node parameter_node(double value) {
         Node node = Node::constant(value);
@@ -117,21 +141,20 @@ private:
         auto& nodes = graph_.nodes;
         const int kind = kind_of(object);
         if (kind == variable || kind == parameter || kind == named) {
-            if (const auto known = leaves_.find(object.ptr()); known != leaves_.end())
-                return nodes.push_back(known->second);
+            if (const auto known = leaves_.find(object.ptr()); known != leaves_.end()) return push_leaf(known->second);
             alive_.append(object);  // so that its address is not reused
         }
         switch (kind) {
             case number:
                 return nodes.push_back(Node::constant(to_double(object)));
             case variable:
-                if (!PyObject_IsTrue(nb::object(object.attr(fixed_)).ptr())) {
-                    promote(object);
-                    return nodes.push_back(leaves_[object.ptr()]);
-                }
+                if (!PyObject_IsTrue(nb::object(object.attr(fixed_)).ptr())) return enter_variable(object);
                 [[fallthrough]];
-            case parameter:
-                return nodes.push_back(leaves_[object.ptr()] = parameter_node(to_double(rewrite_(object))));
+            case parameter: {
+                const nb::object value = rewrite_(object);
+                if (value.is_none()) return enter_variable(object);
+                return nodes.push_back(leaves_[object.ptr()] = parameter_node(to_double(value)));
+            }
             case named:
                 return stack_.push_back({nb::make_tuple(object.attr(expr_)), nb::borrow(object), size_of(nodes), 0, 1});
             case function:
@@ -143,6 +166,19 @@ private:
             default:
                 return open(static_cast<Op>(kind - first_op), object);
         }
+    }
+
+    void enter_variable(nb::handle object) {
+        graph_.nodes.push_back(leaves_[object.ptr()] = Node::make(Op::Var, size_of(variables_)));
+        variables_.push_back(nb::borrow(object));
+    }
+
+    // A named expression's constant stands beside it, where a row can take it.
+    void push_leaf(Node leaf) {
+        auto& nodes = graph_.nodes;
+        if (leaf.op != Op::Defined || defined_constants_[leaf.ref.index].op != Op::Param) return nodes.push_back(leaf);
+        nodes.insert(nodes.end(), {Node::make(Op::Add), leaf, defined_constants_[leaf.ref.index]});
+        nodes.end()[-3].size = 3;
     }
 
     void enter_rewritten(const nb::object& form) {
@@ -158,39 +194,78 @@ private:
         }
     }
 
+    bool has_nonlinear_term(int root) {
+        bool found = false;
+        linear_.over(&graph_.nodes[root], 1, [&](const Node& term, double) {
+            found |= term.op == Op::Defined ? is_nonlinear_[term.ref.index] : term.op != Op::Var && !is_fixed(term);
+        });
+        return found;
+    }
+
     void close_named(const Frame& frame) {
         auto& nodes = graph_.nodes;
-        if (nodes[frame.root].size > 1) {
+        Node leaf = nodes[frame.root];
+        if (leaf.size > 1) {
+            leaf = Node::make(Op::Defined, size_of(graph_.defined));
+            named_.append(frame.name);
+            is_nonlinear_.push_back(has_nonlinear_term(frame.root));
+            defined_constants_.push_back(linear_.take_constant(&nodes[frame.root]));
             graph_.defined.push_back({checked_count(defined_nodes_.size()), 0, 0});
             defined_nodes_.insert(defined_nodes_.end(), nodes.begin() + frame.root, nodes.end());
-            nodes.resize(frame.root);
-            nodes.push_back(Node::make(Op::Defined, size_of(graph_.defined) - 1));
         }
-        leaves_[frame.name.ptr()] = nodes.back();
+        nodes.resize(frame.root);
+        push_leaf(leaves_[frame.name.ptr()] = leaf);
+    }
+
+    // Of an operation whose operands are all fixed.
+    double value_of(const Node* node) {
+        const Node *a = node + 1, *end = node + node->size;
+        if (node->op == Op::Call) {
+            nb::list arguments;
+            for (; a != end; ++a) {
+                if (a->op == Op::String)
+                    arguments.append(nb::bytes(graph_.strings[a->ref.index].c_str()));
+                else
+                    arguments.append(a->value);
+            }
+            return to_double(call_(node->ref.index, arguments));
+        }
+        if (node->op != Op::Sum) return apply(node->op, a->value, end[-1].value);
+        double sum = 0;
+        for (; a != end; ++a) sum += a->value;
+        return sum;
     }
 
     void close(const Frame& frame) {
         auto& nodes = graph_.nodes;
         Node* node = &nodes[frame.root];
         node->size = size_of(nodes) - frame.root;
-        const Node *a = node + 1, *end = node + node->size;
-        Node folded;
-        if (node->op != Op::Call && node->size == frame.count + 1 && std::all_of(a, end, is_fixed)) {
-            double value = 0;
-            if (node->op == Op::Sum)
-                for (const Node* term = a; term != end; ++term) value += term->value;
-            else
-                value = node->op == Op::If ? a[a->value != 0 ? 1 : 2].value : apply(node->op, a->value, end[-1].value);
-            folded = std::any_of(a, end, [](const Node& n) { return n.op == Op::Param; }) ? parameter_node(value)
-                                                                                          : Node::constant(value);
-        } else if (node->op == Op::Mul &&
-                   ((is_fixed(*a) && a->value == 0) || (is_fixed(a[a->size]) && a[a->size].value == 0))) {
-            folded = Node::constant(0);  // as Pyomo's writers have it, even if the other factor is undefined
-        } else {
-            return;
-        }
-        nodes.resize(frame.root);
-        nodes.push_back(folded);
+        const Op op = node->op;
+        const Node *a = node + 1, *b = frame.count > 1 ? a + a->size : a, *end = node + node->size;
+        const auto equals = [](const Node* operand, double value) {
+            return is_fixed(*operand) && operand->value == value;
+        };
+        const auto become = [&](Node leaf) { nodes.resize(frame.root), nodes.push_back(leaf); };
+        const auto become_operand = [&](const Node* kept) {
+            const int size = kept->size;
+            std::copy(kept, kept + size, node);
+            nodes.resize(frame.root + size);
+        };
+        // A zero hides even an undefined factor, and a fixed condition its other branch.
+        if ((op == Op::Mul && (equals(a, 0) || equals(b, 0))) || (op == Op::Div && equals(a, 0) && !equals(b, 0)))
+            return become(Node::constant(0));
+        if (op == Op::If && is_fixed(*a)) return become_operand(a->value != 0 ? b : b + b->size);
+        if (op == Op::Pow && equals(b, 0)) return become(Node::constant(1));
+        if (op == Op::Pow && equals(b, 1)) return become_operand(a);
+
+        const auto is_given = [&](const Node& n) { return is_fixed(n) || (n.op == Op::String && op == Op::Call); };
+        if (node->size != frame.count + 1 || !std::all_of(a, end, is_given)) return;
+        const double value = value_of(node);
+        // An undefined operation stays, to be named if it matters. Only a user's own infinity may reach a limit.
+        const auto is_infinite = [](const Node& n) { return is_fixed(n) && std::isinf(n.value); };
+        if (std::isnan(value) || (std::isinf(value) && std::none_of(a, end, is_infinite))) return;
+        const bool may_change = op == Op::Call || std::any_of(a, end, [](const Node& n) { return n.op == Op::Param; });
+        become(may_change ? parameter_node(value) : Node::constant(value));
     }
 
     int walk(nb::handle expression) {
@@ -212,22 +287,26 @@ private:
 
     static nb::object interned(const char* name) { return nb::steal(PyUnicode_InternFromString(name)); }
 
-    nb::dict kinds_, functions_;
-    nb::object classify_, rewrite_;
+    nb::dict kinds_;
+    nb::object functions_, classify_, rewrite_, call_;
     const nb::object args_ = interned("args"), name_ = interned("getname");
     const nb::object fixed_ = interned("fixed"), expr_ = interned("expr");
     Graph graph_;
-    std::vector<Node> defined_nodes_;
+    LinearWalk linear_;
+    std::vector<Node> defined_nodes_, defined_constants_;
     std::vector<Frame> stack_;
     std::unordered_map<PyObject*, Node> leaves_;
-    nb::list variables_, alive_;
+    std::vector<nb::object> variables_;
+    std::vector<bool> is_nonlinear_;  // by defined variable
+    Ints kept_;
+    nb::list named_, alive_;
 };
 
 }  // namespace
 
 void bind_walker(nb::module_& module) {
     nb::class_<Walker>(module, "Walker")
-        .def(nb::init<nb::dict, nb::object, nb::dict, nb::object>())
+        .def(nb::init<nb::dict, nb::object, nb::object, nb::object, nb::object>())
         .def("promote", &Walker::promote)
         .def("add_rows", &Walker::add_rows)
         .def("add_objective", &Walker::add_objective)

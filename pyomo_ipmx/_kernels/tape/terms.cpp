@@ -196,7 +196,9 @@ private:
                 const int index = nodes_[i].ref.index;
                 tokens_.push_back({Op::String, strings_.try_emplace(graph_.strings[index], index).first->second});
             } else {
-                tokens_.push_back({Op::Var, size_of(slots_)});
+                const auto varies = [](const Node& node) { return node.op == Op::Var || node.op == Op::Defined; };
+                const bool is_constant = std::none_of(nodes_ + i, nodes_ + i + nodes_[i].size, varies);
+                tokens_.push_back({is_constant ? Op::Const : Op::Var, size_of(slots_)});
                 slots_.push_back(new_intermediate(i));
             }
         }

@@ -23,7 +23,7 @@ struct Shape {
     Reals weight, constants;
 
     int count() const { return size_of(owner); }
-    // A call of an imported function: its tokens are the Call, then a Var or a String per argument.
+    // A call of an imported function: its tokens are the Call, then a Var, a Const or a String per argument.
     bool is_call() const { return tokens[0].op == Op::Call; }
 };
 

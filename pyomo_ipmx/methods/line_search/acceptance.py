@@ -90,8 +90,9 @@ class Filter:
         o = self._options
         if reference.slope >= 0:
             return float("inf")
-        descent = min(max(-reference.slope, 1e-100), 1e100)
-        return float(o.delta * min(reference.theta, 1e100) ** o.s_theta / descent**o.s_phi)
+        # In logarithms, since the user's powers may be large.
+        exponent = o.s_theta * log10(max(reference.theta, 1e-300)) - o.s_phi * log10(-reference.slope)
+        return o.delta * 10 ** min(exponent, 300.0) if reference.theta else 0.0
 
     def _armijo(self, reference: Reference, phi: float, alpha: float) -> bool:
         """eq. (20)"""

@@ -65,7 +65,9 @@ class AdaptiveRule(MonotoneRule):
 
     def __init__(self, mu: float, options: Options, objective_factor: float) -> None:
         super().__init__(mu, options, objective_factor)
-        self._smallest = max(min(options.mu_min, 0.5 * self.floor), options.mu_target)
+        self._smallest = max(
+            options.mu_min if "mu_min" in options.given else min(options.mu_min, 0.5 * self.floor), options.mu_target
+        )
         self._largest = 0.0
         self._is_free = True
         self._error, self._last_convex_mean = 1.0, 0.0

@@ -1,0 +1,74 @@
+"""The one way from a Pyomo model to a model of ours.
+
+Pyomo's `.nl` writer says what a model means. Our walker reads the same problem several times faster, and some
+that the writer cannot write. Each hands over to the other whatever it does not know.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
+
+from pyomo_ipmx.errors import ModelError
+from pyomo_ipmx.nl.reader import nl_path, read_model
+
+from .contents import contents_of
+from .direct import by_walker
+from .translation import Translation, UnreadableError
+from .written import by_writer
+
+if TYPE_CHECKING:
+    from pyomo_ipmx.problem.compiled import CompiledFunctions
+
+# Options of Pyomo's writer that do not change the problem.
+_COSMETIC = {
+    "symbolic_solver_labels",
+    "file_determinism",
+    "export_defined_variables",
+    "skip_trivial_constraints",
+    "linear_presolve",
+    "scale_model",
+}
+
+
+def translate(
+    block: Any,
+    objno: int = 1,
+    *,
+    earlier: CompiledFunctions | None = None,
+    promoted: Sequence[Any] = (),
+    wants_file: bool = False,
+    writer_options: Mapping[str, Any] | None = None,
+    stub: str | None = None,
+) -> Translation:
+    """`block` is a model, a block of one, a kernel model or the name of an `.nl` file.
+
+    `earlier` is reused if the model's graph is still the same. `promoted` Params become fixed variables.
+    With a `stub`, the writer's files are saved under that name.
+    """
+    if isinstance(block, (str, os.PathLike)):
+        file, model = read_model(nl_path(block), objno)
+        return Translation(model, (), (), (), file)
+    writer_options = writer_options or {}
+    if isinstance(block, IBlock) and not promoted:
+        return by_writer(block, objno, writer_options, stub)
+    if not isinstance(block, BlockData):
+        raise ModelError(f"expected a Pyomo model or a single block of one, not {type(block).__name__}")
+    if not block.is_constructed():
+        raise ModelError(f"the model {block.name} has not been constructed: call create_instance() first")
+    contents = contents_of(block)
+    readers = [lambda: by_walker(contents, objno, earlier, promoted)]
+    if not promoted and not contents.boxes and not contents.conditions:
+        is_first = wants_file or bool(stub or writer_options.keys() - _COSMETIC)
+        readers.insert(0 if is_first else 1, lambda: by_writer(block, objno, writer_options, stub))
+    refusals = []
+    for reader in readers:
+        try:
+            return reader()
+        except UnreadableError as refusal:
+            refusals.append(str(refusal))
+    raise ModelError("; and ".join(refusals))
