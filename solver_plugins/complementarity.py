@@ -12,9 +12,10 @@ from pyomo_ipmx.errors import ModelError
 
 
 class Rows(NamedTuple):
-    """Rows as (lower, body, upper). If there is a `partner`, a new variable, the last row complements it."""
+    """An equation as (lower, body, upper). If there is a `partner`, a new variable, a row `body` complements it."""
 
-    rows: list[tuple[float | None, Any, float | None]]
+    equation: tuple[float, Any, float]
+    body: Any = None
     partner: Any = None
 
 
@@ -22,7 +23,7 @@ def rows_of(condition: Any) -> Rows:
     sides = [condition._canonical_expression(side) for side in condition._args]
     for side in sides:
         if len(side) == 2:  # an equation, which leaves the other side free
-            return Rows([(value(side[0]), side[1], value(side[0]))])
+            return Rows((value(side[0]), side[1], value(side[0])))
     limited = [(value(lower, exception=False), body, value(upper, exception=False)) for lower, body, upper in sides]
     limited.sort(key=lambda side: (side[0] is not None) + (side[2] is not None))
     (first_lower, first, first_upper), (lower, second, upper) = limited
@@ -34,7 +35,7 @@ def rows_of(condition: Any) -> Rows:
     partner = Var(bounds=(lower, upper), name=f"the second side of {condition.name}")
     partner.construct()
     partner.set_value(value(second, exception=False) if _has_values(second) else None, skip_validation=True)
-    return Rows([(0.0, partner - second, 0.0), (None, first, None)], partner)
+    return Rows((0.0, partner - second, 0.0), first, partner)
 
 
 def marked_partner(row: Any) -> Any:

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.core.base import maximize
+from pyomo.core.base.constraint import ConstraintData
 
 from pyomo_ipmx.problem.compiled import CompiledFunctions, compiled_model
 from pyomo_ipmx.problem.model import Factors, Solution, chosen_objective, several_objectives
 
 from . import external
-from .components import Row, limits, row_of, variable_data
+from .complementarity import marked_partner, rows_of
+from .components import row_of, variable_data
 from .suffixes import Exports
 from .translation import Translation, UnreadableError, names_of
 from .walker import ExpressionReader
@@ -36,45 +38,43 @@ def _translation(
     exports = Exports(contents.suffixes)
     if contents.special_sets or exports.has("sosno"):
         raise UnreadableError("special ordered sets can only be read through Pyomo's writer")
-    rows: list[Row] = []
-    owners, pairs, helpers = [], [], []
-    for constraint in contents.constraints:
-        row = row_of(constraint)
-        if hasattr(constraint, "_complementarity"):
-            from .complementarity import marked_partner
-
-            pairs.append((len(rows), marked_partner(constraint)))
-            row = None, row[1], None
-        elif row[0] is None and row[2] is None:
-            continue
-        rows.append(row)
-        owners.append(constraint)
-    constraints = owners[:]
-    for condition in contents.conditions:
-        from .complementarity import rows_of
-
-        added = rows_of(condition)
-        rows += added.rows
-        owners += [condition] * len(added.rows)
-        if added.partner is not None:
-            pairs.append((len(rows) - 1, added.partner))
-            helpers.append(added.partner)
-
-    reader = ExpressionReader()
-    kept = [*external.variables_of(contents.boxes), *(partner for _, partner in pairs)]
-    held = [*promoted, *(variable for variable in kept if variable.fixed)]
+    reader, pairs, helpers = ExpressionReader(), [], []
     for leaf in promoted:
         reader.walker.promote(leaf, False)
-    for leaf in kept:
+    in_boxes = external.variables_of(contents.boxes)
+    for leaf in in_boxes:
         reader.walker.promote(leaf, True)
-    # A condition's row has no limits that could take its constant.
-    constants = reader.walker.add_rows([row[1] for row in rows], [i for i, _ in pairs])
+
+    def add_pair(owner: Any, body: Any, partner: Any) -> None:
+        pairs.append((owner, partner))
+        reader.walker.promote(partner, True)
+        reader.add_row(None, body, None, whole=True)
+
+    def add_constraint(constraint: Any) -> bool:
+        lower, body, upper = row_of(constraint)
+        if hasattr(constraint, "_complementarity"):
+            add_pair(constraint, body, marked_partner(constraint))
+        elif lower is None and upper is None:
+            return False
+        else:
+            reader.add_row(lower, body, upper)
+        return True
+
+    constraints = reader.walker.add_constraints(contents.constraints, ConstraintData, add_constraint)
+    owners = constraints[:]
+    for condition in contents.conditions:
+        equation, body, partner = rows_of(condition)
+        reader.add_row(*equation)
+        owners.append(condition)
+        if partner is not None:
+            add_pair(condition, body, partner)
+            owners.append(condition)
+            helpers.append(partner)
     for objective in contents.objectives:
         reader.walker.add_objective(objective.expr)
-    if misplaced := reader.out_of_bounds[:]:
-        constants = np.append(constants, reader.walker.add_rows(misplaced, []))
-        rows += [(variable.lb, variable, variable.ub) for variable in misplaced]
-        owners += misplaced
+    for variable in reader.out_of_bounds[:]:
+        reader.add_row(variable.lb, variable, variable.ub)
+        owners.append(variable)
     read = reader.finish()
     variables = read.variables
 
@@ -83,6 +83,7 @@ def _translation(
     index = order[k] if (k := chosen_objective(objno, len(order))) >= 0 else -1
     objectives = [contents.objectives[index]] if index >= 0 else []
     sense = -1 if objectives and objectives[0].sense == maximize else 1
+    held = [*promoted, *(variable for variable in in_boxes if variable.fixed)]
     x0, x_bounds, integers = variable_data(variables, set(map(id, held)))
     start = Solution(
         x0,
@@ -91,8 +92,7 @@ def _translation(
         -sense * exports.values("ipopt_zU_in", variables, np.nan, 0.0),
     )
     compiled = CompiledFunctions.reusing(earlier, read.graph, index, sense, read.parameters, read.functions)
-    c_bounds = limits([row[0] for row in rows], [row[2] for row in rows], constants)
-    model = compiled_model(compiled, start, x_bounds, c_bounds)
+    model = compiled_model(compiled, start, x_bounds, read.limits)
     model.names = names_of(variables, owners, objectives, read.expressions)
     model.integers = integers
     model.warnings += several_objectives(len(order), model.names) if objectives else ()
@@ -101,9 +101,10 @@ def _translation(
             exports.values("scaling_factor", part, 1.0, 1.0) for part in (objectives, variables, owners)
         )
         model.user_scaling = Factors.checked(by_objective.prod(), *rest)
-    if kept:
+    if pairs or contents.boxes:
         column = {id(variable): j for j, variable in enumerate(variables)}
-        model.complementarity = [(i, column[id(partner)]) for i, partner in pairs]
+        last_row = {id(owner): i for i, owner in enumerate(owners)}
+        model.complementarity = [(last_row[id(owner)], column[id(partner)]) for owner, partner in pairs]
         if contents.boxes:
             model = external.add_grey_boxes(model, contents.boxes, column)
     hidden = set(map(id, held + helpers))

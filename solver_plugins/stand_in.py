@@ -28,8 +28,8 @@ class StandIn(Ipmx):
         return IPOPT_RELEASE
 
 
-class LegacyStandIn(LegacyIpmx):
-    """ipmx, standing in for Ipopt. Tools look up the sign of the duals by that name."""
+class IPOPT(LegacyIpmx):
+    """ipmx, standing in for Ipopt. Tools know it by its class's name, and look up the duals' sign by its own."""
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{"name": "ipopt", **keywords})
@@ -41,7 +41,7 @@ class LegacyStandIn(LegacyIpmx):
         return installed_command(_COMMAND)
 
 
-class CyipoptStandIn(LegacyStandIn):
+class CyipoptStandIn(IPOPT):
     """ipmx, standing in for PyNumero's solver, which keeps its settings in a `config`."""
 
     def __init__(self, **keywords: Any) -> None:
@@ -60,7 +60,7 @@ class CyipoptStandIn(LegacyStandIn):
 
 def take_ipopts_names() -> None:
     SolverFactory.register("ipopt", legacy_name="ipopt_v2", doc=_DESCRIPTION)(StandIn)
-    for name, solver in (("ipopt", LegacyStandIn), ("ipopt_sens", LegacyStandIn), ("cyipopt", CyipoptStandIn)):
+    for name, solver in (("ipopt", IPOPT), ("ipopt_sens", IPOPT), ("cyipopt", CyipoptStandIn)):
         LegacySolverFactory.register(name, doc=_DESCRIPTION)(solver)
     # `asl:ipopt`, APPSI and Pyomo's own Ipopt classes run whatever this names.
     for name in ("ipopt", "ipopt_sens"):

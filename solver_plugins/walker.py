@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import nan
+from math import inf, nan
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -41,6 +41,8 @@ _BY_CLASS = {
     VarData: _VARIABLE,
 }
 _KINDS: dict[type, int] = {bool: _NUMBER}
+_SLOTS: dict[type, tuple[str, ...]] = {}  # those that were seen to hold a type's operands
+_VARYING: set[type] = set()
 
 
 class _UnaryFunctions(dict[str, int]):
@@ -54,6 +56,12 @@ _FUNCTIONS = _UnaryFunctions({name.lower(): _OP[name] for name in OPS[_OP["Abs"]
 def _classify(node: Any) -> int:
     if isinstance(node, Real):
         return _NUMBER
+    if getattr(node, "is_potentially_variable", bool)():
+        _VARYING.add(type(node))
+    for slots in (("_l_arg", "_r_arg"), ("_arg",)):
+        held = [id(getattr(node, slot, slot)) for slot in slots]
+        if hasattr(node, slots[0]) and held == list(map(id, node.args)):
+            _SLOTS[type(node)] = slots
     if known := [kind for cls, kind in _BY_CLASS.items() if isinstance(node, cls)]:
         return known[0]
     if getattr(node, "is_named_expression_type", bool)():
@@ -76,6 +84,7 @@ class Read(NamedTuple):
     expressions: list[Any]  # the component behind each defined variable
     functions: list[Imported]
     is_nonlinear: list[bool]  # for each objective
+    limits: tuple[Vector, Vector]  # of the rows
 
 
 class ExpressionReader:
@@ -85,16 +94,20 @@ class ExpressionReader:
         self.out_of_bounds: list[Any] = []  # variables that are fixed outside their bounds
         self._unset: list[Any] = []
         self._functions: list[Any] = []
-        self.walker = Walker(_KINDS, _classify, _FUNCTIONS, self._rewrite, self._call)
+        self.walker = Walker(_KINDS, _SLOTS, _VARYING, _classify, _FUNCTIONS, self._rewrite, self._call)
+
+    def add_row(self, lower: float | None, body: Any, upper: float | None, whole: bool = False) -> None:
+        self.walker.add_row(body, -inf if lower is None else lower, inf if upper is None else upper, whole)
 
     def finish(self) -> Read:
         graph, variables, parameters, expressions, functions, is_nonlinear = self.walker.finish()
+        limits = self.walker.limits()
         del self.walker  # it refers back to this object, unseen by the garbage collector
         used = set(map(id, variables)) if self._unset else ()
         if unset := [leaf for leaf in self._unset if id(leaf) in used]:
             raise ModelError(f"{unset[0].name} is fixed or a parameter, and has no value")
         imported = [imported_function(self._functions[k]) for k in functions]
-        return Read(graph, variables, parameters, expressions, imported, is_nonlinear)
+        return Read(graph, variables, parameters, expressions, imported, is_nonlinear, limits)
 
     def _call(self, index: int, arguments: Arguments) -> float:
         values = imported_function(self._functions[index]).evaluate(arguments, VALUE, [True] * len(arguments))

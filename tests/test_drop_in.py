@@ -100,11 +100,7 @@ def test_conditions_that_mpec_nl_has_marked_are_enforced_or_refused(on_part):
 
 
 def test_a_renamed_slot_sends_the_model_through_the_writer(monkeypatch):
-    class Renamed:
-        def __contains__(self, _):
-            return VarData._slot_that_is_gone
-
-    monkeypatch.setattr(components, "_PLAIN_VARIABLES", Renamed())
+    monkeypatch.setattr(components, "read_variables", lambda *_: VarData._slot_that_is_gone)
     solve(m := model({"x": 1}, lambda m: (m.x - 3) ** 2))
     assert m.x.value == pytest.approx(3)
 

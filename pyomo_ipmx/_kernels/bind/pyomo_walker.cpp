@@ -16,12 +16,24 @@ namespace {
 // How an object is read. Python's `classify` decides, once for each type.
 enum Kind { number, variable, parameter, named, function, inequality, rewritten, first_op };
 
+nb::object interned(const char* name) { return nb::steal(PyUnicode_InternFromString(name)); }
+
+double to_double(nb::handle value) {
+    const double result = PyFloat_AsDouble(value.ptr());
+    if (result == -1 && PyErr_Occurred()) throw nb::python_error();
+    return result;
+}
+
 class Walker {
 public:
+    // `classify` fills in, for a type: its operands' `slots`, and whether it is `varying`, so may hold variables.
     // `rewrite` turns a node of no other kind into a number, a string, or a tuple (op, index, operands). It turns a
     // fixed leaf into its value, or into None if that must count as a variable. `call` evaluates an imported function.
-    Walker(nb::dict kinds, nb::object classify, nb::object functions, nb::object rewrite, nb::object call)
+    Walker(nb::dict kinds, nb::dict slots, nb::set varying, nb::object classify, nb::object functions,
+           nb::object rewrite, nb::object call)
         : kinds_(std::move(kinds)),
+          slots_(std::move(slots)),
+          varying_(std::move(varying)),
           functions_(std::move(functions)),
           classify_(std::move(classify)),
           rewrite_(std::move(rewrite)),
@@ -34,19 +46,26 @@ public:
         if (is_kept && known->second.op == Op::Var) kept_.push_back(known->second.ref.index);
     }
 
-    // A row is an expression, or a pair that stands for a difference. Returns the constants, which the rows lose,
-    // but for those at the positions `whole`.
-    Vector add_rows(const nb::list& expressions, const Indices& whole) {
-        Vector constants = Vector::zeros(expressions.size());
-        std::vector<bool> is_whole(expressions.size());
-        for (int i : checked_indices(whole, constants.size())) is_whole[i] = true;
-        for (int i = 0; i < constants.size(); ++i) {
-            const int root = walk(nb::object(expressions[i]));
-            graph_.rows.push_back({root, 0, 0});
-            if (!is_whole[i]) constants.data()[i] = linear_.take_constant(&graph_.nodes[root]).value;
-        }
-        return constants;
+    // Adds the row lower <= body <= upper. Its constant goes to the limits, unless it must stay `whole`.
+    void add_row(nb::handle body, double lower, double upper, bool whole) {
+        const int root = walk(body);
+        graph_.rows.push_back({root, 0, 0});
+        const double constant = whole ? 0 : linear_.take_constant(&graph_.nodes[root]).value;
+        lower_.push_back(std::isinf(lower) ? lower : lower - constant);
+        upper_.push_back(std::isinf(upper) ? upper : upper - constant);
     }
+
+    // Adds the plain constraints itself, and lets `add_other` add the rest or not. Returns those that became rows.
+    nb::list add_constraints(const nb::list& constraints, nb::handle plain_type, nb::handle add_other) {
+        nb::list added;
+        for (nb::handle constraint : constraints)
+            if ((constraint.type().is(plain_type) && add_plain(constraint.attr(relation_))) ||
+                nb::cast<bool>(add_other(constraint)))
+                added.append(constraint);
+        return added;
+    }
+
+    nb::tuple limits() const { return nb::make_tuple(Vector::copy_of(lower_), Vector::copy_of(upper_)); }
     void add_objective(nb::handle expression) { graph_.objectives.push_back({walk(expression), 0, 0}); }
 
     // The graph; its variables' components, its parameters' values, its defined variables' components and the indices
@@ -78,7 +97,8 @@ public:
                 } else if (node.op == Op::Var) {
                     node.ref.index = column_of(node.ref.index);
                 } else if (node.op == Op::Call) {
-                    const auto [known, is_new] = function_index.try_emplace(node.ref.index, checked_count(function_index.size()));
+                    const auto [known, is_new] =
+                        function_index.try_emplace(node.ref.index, checked_count(function_index.size()));
                     if (is_new) functions.append(node.ref.index);
                     node.ref.index = known->second;
                 }
@@ -110,12 +130,6 @@ private:
         return node;
     }
 
-    static double to_double(nb::handle value) {
-        const double result = PyFloat_AsDouble(value.ptr());
-        if (result == -1 && PyErr_Occurred()) throw nb::python_error();
-        return result;
-    }
-
     int kind_of(nb::handle object) {
         if (PyFloat_CheckExact(object.ptr()) || PyLong_CheckExact(object.ptr())) return number;
         const nb::handle type = object.type();
@@ -125,13 +139,45 @@ private:
         return nb::cast<int>(kind);
     }
 
+    // A sum of products costs a Python call for each `args`, and none for the slots that `classify` has found.
+    nb::object operands_of(nb::handle object) {
+        PyObject* slots = PyDict_GetItem(slots_.ptr(), object.type().ptr());
+        if (!slots) return object.attr(args_);
+        const nb::object first = object.attr(PyTuple_GetItem(slots, 0));
+        if (PyTuple_Size(slots) == 1) return nb::make_tuple(first);
+        return nb::make_tuple(first, object.attr(PyTuple_GetItem(slots, 1)));
+    }
+
+    bool may_vary(nb::handle side) {
+        return kind_of(side) != number && PySet_Contains(varying_.ptr(), side.type().ptr()) == 1;
+    }
+
+    // An equation or an inequality whose sides are each a finite float, or may hold variables.
+    bool add_plain(const nb::object& relation) {
+        const int kind = kind_of(relation);
+        if (kind != inequality && kind != first_op + static_cast<int>(Op::Eq)) return false;
+        const nb::object sides = operands_of(relation), left = sides[0], right = sides[1];
+        const auto is_limit = [&](nb::handle side) {
+            return kind_of(side) == number && std::isfinite(to_double(side));
+        };
+        const auto add = [&](nb::handle body, double limit, bool is_upper) {
+            const bool is_range = kind == inequality;
+            add_row(body, is_range && is_upper ? -INFINITY : limit, is_range && !is_upper ? INFINITY : limit, false);
+            return true;
+        };
+        if (may_vary(left))
+            return may_vary(right) ? add(nb::make_tuple(left, right), 0, true)
+                                   : is_limit(right) && add(left, to_double(right), true);
+        return is_limit(left) && may_vary(right) && add(right, to_double(left), false);
+    }
+
     void open(Op op, int index, nb::object operands, int count) {
         stack_.push_back({std::move(operands), {}, checked_count(graph_.nodes.size()), 0, count});
         graph_.nodes.push_back(Node::make(op, index, op >= Op::Sum ? count : 0));
     }
 
     void open(Op op, nb::handle object) {
-        nb::object operands = object.attr(args_);
+        nb::object operands = operands_of(object);
         const int count = static_cast<int>(nb::len(operands));
         if (count != arity(op, count)) throw ModelError("an expression has the wrong number of operands");
         open(op, 0, std::move(operands), count);
@@ -285,12 +331,11 @@ private:
         return root;
     }
 
-    static nb::object interned(const char* name) { return nb::steal(PyUnicode_InternFromString(name)); }
-
-    nb::dict kinds_;
+    nb::dict kinds_, slots_;
+    nb::set varying_;
     nb::object functions_, classify_, rewrite_, call_;
     const nb::object args_ = interned("args"), name_ = interned("getname");
-    const nb::object fixed_ = interned("fixed"), expr_ = interned("expr");
+    const nb::object fixed_ = interned("fixed"), expr_ = interned("expr"), relation_ = interned("_expr");
     Graph graph_;
     LinearWalk linear_;
     std::vector<Node> defined_nodes_, defined_constants_;
@@ -299,16 +344,50 @@ private:
     std::vector<nb::object> variables_;
     std::vector<bool> is_nonlinear_;  // by defined variable
     Ints kept_;
+    Reals lower_, upper_;
     nb::list named_, alive_;
 };
+
+// The start values and the bounds of variables of a plain type, whose slots hold floats or None and whose domain has
+// limits in `domains`, by its address. Returns the positions of the others too, which are left to Python.
+nb::tuple read_variables(const nb::list& variables, const nb::set& plain_types, const nb::dict& domains) {
+    Vector value = Vector::zeros(variables.size()), lower = Vector::zeros(variables.size()),
+           upper = Vector::zeros(variables.size());
+    const nb::object value_slot = interned("_value"), lower_slot = interned("_lb"), upper_slot = interned("_ub"),
+                     domain_slot = interned("_domain");
+    const auto read = [](const nb::object& slot, double absent, double& out) {
+        if (!slot.is_none() && !PyFloat_Check(slot.ptr()) && !PyLong_CheckExact(slot.ptr())) return false;
+        out = slot.is_none() ? absent : to_double(slot);
+        return !std::isnan(out);
+    };
+    nb::list others;
+    nb::object domain, limits;
+    for (int j = 0; j < value.size(); ++j) {
+        const nb::object variable = variables[j];
+        double &low = lower.data()[j], &high = upper.data()[j];
+        bool is_plain = PySet_Contains(plain_types.ptr(), variable.type().ptr()) == 1;
+        if (const nb::object own = is_plain ? nb::object(variable.attr(domain_slot)) : domain; !own.is(domain))
+            domain = own, limits = domains.attr("get")(reinterpret_cast<std::uintptr_t>(own.ptr()));
+        if (is_plain && !limits.is_none() && read(variable.attr(value_slot), 0, value.data()[j]) &&
+            read(variable.attr(lower_slot), -INFINITY, low) && read(variable.attr(upper_slot), INFINITY, high))
+            low = std::max(low, to_double(PyTuple_GetItem(limits.ptr(), 0))),
+            high = std::min(high, to_double(PyTuple_GetItem(limits.ptr(), 1)));
+        else
+            others.append(j);
+    }
+    return nb::make_tuple(value, lower, upper, others);
+}
 
 }  // namespace
 
 void bind_walker(nb::module_& module) {
+    module.def("read_variables", read_variables);
     nb::class_<Walker>(module, "Walker")
-        .def(nb::init<nb::dict, nb::object, nb::object, nb::object, nb::object>())
+        .def(nb::init<nb::dict, nb::dict, nb::set, nb::object, nb::object, nb::object, nb::object>())
         .def("promote", &Walker::promote)
-        .def("add_rows", &Walker::add_rows)
+        .def("add_row", &Walker::add_row, nb::arg().none(), nb::arg(), nb::arg(), nb::arg())
+        .def("add_constraints", &Walker::add_constraints)
+        .def("limits", &Walker::limits)
         .def("add_objective", &Walker::add_objective)
         .def("finish", &Walker::finish);
 }
