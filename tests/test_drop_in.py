@@ -9,6 +9,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import hs71
 import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
@@ -21,12 +22,10 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionE
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from pyomo.mpec import Complementarity, complements
+from pyomo_ipmx.solver_plugins import components
 
 import pyomo_ipmx
 from pyomo_ipmx import ModelError
-from pyomo_ipmx.solver_plugins import components
-
-import hs71
 
 
 def solve(m, **keywords):

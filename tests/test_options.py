@@ -2,8 +2,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from helpers import in_process, model
-from helpers import ROOT
+from helpers import ROOT, in_process, model
 
 from pyomo_ipmx import OptionError
 from pyomo_ipmx.options import Options
