@@ -26,7 +26,8 @@ if(IPMX_FUZZER)
   target_link_options(settings INTERFACE ${SANITIZERS} -fsanitize=fuzzer)
 endif()
 
-file(GLOB CORE_SOURCES CONFIGURE_DEPENDS ${KERNELS}/common/*.cpp ${KERNELS}/nl/*.cpp ${KERNELS}/tape/*.cpp ${KERNELS}/ldl/*.cpp)
+file(GLOB CORE_SOURCES CONFIGURE_DEPENDS ${KERNELS}/common/*.cpp ${KERNELS}/nl/*.cpp ${KERNELS}/tape/*.cpp ${KERNELS}/ldl/*.cpp
+     ${KERNELS}/units/*.cpp)
 add_library(core STATIC ${CORE_SOURCES} ${KERNELS}/simd/dispatch.cpp)
 target_link_libraries(core PUBLIC settings Threads::Threads)
 

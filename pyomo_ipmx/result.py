@@ -8,7 +8,6 @@ from .status import Status, sol_phrase
 
 if TYPE_CHECKING:
     from .arrays import Vector
-    from .ipm.termination import Errors
 
 
 class Iteration(NamedTuple):
@@ -42,6 +41,23 @@ class Diagnosis(NamedTuple):
 
     text: str
     findings: tuple[Finding, ...] = ()
+
+
+class Evidence(NamedTuple):
+    """What confirmed a verdict: relative errors by test, and the rows' weights or the ray that proves it."""
+
+    text: str
+    errors: dict[str, float]
+    certificate: tuple[Finding, ...] = ()
+
+
+class Errors(NamedTuple):
+    """A method's own measures of a point, for the log."""
+
+    overall: float
+    dual: float
+    violation: float
+    complementarity: float
 
 
 class Attempt(NamedTuple):
@@ -82,6 +98,7 @@ class Result:
     optima: list[Optimum]  # best first; empty without multistart
     warnings: list[str]
     diagnosis: Diagnosis | None
+    evidence: Evidence | None
     timing: dict[str, float]
     _has_halted = False  # by halt_on_ampl_error
     _unread: frozenset[str] = frozenset()  # options, for a run in another process

@@ -103,7 +103,7 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
         dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True
     )
 
-    from pyomo_ipmx.ipm.monitor import Monitor
+    from pyomo_ipmx.driver.session import Session
     from pyomo_ipmx.nl.reader import nl_path, read_model
     from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
     from pyomo_ipmx.nl.solution import write_solution
@@ -120,16 +120,16 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
     timing.add("reading and compiling", started)
     gc.enable()
     with Log(options, sys.stdout) as log:
-        monitor = Monitor(options, log, timing, warnings)
+        session = Session.begin(options, log, timing, warnings)
 
         def stop(*_: object) -> None:
             """Ctrl-C ends the solve in good order. A second one ends the process."""
-            monitor.stop_requested.is_set = True
+            session.limits.stop()
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, stop)
-        result = solve_model(model, monitor)
-        further = sensitivity_suffixes(file, model, result, monitor)
+        result = solve_model(model, session)
+        further = sensitivity_suffixes(file, model, result, session)
     if flags & {"-AMPL", "-s"} or options.wantsol & 1 or solution_file:
         target = solution_file or path.removesuffix(".nl") + ".sol"
         try:

@@ -68,7 +68,7 @@ class LegacyIpmx(IPOPT):
         **writer_options: Any,
     ) -> SolverResults:
         from .legacy_results import legacy_results
-        from .session import RefusedModelError, Request, solve_block
+        from .solving import RefusedModelError, Request, solve_block
 
         started = perf_counter()
         if hasattr(model, "is_constructed") and not model.is_constructed():

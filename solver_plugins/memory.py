@@ -9,8 +9,7 @@ import numpy as np
 
 from pyomo_ipmx.linalg.analysis import AnalysisCache
 from pyomo_ipmx.problem.compiled import CompiledFunctions
-from pyomo_ipmx.problem.model import Model, Solution
-from pyomo_ipmx.solver import solution_of
+from pyomo_ipmx.problem.model import Model, Solution, solution_of
 
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector

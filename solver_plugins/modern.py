@@ -65,7 +65,7 @@ class Ipmx(SolverBase):
 
     def solve(self, model: Any, **keywords: Any) -> Results:
         from .modern_results import modern_results
-        from .session import Request, solve_block
+        from .solving import Request, solve_block
 
         started, timestamp = perf_counter(), datetime.now(timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)

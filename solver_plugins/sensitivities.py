@@ -10,14 +10,14 @@ import numpy as np
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numvalue import is_constant
 
+from pyomo_ipmx.driver.session import Session
 from pyomo_ipmx.errors import ModelError
-from pyomo_ipmx.ipm.monitor import Monitor
 from pyomo_ipmx.ipm.sensitivity import SensitivitySystem
 from pyomo_ipmx.options.sources import gather_options
+from pyomo_ipmx.problem.model import solution_of
 from pyomo_ipmx.problem.screening import with_true_bounds
 from pyomo_ipmx.report.log import Log
-from pyomo_ipmx.report.timing import Timing
-from pyomo_ipmx.solver import solution_of, solve_model
+from pyomo_ipmx.solver import solve_model
 
 from .loading import Answer, load
 from .reading import translate
@@ -49,14 +49,14 @@ def sensitivity(model: Any, parameters: Iterable[Any] = (), **options: Any) -> S
     checked = gather_options(options, [], ambient=False)
     translation = translate(model, checked.objno, promoted=leaves)
     with Log(checked) as log:
-        monitor = Monitor(checked, log, Timing(), [])
-        result = solve_model(translation.model, monitor)
+        session = Session.begin(checked, log)
+        result = solve_model(translation.model, session)
     if not result.status.solved:
         raise ModelError(f"there is no solution to differentiate. {result.message}")
     load(model, Answer(translation, result))
     with np.errstate(all="ignore"):
         system = SensitivitySystem(
-            with_true_bounds(translation.model, checked), solution_of(result, translation.model.sense), monitor
+            with_true_bounds(translation.model, checked), solution_of(result, translation.model.sense), session.workspace
         )
     if system.doubts:
         warnings.warn(

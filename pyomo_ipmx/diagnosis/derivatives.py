@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..ipm.monitor import Interrupted
+from ..ipm.limits import Interrupted
 from ..problem.bounds import push_inside
 from ..report.log import WARNINGS
 from ..report.text import printable
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..ipm.monitor import Monitor
+    from ..driver.session import Session
     from ..problem.model import Model
 
 _MOST_LINES = 100
 
 
-def check_derivatives(model: Model, monitor: Monitor) -> None:
-    options, functions, names = monitor.options, model.functions, model.names
+def check_derivatives(model: Model, session: Session) -> None:
+    options, functions, names = session.options, model.functions, model.names
     draw = np.random.default_rng(0)
     # At a generic point, since many derivatives vanish at the usual starts.
     x = push_inside(model.start.x + 0.1 * draw.uniform(0.1, 1, model.n), model.x_lower, model.x_upper, 0.01, 0.01)
@@ -52,11 +52,11 @@ def check_derivatives(model: Model, monitor: Monitor) -> None:
             )
             line = f"derivative of {of} in {names.variable(j)} is {given[i]:.8g}; differences give {estimate[i]:.8g}"
             if errors <= _MOST_LINES or options.derivative_test_print_all:
-                monitor.log.write(WARNINGS, f"{'* The' if is_wrong[i] else 'The'} {printable(line)}")
+                session.log.write(WARNINGS, f"{'* The' if is_wrong[i] else 'The'} {printable(line)}")
 
     try:
         for j in (model.x_lower < model.x_upper).nonzero()[0].tolist():
-            monitor.poll()
+            session.limits.poll()
             unit = np.zeros(model.n)
             unit[j] = 1.0
             h = min(
@@ -77,6 +77,6 @@ def check_derivatives(model: Model, monitor: Monitor) -> None:
     except Interrupted:
         return
     verdict = f"The derivative test found {errors or 'no'} error(s)."
-    monitor.log.write(WARNINGS, verdict + "\n")
+    session.log.write(WARNINGS, verdict + "\n")
     if errors:
-        monitor.warnings.append(verdict)
+        session.warnings.append(verdict)

@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_inf
-from ..ipm.kkt import KktSystem, linear_solver_for
-from ..problem.barrier_problem import BarrierProblem, empty_pattern
-from ..problem.bounds import Bounds
+from ..ipm.kkt import projection_system
 from ..problem.reduction import submatrix
 from ..report.text import listing
-from ..result import Diagnosis, Finding
+from ..result import Diagnosis, Evidence, Finding
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..ipm.monitor import Monitor
+    from ..linalg.solver import Workspace
     from ..problem.model import Model
 
 _EXTREME = 1e8
@@ -27,21 +25,15 @@ def _largest_first(sizes: Vector, least: float) -> list[int]:
     return [int(i) for i in chosen[np.argsort(-sizes[chosen], kind="stable")]]
 
 
-def explain_unbounded(model: Model, x: Vector) -> Diagnosis | None:
-    travel = x - model.start.x
-    travel = abs(travel) * np.isinf(np.where(travel > 0, model.x_upper, model.x_lower))
-    if not travel.any():
+def explain_unbounded(x: Vector, evidence: Evidence | None) -> Diagnosis | None:
+    if evidence is None:
         return None
-    # The root takes in a variable that follows another's square, and leaves out those of ordinary size.
-    findings = tuple(
-        Finding("variable", model.names.variable(j), j, float(x[j]))
-        for j in _largest_first(travel, min(travel.max(), travel.max() ** 0.45))
-    )
+    findings = tuple(member._replace(value=float(x[member.position])) for member in evidence.certificate)
     names = listing(findings, lambda finding: f"{finding.name} ({finding.value:.3g})")
     return Diagnosis(f"These variables run away: {names}. A bound or a row on them may be missing.", findings)
 
 
-def explain_dependent_rows(model: Model, x: Vector, monitor: Monitor) -> Diagnosis | None:
+def explain_dependent_rows(model: Model, x: Vector, workspace: Workspace) -> Diagnosis | None:
     """Inverse iteration finds a combination of the equations' gradients that vanishes."""
     is_equation, is_free = model.c_lower == model.c_upper, model.x_lower < model.x_upper
     pattern, entries = submatrix(model.functions.jacobian_pattern, is_equation, is_free)
@@ -50,9 +42,7 @@ def explain_dependent_rows(model: Model, x: Vector, monitor: Monitor) -> Diagnos
     if m == 0 or not np.isfinite(jacobian).all():
         return None
     jacobian /= np.maximum(pattern.row_maxima(jacobian), 1e-10)[pattern.rows()]
-    nothing, infinite = np.zeros(0), np.full(n, np.inf)
-    problem = BarrierProblem(pattern, empty_pattern(n), np.zeros(0, int), nothing, Bounds(-infinite, infinite))
-    kkt = KktSystem(problem, linear_solver_for(problem, monitor))
+    kkt = projection_system(pattern, workspace)
     if not kkt.factor_projection(jacobian, np.ones(n), 1e-13):
         return None
     y = np.random.default_rng(0).normal(size=m)

@@ -2,82 +2,111 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..ipm.kkt import KktSystem, linear_solver_for
-from ..ipm.monitor import Interrupted
+from ..ipm.limits import Interrupted
 from ..ipm.start import first_point
-from ..ipm.termination import Errors, Termination, final_errors
+from ..ipm.termination import Termination, final_errors
 from ..problem.standard_form import StandardForm
-from ..result import Attempt
+from ..result import Attempt, Iteration
 from ..status import Status
+from ..verdict.ending import Ending
+from ..verdict.second_order import SecondOrder
 
 if TYPE_CHECKING:
-    from ..ipm.iterate import Iterate
-    from ..ipm.monitor import Monitor
+    from ..ipm.iterate import Iterate, Move
     from ..options import Options
-    from ..problem.model import Model, Solution
+    from ..problem.barrier_problem import Point
+    from ..problem.model import Factors, Model
+    from .session import Session
 
 
-class Ending(NamedTuple):
-    """Where a run ended. The objective is the minimised one, and like the violation in the user's units."""
+class Plan(NamedTuple):
+    """An attempt to be made. `units` are the factors that it starts from, and `watch` may find that it has stalled."""
 
-    status: Status
-    solution: Solution
-    objective: float = np.nan
-    violation: float = np.inf
-    scaled_objective: float = np.nan
-    errors: tuple[Errors, Errors] | None = None
-    best_feasible: Ending | None = None
-    # Where to go on from, if the point is stationary but no minimum: an x, and the fall in the scaled f.
-    way_down: tuple[Solution, float] | None = None
+    model: Model
+    options: Options
+    units: Factors | None = None
+    label: str = ""
+    reason: str = ""
+    watch: Callable[[Iteration], bool] | None = None
 
 
-def attempt(model: Model, options: Options, monitor: Monitor, label: str, reason: str) -> Ending:
-    before = monitor.iterations
-    monitor.remark = f"  attempt {len(monitor.attempts) + 1}" if monitor.attempts else ""
-    ending = _run(model, options, monitor)
-    monitor.attempts.append(Attempt(label, reason, ending.status, monitor.iterations - before))
+class Recorder:
+    """Passes an attempt's iterates on to the history, and holds it to the limits."""
+
+    def __init__(self, form: StandardForm, session: Session, watch: Callable[[Iteration], bool] | None = None) -> None:
+        self._form, self._session, self._watch = form, session, watch
+        self._is_stalled = False
+
+    def record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
+        form = self._form
+        users_violation = form.users_violation(point) if form.has_units else violation
+        f, variables = point.f / form.factors.objective, form.factors.variables
+        self._session.history.record(f, users_violation, dual_infeasibility, move, restoring, lambda: point.x / variables)
+        if self._watch:
+            self._is_stalled = self._watch(Iteration(0, point.f, violation, dual_infeasibility, *move, restoring))
+
+    def check_limits(self) -> None:
+        session = self._session
+        session.limits.poll()
+        if session.history.iterations >= session.options.max_iter:
+            raise Interrupted(Status.ITERATION_LIMIT)
+        if self._is_stalled:
+            raise Interrupted(Status.STALLED)
+
+
+def attempt(plan: Plan, session: Session) -> Ending:
+    history = session.history
+    before = history.iterations
+    ending = _run(plan, session)
+    history.attempts.append(Attempt(plan.label, plan.reason, ending.status, history.iterations - before))
     return ending
 
 
-def _run(model: Model, options: Options, monitor: Monitor) -> Ending:
-    method = import_module("..methods." + options.method.replace("-", "_"), __package__)
-    options = options.with_defaults(**getattr(method, "DEFAULTS", {}))
-    form = StandardForm(model, options, monitor.timing)
+def _run(plan: Plan, session: Session) -> Ending:
+    method = import_module("..methods." + plan.options.method.replace("-", "_"), __package__)
+    options = plan.options.with_defaults(**getattr(method, "DEFAULTS", {}))
+    form = StandardForm(plan.model, options, session.timing, plan.units)
     point = first_point(form, options)
-    start = Ending(Status.EVALUATION_ERROR, form.solution(point, np.zeros(form.m), np.zeros(len(point.d))))
-    if not (point.defined and point.differentiable):
-        return start
-    termination = Termination(form, options, monitor)
-    way_down = None
-    try:
-        if monitor.history and monitor.iterations >= options.max_iter:
-            raise Interrupted(Status.ITERATION_LIMIT)
-        kkt = KktSystem(form, linear_solver_for(form, monitor))
-        status, it = method.run(point, kkt, termination, options)
-        if status.solved and options.second_order_check and not termination.saw_positive_curvature(it):
-            from .saddle import find_way_down
 
-            way_down = find_way_down(form, it, kkt)
+    def at_start(status: Status) -> Ending:
+        return Ending(status, form.solution(point, np.zeros(form.m), np.zeros(len(point.d))))
+
+    if not (point.defined and point.differentiable):
+        return at_start(Status.EVALUATION_ERROR)
+    termination = Termination(form, options, Recorder(form, session, plan.watch))
+    kkt = None
+    try:
+        if session.history.rows and session.history.iterations >= session.options.max_iter:
+            raise Interrupted(Status.ITERATION_LIMIT)
+        kkt = KktSystem(form, linear_solver_for(form, session.workspace))
+        status, it = method.run(point, kkt, termination, options)
     except (Interrupted, OverflowError, ZeroDivisionError) as error:
         # Where NumPy would go on with infinities, Python's own floats raise.
         status = error.status if isinstance(error, Interrupted) else Status.STEP_FAILED
         if termination.last is None:
-            return start._replace(status=status)
+            return at_start(status)
         it = termination.last
         if not status.is_limit:
             status, it = termination.give_up(it, status)
 
     def ending_at(it: Iterate) -> Ending:
-        errors, f = final_errors(form, it, options), it.point.f
-        return Ending(
-            status, form.solution(it.point, it.y, it.z), f / abs(form.factors.objective), errors[1].violation, f, errors
-        )
+        point, solution = it.point, form.solution(it.point, it.y, it.z)
+        errors = point.f, *final_errors(form, it, options)
+        return Ending(status, solution, point.f / form.factors.objective, form.violation(point)[1], errors)
 
-    ending, best = ending_at(it), termination.best_feasible
-    feasible = ending if status.solved or best is it else None if best is None else ending_at(best)
-    return ending._replace(way_down=way_down, best_feasible=feasible)
+    ending, best, first = ending_at(it), termination.best_feasible, termination.first_feasible
+    second_order = None
+    if kkt and options.hessian_approximation == "exact":
+        second_order = SecondOrder(form, it, kkt, termination.needed_no_shift(it) and kkt.holds_newton_factors)
+    return ending._replace(
+        best_feasible=ending if best is it else None if best is None or status.solved else ending_at(best),
+        first_feasible=None if first is None else first.point.x / form.factors.variables,
+        second_order=second_order,
+    )

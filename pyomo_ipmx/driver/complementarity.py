@@ -10,30 +10,31 @@ from ..status import Status
 from .smooth import solve_smooth
 
 if TYPE_CHECKING:
-    from ..ipm.monitor import Monitor
-    from ..problem.reformulation import Reformulation
-    from .attempt import Ending
+    from ..problem.transforms import Pipeline
+    from ..verdict.ending import Ending
+    from .session import Session
 
 _PENALTIES = [10.0**k for k in range(10)]
 
 
-def solve_with_penalties(reformulation: Reformulation, monitor: Monitor) -> tuple[Ending, Diagnosis | None]:
+def solve_with_penalties(pipeline: Pipeline, session: Session) -> tuple[Ending, Diagnosis | None]:
     """A penalty problem can be unbounded for a small penalty, and then the next starts afresh."""
-    model, options = reformulation.model, monitor.options
+    model, options, reformulation, start = pipeline.smooth, session.options, pipeline.reformulation, None
+    assert reformulation
     # Where both sides vanish, an interior method leaves each at the root of its last barrier parameter.
     tolerance = min(options.constr_viol_tol, options.tol**0.5)
     for rho in _PENALTIES:
         reformulation.set_penalty(rho)
-        ending, diagnosis = solve_smooth(model, options, monitor, f"with the complementarity penalty {rho:g}")
-        gaps = [(i, gap) for i, gap in reformulation.gaps(ending.solution.x) if gap > tolerance]
+        ending = solve_smooth(pipeline, session, start, f"with the complementarity penalty {rho:g}")
+        gaps = [(i, gap) for i, gap in reformulation.gaps(pipeline.full_x(ending.solution.x, to_smooth=True)) if gap > tolerance]
         if ending.status.is_limit or ending.status in (Status.INFEASIBLE, Status.EVALUATION_ERROR) or not gaps:
-            return ending, diagnosis
+            return ending, None
         if ending.status.solved:
-            model = model.replace(start=ending.solution)
+            start = ending.solution
     if not ending.status.solved:
-        return ending, diagnosis
+        return ending, None
     findings = tuple(Finding("row", model.names.row(i), i, float(gap)) for i, gap in gaps)
     rows = listing(findings, lambda finding: f"{finding.name} (both sides at least {finding.value:.3g})")
-    return ending._replace(status=Status.INFEASIBLE), Diagnosis(
+    return ending._replace(status=Status.INFEASIBLE, evidence=None), Diagnosis(
         f"No penalty makes these conditions complementary: {rows}.", findings
     )

@@ -13,11 +13,12 @@ from ..problem.compiled import CompiledFunctions, compiled_model
 from ..problem.expressions import Expressions, Op
 from ..problem.model import Model, cold_start
 from ..problem.reduction import Reduction
-from .attempt import attempt
+from .attempt import Plan, attempt
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..ipm.monitor import Monitor
+    from ..problem.model import Factors
+    from .session import Session
 
 _INF = float("inf")
 # Where an operation's argument is safe, and where it is comfortable.
@@ -32,24 +33,26 @@ _ROUNDS = 4
 _MOST_NODES = 10**7  # in all arguments together, which may be nested
 
 
-def defined_start(reduction: Reduction, monitor: Monitor) -> Vector | None:
+def defined_start(reduction: Reduction, units: Factors | None, session: Session) -> Vector | None:
     """An x of the reduced model at which all its functions and their derivatives are finite."""
-    model, options = reduction.model, monitor.options
+    model, options = reduction.model, session.options
+    unit = 1 / units.variables if units else 1.0
 
     def inside(x: Vector) -> Vector:
-        return push_inside(x, model.x_lower, model.x_upper, options.bound_push, options.bound_frac)
+        bounds = model.x_lower / unit, model.x_upper / unit
+        return unit * push_inside(x / unit, *bounds, options.bound_push, options.bound_frac)
 
-    for x in map(inside, _candidates(reduction, inside(model.start.x), monitor)):
-        monitor.poll()
+    for x in map(inside, _candidates(reduction, inside(model.start.x), unit, session)):
+        session.limits.poll()
         f, c = model.functions.values(x)
         if np.isfinite(f + norm_1(c)) and np.isfinite(sum(map(norm_1, model.functions.derivatives(x)))):
             return x
     return None
 
 
-def _candidates(reduction: Reduction, x0: Vector, monitor: Monitor) -> Iterator[Vector]:
+def _candidates(reduction: Reduction, x0: Vector, unit: Vector | float, session: Session) -> Iterator[Vector]:
     draw = np.random.default_rng(0)
-    size = np.maximum(1.0, abs(x0))
+    size = np.maximum(unit, abs(x0))
     if isinstance(functions := reduction.original.functions, CompiledFunctions):
         x = x0
         for round_ in range(_ROUNDS):
@@ -57,10 +60,11 @@ def _candidates(reduction: Reduction, x0: Vector, monitor: Monitor) -> Iterator[
             shaken = x + 0.1 * size * draw.uniform(0.1, 1, len(x)) * (round_ > 0)
             if arguments := _argument_model(reduction.original, functions, reduction.full_x(shaken)):
                 inner = Reduction(arguments)
-                options = monitor.options.replace(
+                aside = session.aside(200)
+                options = aside.options.replace(
                     method="line-search", tol=1e-4, warm_start_init_point=False, obj_scaling_factor=1.0
                 )
-                ending = attempt(inner.model, options, monitor.aside(200), "", "")
+                ending = attempt(Plan(inner.model, options), aside)
                 x = inner.restore(ending.solution).x[reduction.variables]
                 yield x
     for radius in (0.01, 1.0, 10.0, 1000.0):

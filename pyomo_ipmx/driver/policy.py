@@ -32,6 +32,7 @@ FIRST = {
 }
 
 STATIC = Recipe("line search with the static mu rule", {})
+AS_WRITTEN = Recipe("line search with the static mu rule, in the model's own units", {})
 TRUST = Recipe("trust region", {"method": "trust-region"})
 MODIFIED = Recipe("modified barrier", {"method": "modified-barrier"})
 BOLD = Recipe("full Newton steps from the best point", {"accept_every_trial_step": True, "mu_init": 1e-6}, "best")
@@ -43,9 +44,8 @@ SECANT = Recipe("quasi-Newton steps", {"hessian_approximation": "limited-memory"
 PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, "best")
 
 REMEDIES = {
-    "after a doubtful infeasibility": (STATIC, TRUST, SHAKEN, MODIFIED),
-    "after diverging iterates": (STATIC, TRUST),
-    "after huge multipliers": (STATIC, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
-    "after a failed step": (STATIC, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
-    "after a stall": (STATIC, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
+    "after a doubtful infeasibility": (STATIC, AS_WRITTEN, TRUST, SHAKEN, MODIFIED),
+    "after huge multipliers": (STATIC, AS_WRITTEN, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
+    "after a failed step": (STATIC, AS_WRITTEN, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
+    "after a stall": (STATIC, AS_WRITTEN, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
 }

@@ -9,26 +9,26 @@ import numpy as np
 from .._native import Sparsity
 from ..linalg.factorization import Inertia
 from ..linalg.solver import LinearSolver
-from ..problem.barrier_problem import empty_pattern
+from ..problem.barrier_problem import BarrierProblem, empty_pattern
+from ..problem.bounds import Bounds
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..problem.barrier_problem import BarrierProblem
+    from ..linalg.solver import Workspace
     from ..problem.hessian import Hessian
-    from .monitor import Monitor
 
 # A slack far from its bounds has next to no weight, and the weight is inverted.
 _SMALLEST_SLACK_WEIGHT = 1e-40
 
 
-def linear_solver_for(problem: BarrierProblem, monitor: Monitor, with_hessian: bool = True) -> LinearSolver:
+def linear_solver_for(problem: BarrierProblem, workspace: Workspace, with_hessian: bool = True) -> LinearSolver:
     """A solver for matrices whose lower triangle holds the Hessian's rows, then the Jacobian's."""
     hessian, jacobian = problem.hessian_pattern, problem.jacobian_pattern
     if not with_hessian:
         hessian = empty_pattern(problem.n_x)
     starts = np.concatenate((hessian.starts(), hessian.nnz + jacobian.starts()[1:]))
     lower = Sparsity(starts, np.concatenate((hessian.cols(), jacobian.cols())), problem.n_x + problem.m)
-    return LinearSolver(lower, problem.n_x, monitor.options, monitor.analyses, monitor.timing, monitor.poll)
+    return LinearSolver(lower, problem.n_x, *workspace)
 
 
 class KktSystem:
@@ -43,6 +43,11 @@ class KktSystem:
 
     def __init__(self, problem: BarrierProblem, solver: LinearSolver) -> None:
         self.problem, self.solver = problem, solver
+        self._hessian: Hessian | None = None
+
+    @property
+    def holds_newton_factors(self) -> bool:
+        return self._hessian is not None and self.solver.holds(self._values)
 
     def load(self, hessian: Hessian | None, jacobian: Vector) -> None:
         """Sets H (None for zero) and J."""
@@ -100,3 +105,10 @@ class KktSystem:
         """Factors the system for H = 0 and D = `weights`. Dependent rows get multipliers of nearly least norm."""
         self.load(None, jacobian)
         return any(self.factor(weights, dual_diagonal + delta_c) is Inertia.CORRECT for delta_c in (0.0, 1e-8, 1e-4))
+
+
+def projection_system(jacobian: Sparsity, workspace: Workspace) -> KktSystem:
+    """For least-squares problems in a matrix alone, by `factor_projection`."""
+    infinite = np.full(jacobian.n_cols, np.inf)
+    problem = BarrierProblem(jacobian, empty_pattern(jacobian.n_cols), np.zeros(0, int), np.zeros(0), Bounds(-infinite, infinite))
+    return KktSystem(problem, linear_solver_for(problem, workspace))

@@ -20,8 +20,8 @@ from .kkt import KktSystem, linear_solver_for
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
+    from ..linalg.solver import Workspace
     from ..problem.model import Model, Solution
-    from .monitor import Monitor
 
 # At the end of an interior path, a weakly active constraint and its multiplier are both near the root of mu.
 _WEAK = 1e-3
@@ -43,7 +43,7 @@ def _sides(value: Vector, lower: Vector, upper: Vector, force: Vector) -> tuple[
 class SensitivitySystem:
     """`doubts` lists the reasons why the solution may have no derivative."""
 
-    def __init__(self, model: Model, solution: Solution, monitor: Monitor) -> None:
+    def __init__(self, model: Model, solution: Solution, workspace: Workspace) -> None:
         if not model.has_hessian or model.complementarity:
             raise ModelError("sensitivities need second derivatives, and a model without complementarity conditions")
         x, y, z_lower, z_upper = solution
@@ -71,21 +71,21 @@ class SensitivitySystem:
             > 0
         )
         checked = active.replace(c_lower=np.where(is_movable, active.c_lower, -np.inf))
-        if dependent := explain_dependent_rows(checked, x, monitor):
+        if dependent := explain_dependent_rows(checked, x, workspace):
             self.doubts.append(
                 f"These active rows are linearly dependent: {listing(dependent.findings, lambda f: f.name)}."
             )
 
-        self._reduction = reduction = Reduction(active.replace(is_always_scaled=False))
+        self._reduction = reduction = Reduction(active)
         self.gradient, self._jacobian = functions.derivatives(x)
         self._hessian = functions.hessian(x, y * is_active, 1.0)
         form = StandardForm(
             reduction.model,
-            monitor.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"),
-            monitor.timing,
+            workspace.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"),
+            workspace.timing,
         )
         point = form.point_at(x[reduction.variables])
-        self._kkt = KktSystem(form, linear_solver_for(form, monitor))
+        self._kkt = KktSystem(form, linear_solver_for(form, workspace))
         self._kkt.load(form.hessian(point, y[reduction.rows]), point.jacobian)
         for shift in (0.0, 1e-10, 1e-8, 1e-4, 1.0):
             if self._kkt.factor(np.full(form.n, shift), 1e-10 if dependent else 0.0) is Inertia.CORRECT:

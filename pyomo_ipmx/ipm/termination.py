@@ -1,13 +1,14 @@
-"""Decides when a method is done."""
+"""Decides when a method is done. Its status is a proposal, which the package `verdict` confirms or rejects."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from .._native import norm_inf
 from ..problem.model import AFFINE
+from ..result import Errors
 from ..status import Status
 from .iterate import Iterate, Move, Outcome
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..problem.barrier_problem import Point
     from ..problem.standard_form import StandardForm
-    from .monitor import Monitor
 
 
 class Judge(Protocol):
@@ -27,51 +27,66 @@ class Judge(Protocol):
         """The outcome when the loop can go no further, for the reason `status`."""
 
 
-class Errors(NamedTuple):
-    """[WB06] eq. (5) for the scaled problem, and its three parts in the user's units."""
+class Progress(Protocol):
+    """Hears of every iterate."""
 
-    overall: float
-    dual: float
-    violation: float
-    complementarity: float
+    def record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None: ...
+
+    def check_limits(self) -> None:
+        """Raises `Interrupted`."""
 
 
 def errors_of(form: StandardForm, it: Iterate, options: Options) -> Errors:
+    """[WB06] eq. (5) for the scaled problem, and its three parts in the form's units."""
     s_d, s_c = it.error_scales(options.s_max)
     scaled_violation, violation = form.violation(it.point)
     complementarity = it.complementarity(options.mu_target)
-    objective_factor = abs(form.factors.objective)
     return Errors(
         max(it.dual_infeasibility / s_d, scaled_violation, complementarity / s_c),
-        it.dual_infeasibility / objective_factor,
+        it.dual_infeasibility / form.objective_scale,
         violation,
-        complementarity / objective_factor,
+        complementarity / form.objective_scale,
     )
 
 
 def final_errors(form: StandardForm, it: Iterate, options: Options) -> tuple[Errors, Errors]:
-    """For the log: everything scaled, and everything unscaled."""
-    errors = errors_of(form, it, options)
-    scaled = Errors(
-        errors.overall, it.dual_infeasibility, form.violation(it.point)[0], it.complementarity(options.mu_target)
-    )
-    return scaled, errors._replace(overall=max(errors[1:]))
+    """For the log: everything scaled, and everything in the user's units."""
+    objective, variables, _ = form.factors
+    complementarity = it.complementarity(options.mu_target)
+    scaled = Errors(errors_of(form, it, options).overall, it.dual_infeasibility, form.violation(it.point)[0], complementarity)
+    dual = max(norm_inf(it.dual_residual[: form.n_x] * variables), norm_inf(it.dual_residual[form.n_x :]))
+    unscaled = dual / objective, form.users_violation(it.point), complementarity / objective
+    return scaled, Errors(max(unscaled), *unscaled)
 
 
 class Termination:
-    """Ipopt's tests: optimal, acceptable for long enough, diverging, and then the limits."""
+    """Ipopt's tests: optimal, acceptable for long enough, diverging, and then the limits.
 
-    def __init__(self, form: StandardForm, options: Options, monitor: Monitor) -> None:
-        self.form, self.monitor, self._options = form, monitor, options
+    Its absolute tolerances hold in the form's units, unless the user has set them.
+    """
+
+    def __init__(self, form: StandardForm, options: Options, progress: Progress) -> None:
+        self.form, self._options, self._progress = form, options, progress
         self._is_system = form.model.objective_degree == AFFINE and form.m > 0 and not options.mu_target
-        # A later attempt may start where the gradient is larger, which must not loosen the last check.
-        monitor.first_objective_factor = monitor.first_objective_factor or abs(form.factors.objective)
+        self._optimal, self._acceptable_level = self._tolerances(""), self._tolerances("acceptable_")
         self.expects_points_outside_bounds = False
         self.last: Iterate | None = None
         self.last_move = Move(0.0)
+        self.first_feasible: Iterate | None = None
         self.best_feasible: Iterate | None = None
         self._acceptable: Iterate | None = None
         self._acceptable_streak = 0
+
+    def _tolerances(self, level: str) -> tuple[Errors, bool]:
+        """And whether the violation's is the user's own."""
+        options, to_units = self._options, self.form.factors.objective / self.form.objective_scale
+
+        def of_objective(name: str) -> float:
+            return float(getattr(options, level + name) * (to_units if level + name in options.given else 1.0))
+
+        overall, violation = getattr(options, level + "tol"), getattr(options, level + "constr_viol_tol")
+        limits = Errors(overall, of_objective("dual_inf_tol"), violation, of_objective("compl_inf_tol"))
+        return limits, level + "constr_viol_tol" in options.given
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point
@@ -82,16 +97,15 @@ class Termination:
             errors = errors_of(self.form, it, options)
         if self.expects_points_outside_bounds:
             it, errors = self._moved_inside(it, errors)
-        self._record(point, errors.violation, it.dual_infeasibility, move, False)
+        self._progress.record(point, errors.violation, it.dual_infeasibility, move, False)
         previous, self.last, self.last_move = self.last, it, move
-        is_feasible = errors.violation <= min(options.constr_viol_tol, options.acceptable_tol)
-        if is_feasible and (self.best_feasible is None or it.point.f <= self.best_feasible.point.f):
-            self.best_feasible = it
-        if self._within(
-            errors, options.tol, options.dual_inf_tol, options.constr_viol_tol, options.compl_inf_tol
-        ) and self._holds_unscaled(it, errors):
+        if errors.violation <= min(options.constr_viol_tol, options.acceptable_tol):
+            self.first_feasible = self.first_feasible or it
+            if self.best_feasible is None or it.point.f <= self.best_feasible.point.f:
+                self.best_feasible = it
+        if self._within(errors, it.point, *self._optimal):
             return Outcome(Status.OPTIMAL, it)
-        if self._is_acceptable(errors, it, previous) and self._holds_unscaled(it, errors):
+        if self._is_acceptable(errors, it, previous):
             self._acceptable = it
             self._acceptable_streak += 1
             if self._acceptable_streak == options.acceptable_iter:
@@ -100,28 +114,8 @@ class Termination:
             self._acceptable_streak = 0
         if norm_inf(point.x) > options.diverging_iterates_tol:
             return Outcome(Status.UNBOUNDED, it)
-        self.monitor.check_limits()
+        self._progress.check_limits()
         return None
-
-    def _holds_unscaled(self, it: Iterate, errors: Errors) -> bool:
-        """A last check in the user's units, relative to the terms that have to balance.
-
-        Ipopt's tests alone can pass far from a solution: a huge gradient at the start scales the
-        objective down a hundred million times, and the acceptable level allows a violation of 0.01.
-        """
-        options, form, point = self._options, self.form, it.point
-        limit, factor = 50 * max(options.tol, options.acceptable_tol), abs(form.factors.objective)
-        if errors.violation > limit and not {"constr_viol_tol", "acceptable_constr_viol_tol"} & options.given.keys():
-            miss = np.maximum(form.model.c_lower - point.body, point.body - form.model.c_upper)
-            if (miss > limit * np.maximum(form.factors.rows, abs(point.body))).any():
-                return False
-        # A multiplier on a row whose slack lags behind it is not complementary, whatever d z says.
-        lag = norm_inf((it.y * point.c)[form.slack_rows]) / factor
-        error = max(errors.dual, errors.complementarity, lag)
-        if error <= limit:
-            return True
-        terms = max(norm_inf(point.gradient), norm_inf(it.y * form.jacobian_pattern.row_maxima(point.jacobian)))
-        return error <= limit * max(terms / factor, min(0.01 / self.monitor.first_objective_factor, 1e4))
 
     def _moved_inside(self, it: Iterate, errors: Errors) -> tuple[Iterate, Errors]:
         """The answer will lie inside the bounds, so near the end it is that point which must pass the tests."""
@@ -138,16 +132,10 @@ class Termination:
 
     def record_restoration(self, point: Point, dual_infeasibility: float, move: Move) -> None:
         """Logs an iteration that only seeks feasibility."""
-        self._record(point, self.form.violation(point)[1], dual_infeasibility, move, True)
-        self.monitor.check_limits()
+        self._progress.record(point, self.form.violation(point)[1], dual_infeasibility, move, True)
+        self._progress.check_limits()
 
-    def _record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
-        objective, variables, _ = self.form.factors
-        self.monitor.record(
-            point.f / objective, violation, dual_infeasibility, move, restoring, lambda: point.x / variables
-        )
-
-    def saw_positive_curvature(self, it: Iterate) -> bool:
+    def needed_no_shift(self, it: Iterate) -> bool:
         """Whether the step to `it` came from a Newton matrix that needed no correction."""
         move = self.last_move
         return (
@@ -162,41 +150,21 @@ class Termination:
         return self._acceptable_streak > 0
 
     def give_up(self, it: Iterate, status: Status) -> Outcome:
-        if self._acceptable is not None:
-            return Outcome(Status.ACCEPTABLE, self._acceptable)
-        return Outcome(Status.UNBOUNDED if self._falls_without_end(it.point) else status, it)
+        return Outcome(status, it) if self._acceptable is None else Outcome(Status.ACCEPTABLE, self._acceptable)
 
-    def _falls_without_end(self, point: Point) -> bool:
-        """An objective such as -exp(x) outruns floating point long before x counts as diverging."""
-        if (
-            point.f > -1e-4 * self._options.diverging_iterates_tol
-            or self.form.violation(point)[0] > self._options.acceptable_constr_viol_tol
-        ):
-            return False
-        j = abs(point.gradient).argmax()
-        return bool(
-            abs((self.form.bounds.lower if point.gradient[j] > 0 else self.form.bounds.upper)[j]) == float("inf")
-        )
-
-    @staticmethod
-    def _within(errors: Errors, overall: float, dual: float, violation: float, complementarity: float) -> bool:
+    def _within(self, errors: Errors, point: Point, limits: Errors, is_users: bool) -> bool:
         return (
-            errors.overall <= overall
-            and errors.dual <= dual
-            and errors.violation <= violation
-            and errors.complementarity <= complementarity
+            errors.overall <= limits.overall
+            and errors.dual <= limits.dual
+            and errors.complementarity <= limits.complementarity
+            and errors.violation <= limits.violation
+            and self.form.users_violation(point, beyond_rounding=not is_users) <= limits.violation
         )
 
     def _is_acceptable(self, errors: Errors, it: Iterate, previous: Iterate | None) -> bool:
         o, f = self._options, it.point.f
         return (
             o.acceptable_iter > 0
-            and self._within(
-                errors,
-                o.acceptable_tol,
-                o.acceptable_dual_inf_tol,
-                o.acceptable_constr_viol_tol,
-                o.acceptable_compl_inf_tol,
-            )
+            and self._within(errors, it.point, *self._acceptable_level)
             and (previous is None or abs(f - previous.point.f) <= o.acceptable_obj_change_tol * max(1.0, abs(f)))
         )

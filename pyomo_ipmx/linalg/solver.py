@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .. import _native
 from .factorization import Factorization, Inertia, StaticLdl
@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..report.timing import Timing
     from .analysis import AnalysisCache
+
+
+class Workspace(NamedTuple):
+    """What it takes to make a linear solver. `poll` may interrupt a factorization."""
+
+    options: Options
+    analyses: AnalysisCache
+    timing: Timing
+    poll: Callable[[], None]
 
 
 class LinearSolver:
@@ -32,6 +41,7 @@ class LinearSolver:
         self._lower, self._n_duals = lower, lower.n_rows - n_primals
         self.nnz = lower.nnz
         self._options, self._timing, self._poll = options, timing, poll
+        self.workspace = Workspace(options, analyses, timing, poll)
         started = perf_counter()
         self._kernel = _native.Factorization(analyses.get(lower, n_primals, poll), options.threads)
         timing.add("ordering and analysis", started)
@@ -39,6 +49,10 @@ class LinearSolver:
         self._fast = StaticLdl(self._kernel, self._n_duals, poll)
         self._current: Factorization = self._fast
         self._is_factored = False
+
+    def holds(self, values: Vector) -> bool:
+        """Whether its factors are usable, and of a matrix with these very values."""
+        return self._is_factored and self._matrix[0] is values
 
     @cached_property
     def _careful(self) -> Factorization:

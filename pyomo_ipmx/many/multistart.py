@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..ipm.monitor import CallbackFailed, Interrupted
+from ..ipm.limits import Interrupted
 from ..problem.model import Model, cold_start
+from ..problem.units import units_of
 from ..report.log import WARNINGS
 from ..report.text import printable
 from ..result import Iteration, Optimum, Result
@@ -16,17 +17,17 @@ from .runs import portable, solve_all, solve_quietly
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..ipm.monitor import Monitor
+    from ..driver.session import Callback, Session
     from ..options import Options
 
 _SAME_POINT = 1e-3  # relative, in every variable
 
 
-def _starts(model: Model, options: Options) -> Vector:
+def _starts(model: Model, options: Options, unit: Vector | float) -> Vector:
     """A Latin hypercube, which spreads each variable's values evenly."""
     count, draw = options.multistart - 1, np.random.default_rng(options.multistart_seed)
     x0 = np.clip(model.start.x, model.x_lower, model.x_upper)
-    reach = options.multistart_radius * np.maximum(1.0, abs(x0))
+    reach = options.multistart_radius * np.maximum(unit, abs(x0))
     low, high = (
         np.where(np.isinf(model.x_lower), x0 - reach, model.x_lower),
         np.where(np.isinf(model.x_upper), x0 + reach, model.x_upper),
@@ -35,37 +36,35 @@ def _starts(model: Model, options: Options) -> Vector:
     return low + (high - low) * (strata + draw.random(strata.shape)) / count
 
 
-def best_of_many(model: Model, monitor: Monitor, executor: Any) -> Result:
+def best_of_many(model: Model, session: Session, callback: Callback | None, executor: Any) -> Result:
     """The best run's result, with the distinct optima. Each run has `max_iter` iterations, and all share the clock."""
-    options = monitor.options.replace(multistart=1, derivative_test="none")
+    options = session.options.replace(multistart=1, derivative_test="none")
+    unit = 1 / factors.variables if (factors := units_of(model).factors) else 1.0
     first = portable(model).replace(integers=model.integers[:0], warnings=())
-    models = [first, *(first.replace(start=cold_start(x, model.m)) for x in _starts(model, monitor.options))]
-    deadline = time.time() + options.max_wall_time - monitor.timing.wall
+    models = [first, *(first.replace(start=cold_start(x, model.m)) for x in _starts(model, session.options, unit))]
+    deadline = time.time() + options.max_wall_time - session.timing.wall
 
     def poll() -> None:
         """The runs watch the clock themselves, and return what they have."""
-        if monitor.stop_requested.is_set or time.time() > deadline + 0.5:
-            monitor.poll()
+        if session.limits.is_stopped or time.time() > deadline + 0.5:
+            session.limits.poll()
 
     def watch(row: Iteration, x: Vector) -> bool:
-        assert monitor.callback
-        try:
-            monitor.stop_requested.is_set |= bool(monitor.callback(row, x))
-        except Exception as error:
-            raise CallbackFailed from error
-        return monitor.stop_requested.is_set
+        if callback and callback(row, x):
+            session.limits.stop()
+        return session.limits.is_stopped
 
     started = time.perf_counter()
-    answers = solve_all(models, options, executor, deadline, poll, watch if monitor.callback else None)
-    monitor.timing.add("multistart runs", started)
+    answers = solve_all(models, options, executor, deadline, poll, watch if callback else None)
+    session.timing.add("multistart runs", started)
     results = [answer for answer in answers if isinstance(answer, Result)]
     interruption = next((answer for answer in answers if isinstance(answer, Interrupted)), None)
     if lost := [answer for answer in answers if not isinstance(answer, Result)]:
         reason = (
             interruption.status.replace("_", " ") if interruption else printable(str(lost[0]) or type(lost[0]).__name__)
         )
-        monitor.warnings.append(f"Multistart lost {len(lost)} of its {len(answers)} runs ({reason}).")
-        monitor.log.write(WARNINGS, f"Warning: {monitor.warnings[-1]}")
+        session.warnings.append(f"Multistart lost {len(lost)} of its {len(answers)} runs ({reason}).")
+        session.log.write(WARNINGS, f"Warning: {session.warnings[-1]}")
         if not results and not interruption:
             raise lost[0]
     if not results:
@@ -85,17 +84,17 @@ def best_of_many(model: Model, monitor: Monitor, executor: Any) -> Result:
     best = results[0]
     if interruption and not best.status.solved:
         best.status = interruption.status
-    best.optima = _distinct([result for result in results if result.status.solved])
+    best.optima = _distinct([result for result in results if result.status.solved], unit)
     for row in best.history:
-        monitor.log.iteration(row)
+        session.log.iteration(row)
     return best
 
 
-def _distinct(results: list[Result]) -> list[Optimum]:
+def _distinct(results: list[Result], unit: Vector | float) -> list[Optimum]:
     optima: list[Optimum] = []
     for result in results:
         for k, known in enumerate(optima):
-            if (abs(result.x - known.x) <= _SAME_POINT * np.maximum(1.0, abs(known.x))).all():
+            if (abs(result.x - known.x) <= _SAME_POINT * np.maximum(unit, abs(known.x))).all():
                 optima[k] = known._replace(runs=known.runs + 1)
                 break
         else:

@@ -12,17 +12,20 @@ from functools import partial
 from pickle import PicklingError
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..driver.preparation import prepared
+from ..driver.session import Session
+from ..driver.single import solve_once
 from ..imported.python import PythonFunction
-from ..ipm.monitor import Interrupted, Monitor
+from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Names
 from ..report.log import Log
-from ..report.timing import Timing
-from ..solver import solve_model
 from .processes import LocalProcesses
 
 if TYPE_CHECKING:
-    from ..ipm.monitor import Callback
+    from ..driver.session import Callback
     from ..options import Options
     from ..problem.model import Model
     from ..result import Result
@@ -56,9 +59,11 @@ def solve_quietly(
         model = model.replace(
             functions=functions.rewritten(functions.graph, functions.objective, functions.sense, functions.parameters)
         )
-    monitor = Monitor(options, Log(options), Timing(), [])
-    monitor.callback = callback
-    return solve_model(model, monitor)
+    with np.errstate(all="ignore"):
+        model, session = prepared(model, Session.begin(options, Log(options)))
+        result = solve_once(model, session, callback)
+    result.warnings, result.timing = session.warnings, session.timing.by_phase()
+    return result
 
 
 def _calls_python(model: Model) -> bool:

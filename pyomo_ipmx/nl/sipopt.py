@@ -13,25 +13,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import ModelError
+from ..problem.model import solution_of
 from ..problem.screening import with_true_bounds
 from ..report.log import WARNINGS
 from ..report.text import printable
-from ..solver import solution_of
 from .reader import suffix_values
 from .solution import ROW, VARIABLE, OutputSuffix
 
 if TYPE_CHECKING:
     from .._native import NlFile
     from ..arrays import Vector
-    from ..ipm.monitor import Monitor
+    from ..driver.session import Session
     from ..ipm.sensitivity import SensitivitySystem
     from ..problem.model import Model, Solution
     from ..result import Result
 
 
-def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, monitor: Monitor) -> list[OutputSuffix]:
+def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, session: Session) -> list[OutputSuffix]:
     """What cannot be computed becomes a warning, since the solution itself stands."""
-    options = monitor.options
+    options = session.options
     if not (options.run_sens or options.compute_red_hessian):
         return []
     from ..ipm.sensitivity import SensitivitySystem
@@ -44,17 +44,17 @@ def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, moni
             raise ModelError("the model is not solved")
         solution = solution_of(result, model.sense)
         with np.errstate(all="ignore"):
-            system = SensitivitySystem(with_true_bounds(model, options), solution, monitor)
+            system = SensitivitySystem(with_true_bounds(model, options), solution, session.workspace)
         warnings = system.doubts[:]
         if options.compute_red_hessian:
-            monitor.log.write(WARNINGS, _reduced_hessian(file, model, system, options.rh_eigendecomp))
+            session.log.write(WARNINGS, _reduced_hessian(file, model, system, options.rh_eigendecomp))
         for k in range(1, options.n_sens_steps + 1) if options.run_sens else ():
             suffixes += _estimate(file, model, solution, system, k)
     except ModelError as error:
         warnings = [f"There are no sensitivities: {error}."]
     for text in warnings:
         result.warnings.append(text)
-        monitor.log.write(WARNINGS, f"Warning: {text}")
+        session.log.write(WARNINGS, f"Warning: {text}")
     return suffixes
 
 

@@ -56,6 +56,10 @@ class Options(
         vars(changed).update(changes)
         return changed
 
+    def forgetting(self, name: str) -> Options:
+        """As if the user had not set this option."""
+        return self.replace(given={key: value for key, value in self.given.items() if key != name}, **{name: _DEFAULTS[name]})
+
     def with_defaults(self, **defaults: Any) -> Options:
         """Changes only what the user has not set."""
         return self.replace(**{name: value for name, value in defaults.items() if name not in self.given})

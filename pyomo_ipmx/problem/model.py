@@ -14,6 +14,7 @@ from ..report.text import printable
 if TYPE_CHECKING:
     from .._native import Sparsity
     from ..arrays import Indices, Vector
+    from ..result import Result
 
 AFFINE, QUADRATIC, GENERAL = 0, 1, 2
 
@@ -58,7 +59,7 @@ class Factors(NamedTuple):
     def checked(objective: float, variables: Vector, rows: Vector) -> Factors:
         """From a user's values, of which those that cannot be factors stand for 1."""
         variables, rows = (np.where((v > 0) & (v < np.inf), v, 1.0) for v in (variables, rows))
-        return Factors(float(objective) if 0 < abs(objective) < np.inf else 1.0, variables, rows)
+        return Factors(abs(float(objective)) if 0 < abs(objective) < np.inf else 1.0, variables, rows)
 
 
 class Names(NamedTuple):
@@ -129,3 +130,8 @@ def several_objectives(count: int, names: Names) -> tuple[str, ...]:
     return (
         f"The model has {count} objectives. {printable(names.objective())} is used; the option objno picks another.",
     )
+
+
+def solution_of(result: Result, sense: int) -> Solution:
+    """A result as a start."""
+    return Solution(result.x.copy(), -sense * result.duals, sense * result.z_lower, -sense * result.z_upper)

@@ -39,7 +39,7 @@ class Reduction:
             return
 
         self.jacobian_pattern, self._jacobian_entries = submatrix(pattern, is_kept, self._is_free)
-        start, names, factors = original.start, original.names, original.user_scaling
+        start, names = original.start, original.names
         self.model = original.replace(
             functions=self,
             start=Solution(start.x[variables], start.y[rows], start.z_lower[variables], start.z_upper[variables]),
@@ -51,7 +51,7 @@ class Reduction:
             names=names._replace(
                 variable=lambda j: names.variable(int(variables[j])), row=lambda i: names.row(int(rows[i]))
             ),
-            user_scaling=factors and Factors(factors.objective, factors.variables[variables], factors.rows[rows]),
+            user_scaling=None,
         )
 
     @cached_property
@@ -83,14 +83,17 @@ class Reduction:
     def hessian(self, x: Vector, y: Vector, objective_factor: float) -> Vector:
         return self.original.functions.hessian(self.full_x(x), self._full_y(y), objective_factor).take(self._hessian[1])
 
-    def restore(self, solution: Solution) -> Solution:
+    def factors(self, factors: Factors) -> Factors:
+        return Factors(factors.objective, factors.variables[self.variables], factors.rows[self.rows])
+
+    def restore(self, solution: Solution, objective_factor: float = 1.0) -> Solution:
         """A fixed variable's multiplier is whatever makes the Lagrangian stationary in it."""
         if self.model is self.original:
             return solution
         x, y = self.full_x(solution.x), self._full_y(solution.y)
         functions = self.original.functions
         gradient, jacobian = functions.derivatives(x)
-        force = gradient + functions.jacobian_pattern.transposed_dot(jacobian, y)
+        force = objective_factor * gradient + functions.jacobian_pattern.transposed_dot(jacobian, y)
         force[~np.isfinite(force)] = 0.0
         z_lower, z_upper = np.maximum(force, 0.0), np.maximum(-force, 0.0)
         z_lower[self.variables], z_upper[self.variables] = solution.z_lower, solution.z_upper

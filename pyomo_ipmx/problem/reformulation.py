@@ -155,11 +155,12 @@ class Reformulation:
             *model.names[2:],
         )
         smooth.is_always_scaled = model.is_always_scaled
-        if factors := model.user_scaling:
-            smooth.user_scaling = Factors(
-                factors.objective, extended(factors.variables, 1.0), extended(factors.rows, 1.0, len(rows))
-            )
+        smooth.user_scaling = model.user_scaling and self.factors(model.user_scaling)
         return smooth
+
+    def factors(self, factors: Factors) -> Factors:
+        variables, rows = np.ones(len(self._variables)), np.ones(len(self._rows))
+        return Factors(factors.objective, np.append(factors.variables, variables), np.append(factors.rows, rows))
 
     def set_penalty(self, rho: float) -> None:
         self._smooth.set_inputs(np.append(self._smooth.parameters[:-1], rho), self._smooth.imported)
@@ -168,6 +169,9 @@ class Reformulation:
         """For each complementarity row, how far the nearer of its two sides is from zero."""
         return [(i, min(x[slack], abs(x[j] - bound))) for slack, j, bound, i in self._pairs]
 
-    def restore(self, solution: Solution) -> Solution:
+    def full_x(self, x: Vector) -> Vector:
+        return x[: self.original.n]
+
+    def restore(self, solution: Solution, objective_factor: float = 1.0) -> Solution:
         n, m = self.original.n, self.original.m
         return Solution(solution.x[:n], solution.y[:m], solution.z_lower[:n], solution.z_upper[:n])

@@ -15,14 +15,30 @@ if TYPE_CHECKING:
     from .._native import Sparsity
     from ..arrays import Vector
     from ..options import Options
+    from .units import Units
 
 
-def choose_factors(model: Model, options: Options) -> Factors:
-    factors = Factors(1.0, np.ones(model.n), np.ones(model.m))
+def base_factors(model: Model, units: Units, options: Options) -> Factors | None:
+    """The units to solve in, or None for the model's own. The user's factors win over those from the data."""
+    given = model.user_scaling
     if options.nlp_scaling_method == "user-scaling" or model.is_always_scaled:
-        factors = model.user_scaling or factors
+        return given
+    if options.nlp_scaling_method == "none" or not units.factors:
+        return None
+    if not given:
+        return units.factors
+    found = units.factors
+    return Factors(
+        given.objective if given.objective != 1 else found.objective,
+        np.where(given.variables != 1, given.variables, found.variables),
+        np.where(given.rows != 1, given.rows, found.rows),
+    )
+
+
+def choose_factors(model: Model, units: Factors | None, options: Options) -> Factors:
+    factors = units or Factors(1.0, np.ones(model.n), np.ones(model.m))
     if options.nlp_scaling_method == "gradient-based":
-        further = gradient_factors(Scaling(model, factors).model if model.is_always_scaled else model, options)
+        further = gradient_factors(Scaling(model, units).model if units else model, options)
         factors = Factors(factors.objective * further.objective, factors.variables, factors.rows * further.rows)
     return factors._replace(objective=factors.objective * options.obj_scaling_factor)
 

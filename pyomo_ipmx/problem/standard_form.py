@@ -11,8 +11,9 @@ import numpy as np
 from .._native import norm_1, range_violation
 from .barrier_problem import BarrierProblem, Point, empty_pattern
 from .bounds import Bounds
-from .hessian import Hessian, LimitedMemory
-from .model import Model, Solution
+from .hessian import Hessian
+from .limited_memory import LimitedMemory
+from .model import Factors, Model, Solution
 from .scaling import Scaling, choose_factors
 
 if TYPE_CHECKING:
@@ -20,8 +21,11 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..report.timing import Timing
 
+# A row that is scaled by less than this cannot be held to the usual absolute tolerance: that is its twelfth digit.
+_LEAST_RESOLVED = 1e-8
 
-def relaxed(lower: Vector, upper: Vector, options: Options) -> tuple[Vector, Vector]:
+
+def relaxed(lower: Vector, upper: Vector, unit: Vector | float, options: Options) -> tuple[Vector, Vector]:
     """[WB06] section 3.5: slightly wider ranges give an interior to a feasible set that has none.
 
     Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
@@ -30,7 +34,7 @@ def relaxed(lower: Vector, upper: Vector, options: Options) -> tuple[Vector, Vec
     is_range = (lower < upper).astype(float)
 
     def margin(bound: Vector) -> Vector:
-        return is_range * np.fmin(options.bound_relax_factor * np.maximum(1.0, abs(bound)), options.constr_viol_tol)
+        return is_range * np.fmin(options.bound_relax_factor * np.maximum(unit, abs(bound)), options.constr_viol_tol * np.minimum(unit, 1.0))
 
     return lower - margin(lower), upper + margin(upper)
 
@@ -44,14 +48,20 @@ class Halted(Exception):  # noqa: N818
 
 
 class StandardForm(BarrierProblem):
-    """c(w) is body - right-hand side for an equality, and body - s for an inequality."""
+    """c(w) is body - right-hand side for an equality, and body - s for an inequality.
 
-    def __init__(self, model: Model, options: Options, timing: Timing) -> None:
-        self.unscaled = model
-        c_lower, c_upper = relaxed(model.c_lower, model.c_upper, options)
+    `units` are factors that make the model's sizes about 1; None if they are so already. They are "the form's
+    units". Steep functions are scaled down further, and `factors` holds both together.
+    """
+
+    def __init__(self, model: Model, options: Options, timing: Timing, units: Factors | None = None) -> None:
+        self.unscaled, self.has_units = model, units is not None
+        c_lower, c_upper = relaxed(model.c_lower, model.c_upper, 1 / units.rows if units else 1.0, options)
         widened = model.replace(c_lower=c_lower, c_upper=c_upper)
-        self.scaling = Scaling(widened, choose_factors(model, options))
-        self.factors = self.scaling.factors
+        self.scaling = Scaling(widened, choose_factors(model, units, options))
+        self.factors = factors = self.scaling.factors
+        self.objective_scale = factors.objective / units.objective if units else factors.objective
+        self._row_scales = factors.rows / units.rows if units else factors.rows
         self.model = model = self.scaling.model
         self._functions = model.functions
         self._timing, self._halts = timing, options.halt_on_ampl_error
@@ -116,8 +126,12 @@ class StandardForm(BarrierProblem):
         return Hessian(values)
 
     def violation(self, point: Point) -> tuple[float, float]:
-        """By how much the rows miss their ranges, whatever the slacks: scaled, and in the user's units."""
-        return range_violation(point.body, self.model.c_lower, self.model.c_upper, self.factors.rows)
+        """By how much the rows miss their ranges, whatever the slacks: scaled, and in the form's units."""
+        return range_violation(point.body, self.model.c_lower, self.model.c_upper, self._row_scales)
+
+    def users_violation(self, point: Point, beyond_rounding: bool = False) -> float:
+        factors = np.maximum(self.factors.rows, _LEAST_RESOLVED) if beyond_rounding else self.factors.rows
+        return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]
 
     def solution(self, point: Point, y: Vector, z: Vector) -> Solution:
         """The unscaled solution, inside the stated bounds."""

@@ -7,12 +7,13 @@ import sys
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from ..ipm.monitor import Monitor
+from ..driver.session import Session
 from ..nl.reader import nl_path, read_model
 from ..options.sources import gather_options
+from ..problem.model import solution_of
 from ..report.log import Log
 from ..report.timing import Timing
-from ..solver import solution_of, solve_model
+from ..solver import solve_model
 from .foreign import model_of_nlp
 from .nlp import ModelNLP
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
     from pyomo.contrib.pynumero.interfaces.nlp import NLP
 
-    from ..ipm.monitor import Callback
+    from ..driver.session import Callback
     from ..options import Options
     from ..problem.model import Model, Solution
     from ..result import Result
@@ -62,9 +63,7 @@ def solve(nlp: NLP, *, callback: Callback | None = None, executor: Executor | No
     objective_factor = nlp.get_obj_factor()
     try:
         with Log(checked, sys.stdout) as log:
-            monitor = Monitor(checked, log, timing, warnings)
-            monitor.callback = callback
-            result = solve_model(model, monitor, executor)
+            result = solve_model(model, Session.begin(checked, log, timing, warnings), callback, executor)
     finally:
         nlp.set_obj_factor(objective_factor)
     nlp.set_primals(result.x)

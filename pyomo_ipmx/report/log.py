@@ -32,7 +32,6 @@ class Log:
         self._options = options
         self._streams = [(stream, options.print_level) for stream in streams]
         self._file: TextIO | None = None
-        self.notes: list[str] = []  # for the head of the log
         self._rows, self._sense = 0, 1
         self._flushed = 0.0
         if options.output_file:
@@ -71,7 +70,11 @@ class Log:
                 except UnicodeEncodeError:  # a name that the console cannot show
                     stream.write(text.encode("ascii", "backslashreplace").decode() + "\n")
 
-    def begin(self, model: Model, warnings: list[str]) -> None:
+    def note(self, text: str) -> None:
+        """For the head of the log."""
+        self.write(OUTCOME, f"Note: {text}\n")
+
+    def begin(self, model: Model, notes: list[str], warnings: list[str]) -> None:
         options, self._sense = self._options, model.sense
         self.write(
             OUTCOME,
@@ -82,8 +85,8 @@ class Log:
         if options.ignored:
             settings = ", ".join(f"{name}={value}" for name, value in options.ignored.items())
             self.write(WARNINGS, f"Note: these Ipopt options have no effect here: {settings}")
-        for text in self.notes:
-            self.write(OUTCOME, f"Note: {text}")
+        for text in notes:
+            self.note(text)
         for text in warnings:
             self.write(WARNINGS, f"Warning: {text}")
         if self._level >= ITERATIONS:
@@ -158,6 +161,8 @@ class Log:
         for k, optimum in enumerate(result.optima[:20], 1):
             value, runs = optimum.objective, optimum.runs
             lines.append(f"Optimum {k} of {len(result.optima)}: objective {value:.10g}, from {runs} start(s).")
+        if result.evidence:
+            lines.append(result.evidence.text + "\n")
         lines.append(f"EXIT: {exit_phrase(result.status)}")
         if result.diagnosis:
             lines.append(result.diagnosis.text)

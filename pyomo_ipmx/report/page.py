@@ -112,6 +112,16 @@ def _constraints(model: Model, result: Result) -> list[str]:
     ]
 
 
+def _evidence(result: Result) -> list[str]:
+    if not (evidence := result.evidence):
+        return []
+    parts = [_table("Evidence", ("Test", "Relative error"), evidence.errors.items()), f"<p>{_text(evidence.text)}</p>"]
+    if members := evidence.certificate:
+        rows = ((member.name, member.kind, member.value) for member in members[:_MOST_ROWS])
+        parts.append(_table("Certificate", ("Name", "Kind", "Weight"), rows, len(members)))
+    return parts
+
+
 def write_page(path: str, model: Model, result: Result) -> None:
     seconds = sum(result.timing.values())
     facts = {
@@ -130,6 +140,7 @@ def write_page(path: str, model: Model, result: Result) -> None:
         f'<h1 class="{"good" if result.status.solved else "bad"}">{_text(sol_phrase(result.status))}</h1>',
         *(f'<p class="note">{_text(note)}</p>' for note in notes),
         _table("Summary", (), facts.items()),
+        *_evidence(result),
         "<h2>Convergence</h2>",
         _plots(model, result),
         _table(

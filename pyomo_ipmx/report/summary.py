@@ -31,6 +31,7 @@ def summary(model: Model, result: Result, wantsol: int) -> str:
         lines = [
             "",
             result.message,
+            *([result.evidence.text] if result.evidence else []),
             f"  objective ({'maximised' if model.sense < 0 else 'minimised'})  {result.objective:.10g}",
             f"  largest violation      {result.constraint_violation:.1e}",
             f"  iterations             {result.iterations}",

@@ -43,7 +43,7 @@ def run(point: Point, kkt: KktSystem, termination: Termination, options: Options
     it, mu = first_iterate(form, point, kkt, options)
     newton = Newton(kkt, options)
     is_adaptive = options.mu_strategy == "adaptive" and form.bounds.count > 0
-    rule = (AdaptiveRule if is_adaptive else MonotoneRule)(mu, options, form.factors.objective)
+    rule = (AdaptiveRule if is_adaptive else MonotoneRule)(mu, options, form.objective_scale)
     acceptance: Acceptance = (
         Filter(it.point.theta, options) if options.line_search_method == "filter" else Penalty(form, options)
     )

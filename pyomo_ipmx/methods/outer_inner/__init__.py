@@ -34,7 +34,7 @@ _DUAL_RANGE = 10.0  # after a short step, z returns to within this factor of its
 
 
 def smallest_mu(termination: Termination, options: Options) -> float:
-    return min(options.tol, options.compl_inf_tol * abs(termination.form.factors.objective)) / 100
+    return min(options.tol, options.compl_inf_tol * termination.form.objective_scale) / 100
 
 
 def _violation(point: Point) -> float:

@@ -37,9 +37,9 @@ class _Accepted(NamedTuple):
 def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
     """[NW06] Algorithm 19.4."""
     form = termination.form
-    projection = KktSystem(form, linear_solver_for(form, termination.monitor, with_hessian=False))
+    projection = KktSystem(form, linear_solver_for(form, kkt.solver.workspace, with_hessian=False))
     preconditioner = CorrectedSystem(kkt, options)
-    rule = MonotoneRule(options.mu_init, options, form.factors.objective)
+    rule = MonotoneRule(options.mu_init, options, form.objective_scale)
     region = _Region(form, options)
     it, move, is_stuck = Iterate(point, np.zeros(form.m), np.ones(len(point.d))), Move(rule.mu), False
     try:
@@ -50,7 +50,9 @@ def run(point: Point, kkt: KktSystem, termination: Termination, options: Options
                 return outcome
             mu = rule.mu
             if not rule.update(it, is_stuck):
-                return termination.give_up(it, _why_stuck(geometry, options))
+                status = _why_stuck(geometry, options)
+                # The residual is the combination of rows that cannot be mended.
+                return termination.give_up(Iterate(point, point.c, it.z) if status is Status.INFEASIBLE else it, status)
             if rule.mu < mu:
                 region.widen()
             accepted = region.step(geometry, Quadratic(it, geometry, rule.mu, preconditioner, options), rule.mu)

@@ -13,8 +13,9 @@ from pyomo.common.collections import ComponentMap
 from pyomo.common.errors import ApplicationError
 from pyomo.core.base.block import BlockData
 
+from pyomo_ipmx.arrays import Vector
+from pyomo_ipmx.driver.session import Session
 from pyomo_ipmx.errors import ModelError, OptionError
-from pyomo_ipmx.ipm.monitor import Monitor
 from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
 from pyomo_ipmx.nl.solution import write_solution
 from pyomo_ipmx.options.sources import gather_options
@@ -101,12 +102,14 @@ def _solve(block: Any, request: Request, memory: Memory) -> Answer:
     timing.add("reading and compiling", started)
     text, model = io.StringIO(), translation.model
     with Log(options, text, *request.streams) as log:
-        monitor = Monitor(options, log, timing, warnings, memory.analyses)
-        if callback := request.callback:
-            monitor.callback = lambda row, x: callback(row, ComponentMap(paired(translation.variables, x)))
+        session, callback = Session.begin(options, log, timing, warnings, memory.analyses), request.callback
+
+        def watch(row: Iteration, x: Vector) -> object:
+            return callback and callback(row, ComponentMap(paired(translation.variables, x)))
+
         start = memory.warm_started(translation) if options.warm_start_init_point else model
-        result = solve_model(start, monitor, request.executor)
-        further = sensitivity_suffixes(translation.file, model, result, monitor)
+        result = solve_model(start, session, watch if callback else None, request.executor)
+        further = sensitivity_suffixes(translation.file, model, result, session)
     memory.remember(translation, result)
     if translation.file and request.solution_file:
         write_solution(request.solution_file, translation.file, result, options.objno, further)

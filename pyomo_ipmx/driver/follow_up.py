@@ -1,0 +1,86 @@
+"""Makes an attempt, and follows the referee's leads from its ending until one stands."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from ..ipm.limits import Interrupted
+from ..problem.model import cold_start
+from ..status import Status
+from ..verdict.referee import Aim
+from .attempt import Plan, attempt
+from .watch import Watch
+
+if TYPE_CHECKING:
+    from ..verdict.ending import Ending
+    from ..verdict.referee import Lead, Referee
+    from .session import Session
+
+PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+# One rescaling mends at most about eight digits, the method's tolerance. A model can have many saddles in a row.
+_MOST_LEADS = {Aim.REJECTED: 5, Aim.POLISH: 1, Aim.DESCEND: 20}
+_POLISH_ITERATIONS = 40  # enough to gain six digits at a quartic's minimum, where each gains a third
+_NEAR = 1e-6  # the first mu and the pushes of a method that has no warm start
+_LEAST_GAIN = 1e-9  # relative, by which a point beyond a saddle must be lower
+
+
+def settled(plan: Plan, session: Session, referee: Referee) -> Ending:
+    """An ending that the referee has confirmed, or a failure."""
+    ending, lead = _ruled(plan, session, referee)
+    followed: Counter[Aim] = Counter()
+    while lead and followed[lead.aim] < _MOST_LEADS[lead.aim]:
+        followed[aim := lead.aim] += 1
+        other, lead = _ruled(_following(plan, lead, ending, session), session, referee)
+        if other.status.is_limit and not (aim is not Aim.DESCEND and ending.evidence and other.status is Status.ITERATION_LIMIT):
+            return (ending if ending.evidence else other)._replace(status=other.status, evidence=None)
+        if ending.evidence and not _is_better(other, ending, aim):
+            return ending
+        ending = other._replace(
+            best_feasible=other.best_feasible or ending.best_feasible, objection=other.objection or (None if other.evidence else ending.objection)
+        )
+    return ending._replace(status=Status.STALLED, evidence=None) if lead and lead.aim is Aim.DESCEND else ending
+
+
+def _is_better(other: Ending, confirmed: Ending, aim: Aim) -> bool:
+    if other.status is Status.UNBOUNDED:
+        return True
+    if aim is Aim.DESCEND:
+        # With multipliers that are not unique, a true minimum can show negative curvature. Only a lower point refutes it.
+        lower = other if other.status.solved else other.best_feasible
+        return bool(lower and lower.objective < confirmed.objective - _LEAST_GAIN * abs(confirmed.objective))
+    return other.status.solved and other.status.code <= confirmed.status.code
+
+
+def _ruled(plan: Plan, session: Session, referee: Referee) -> tuple[Ending, Lead | None]:
+    proposal = attempt(plan, session)
+    try:
+        ending, lead = referee.rule(proposal)
+    except Interrupted as interruption:
+        ending, lead = proposal._replace(status=interruption.status, second_order=None), None
+    attempts = session.history.attempts
+    attempts[-1] = attempts[-1]._replace(status=ending.status)
+    if ending.status.solved:
+        return ending._replace(best_feasible=ending), lead
+    best = ending.best_feasible
+    return ending._replace(best_feasible=best if best and referee.is_feasible(best.solution.x) else None), lead
+
+
+def _following(first: Plan, lead: Lead, ending: Ending, session: Session) -> Plan:
+    model, options, watch = first.model, first.options, first.watch and Watch(session.options.max_iter // 4)
+    start, mu = lead.start, _NEAR
+    if lead.aim is Aim.DESCEND:
+        # A large barrier parameter would lead straight back to the saddle.
+        mu = min(lead.fall * lead.units.objective / (10 * model.n), 0.1)
+    options = options.replace(mu_init=mu, warm_start_init_point=False, init_strategy="default", **dict.fromkeys(PUSHES, min(mu, 0.01)))
+    if session.options.method == "auto":
+        options = session.options.replace(method="line-search", mu_init=mu, warm_start_init_point=False, init_strategy="default", **dict.fromkeys(PUSHES, min(mu, 0.01)))
+    has_multipliers = lead.aim is not Aim.DESCEND and not (ending.objection and "optimal" not in ending.objection.text)
+    if options.method == "line-search" and has_multipliers:
+        options = options.forgetting("mu_init").replace(warm_start_init_point=True)
+    else:
+        start = cold_start(start.x, model.m)
+    if lead.aim is Aim.POLISH:
+        watch = Watch(_POLISH_ITERATIONS)
+    label = first.label if session.options.method != "auto" else "line search"
+    return Plan(model.replace(start=start), options, lead.units, label, lead.aim.value, watch)

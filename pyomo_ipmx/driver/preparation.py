@@ -1,0 +1,48 @@
+"""What comes before the first attempt: warnings, the head of the log, and the options that change the model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..problem.compiled import CompiledFunctions
+from ..problem.model import Factors
+from ..problem.scaling import Scaling
+from ..problem.screening import with_true_bounds
+from ..report.text import listing
+
+if TYPE_CHECKING:
+    from ..problem.model import Model
+    from .session import Session
+
+
+def prepared(model: Model, session: Session) -> tuple[Model, Session]:
+    options, warnings, notes = session.options, session.warnings, []
+    warnings += model.warnings
+    if len(model.integers):
+        names = listing(model.integers.tolist(), model.names.variable)
+        warnings.append(f"Integrality is ignored. These variables are treated as continuous: {names}.")
+    if isinstance(model.functions, CompiledFunctions):
+        model.functions.tape.threads = options.threads
+    if not model.has_hessian and options.hessian_approximation == "exact":
+        options = options.replace(hessian_approximation="limited-memory")
+        notes.append("Some second derivatives are missing, so L-BFGS stands in for the Hessian.")
+    if options.obj_scaling_factor < 0:
+        model, options = _reversed(model), options.replace(obj_scaling_factor=-options.obj_scaling_factor)
+    session = session._replace(options=options)
+    session.log.begin(model, notes, warnings)
+    model = with_true_bounds(model, options)
+    if options.derivative_test != "none":
+        from ..diagnosis.derivatives import check_derivatives
+
+        check_derivatives(model, session)
+    return model, session
+
+
+def _reversed(model: Model) -> Model:
+    """With the other sense."""
+    functions, negated = model.functions, Scaling(model, Factors(-1.0, np.ones(model.n), np.ones(model.m))).model
+    if isinstance(functions, CompiledFunctions):
+        negated.functions = functions.rewritten(functions.graph, functions.objective, -functions.sense, functions.parameters)
+    return negated.replace(sense=-model.sense)

@@ -1,0 +1,99 @@
+"""From a model to a result, for one start: the transforms, the attempts, the way back and the diagnosis."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import norm_inf, range_violation
+from ..ipm.iterate import Move
+from ..problem.model import Solution
+from ..problem.screening import contradiction
+from ..problem.standard_form import Halted
+from ..problem.transforms import Pipeline
+from ..result import Diagnosis, Evidence, Result
+from ..status import Status
+from ..verdict.ending import Ending
+from .session import History, calling
+from .smooth import solve_smooth
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..problem.model import Model
+    from .session import Callback, Session
+
+
+def solve_once(model: Model, session: Session, callback: Callback | None = None) -> Result:
+    pipeline = Pipeline(model, session.options)
+    observers = [calling(callback, session.limits, pipeline.full_x)] if callback else []
+    session = session._replace(history=History(session.log, model.sense, *observers))
+    ending, diagnosis = _screened(pipeline, session) or _attempted(pipeline, session)
+    objective_factor = 0.0 if ending.status is Status.INFEASIBLE else 1.0
+    if diagnosis is None and not ending.status.solved:
+        from ..diagnosis import diagnose
+
+        timing = session.timing
+        started, before = perf_counter(), sum(timing.seconds.values())
+        restored = pipeline.restore(ending.solution, objective_factor, to_smooth=True)
+        diagnosis = diagnose(pipeline.smooth, ending._replace(solution=restored), session)
+        timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
+    result = _result(model, ending, pipeline.restore(ending.solution, objective_factor))
+    _count_a_move(result, model, ending, session)
+    history, result.diagnosis = session.history, diagnosis
+    result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts
+    result._has_halted = ending.status is Status.EVALUATION_ERROR and session.options.halt_on_ampl_error
+    result._unread = frozenset(session.options.unread)
+    return result
+
+
+def _at(status: Status, x: Vector, model: Model) -> Ending:
+    zeros = np.zeros(model.n)
+    return Ending(status, Solution(np.minimum(np.maximum(x, model.x_lower), model.x_upper), np.zeros(model.m), zeros, zeros))
+
+
+def _screened(pipeline: Pipeline, session: Session) -> tuple[Ending, Diagnosis | None] | None:
+    """The ending of a model whose fate is plain before any iteration."""
+    smooth, model, constant_rows = pipeline.smooth, pipeline.model, pipeline.reduction.constant_rows
+    x = np.minimum(np.maximum(smooth.start.x, smooth.x_lower), smooth.x_upper)
+    if len(constant_rows) and not np.isfinite(smooth.functions.values(x)[1][constant_rows]).all():
+        return _at(Status.EVALUATION_ERROR, model.start.x, model), None
+    if diagnosis := contradiction(smooth, constant_rows, x, session.options):
+        evidence = Evidence("Confirmed from the model's data alone.", {}, diagnosis.findings)
+        return _at(Status.INFEASIBLE, model.start.x, model)._replace(evidence=evidence), diagnosis
+    return None
+
+
+def _attempted(pipeline: Pipeline, session: Session) -> tuple[Ending, Diagnosis | None]:
+    try:
+        if pipeline.original.complementarity:
+            from .complementarity import solve_with_penalties
+
+            return solve_with_penalties(pipeline, session)
+        return solve_smooth(pipeline, session), None
+    except Halted as halt:
+        return _at(Status.EVALUATION_ERROR, halt.x, pipeline.model), None
+
+
+def _result(model: Model, ending: Ending, solution: Solution) -> Result:
+    result, sense = Result(), model.sense
+    f, c = model.functions.values(solution.x)
+    result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
+    result.constraint_violation = range_violation(c, model.c_lower, model.c_upper, np.ones(model.m))[0]
+    result.evidence, result.optima, result._final_errors = ending.evidence, [], ending.errors
+    # Adding 0.0 turns -0.0 into 0.0.
+    result.duals = -sense * solution.y + 0.0
+    result.z_lower, result.z_upper = sense * solution.z_lower + 0.0, -sense * solution.z_upper + 0.0
+    return result
+
+
+def _count_a_move(result: Result, model: Model, ending: Ending, session: Session) -> None:
+    """The start may have been moved onto the solution. Programs take a count of 0 to mean that nothing changed."""
+    history = session.history
+    if history.iterations or not (result.status.solved and session.options.max_iter):
+        return
+    distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
+    while distance and not history.iterations:
+        f, move = model.sense * result.objective, Move(0.0, distance)
+        history.record(f, result.constraint_violation, 0.0, move, False, lambda: ending.solution.x)

@@ -1,0 +1,70 @@
+"""The Hessian of a Lagrangian by limited-memory BFGS."""
+
+from __future__ import annotations
+
+from collections import deque
+from math import sqrt
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import dot
+from ..arrays import norm_2
+from .hessian import Hessian
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from .barrier_problem import Point
+
+
+class LimitedMemory:
+    """[NW06] section 7.2, in the unrolled form, with Powell's damping (Procedure 18.2).
+
+    A variable whose derivative has never changed enters linearly, and gets next to no curvature.
+    """
+
+    def __init__(self, n: int, history: int, objective_factor: float) -> None:
+        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=history)
+        self._objective_factor = objective_factor
+        self._is_curved = np.zeros(n, bool)
+        self._last: Point | None = None
+        self._hessian = Hessian(np.zeros(0), np.ones(n))
+
+    def at(self, point: Point, y: Vector) -> Hessian:
+        last, self._last = self._last, point
+        if last is None or last is point:
+            return self._hessian
+        pattern, n = point.problem.jacobian_pattern, point.problem.n_x
+        change = self._objective_factor * (point.gradient[:n] - last.gradient[:n]) + pattern.transposed_dot(
+            point.jacobian - last.jacobian, y
+        )
+        self._is_curved |= change != 0
+        step = (point.x - last.x) * self._is_curved
+        if norm_2(step) > 1e-14 * norm_2(point.x):
+            self._learn(step, change)
+        elif not self._is_curved.any():  # a linear model, so far
+            self._hessian = Hessian(np.zeros(0), np.full(n, 1e-8))
+        return self._hessian
+
+    def _learn(self, step: Vector, change: Vector) -> None:
+        if dot(step, change) <= 1e-8 * norm_2(step) * norm_2(change):
+            predicted = self._product(self._hessian, step)
+            expected = dot(step, predicted)
+            if not expected > 0:
+                return
+            weight = 0.8 * expected / (expected - dot(step, change))
+            change = weight * change + (1 - weight) * predicted
+        self._pairs.append((step, change))
+        sigma = min(max(dot(step, change) / dot(step, step), 1e-8), 1e8)
+        hessian = Hessian(np.zeros(0), np.where(self._is_curved, sigma, 1e-8))
+        for s, r in self._pairs:
+            product = self._product(hessian, s)
+            if (curvature := dot(s, product)) > 0 and dot(s, r) > 0:
+                hessian = hessian._replace(
+                    low_rank=(*hessian.low_rank, (1.0, r / sqrt(dot(s, r))), (-1.0, product / sqrt(curvature)))
+                )
+        self._hessian = hessian
+
+    def _product(self, hessian: Hessian, v: Vector) -> Vector:
+        assert self._last is not None
+        return hessian.dot(self._last.problem.hessian_pattern, v)

@@ -1,0 +1,103 @@
+"""The sizes that a model's own data give its variables, rows and objective."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._native import OPS, LogSystem, Sparsity
+from .bounds import push_inside
+from .compiled import CompiledFunctions
+from .model import Factors
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from .model import Model
+
+import os
+
+_E = lambda k, d: float(os.environ.get(k, d))
+# Sizes are handled as logarithms to base 2. A coefficient counts 1. A bound counts less, since many stand for
+# "none" or "just above 0", and so does a start.
+_BOUND_WEIGHT, _START_WEIGHT = _E("BW", 0.3), _E("SW", 0.6)
+_PRIOR = _E("PR", 1e-3)  # for a size of 1. It decides only where the data do not, and stops a drift along a long recurrence
+_OUTLIER = _E("OUT", 2.0)  # a datum that is off by more counts in proportion to its miss, not to the square
+_ROBUST_ROUNDS = 4
+_MOST_STEPS = 100
+# A model is well scaled if the data agree with its own units within these factors.
+_VARIABLE_RANGE, _FUNCTION_RANGE = _E("VR", 5.0), _E("FR", 10.0)
+_EXP = np.array([OPS.index("Exp")])
+_LARGEST = 300.0  # keeps every size, and the product of three, within floating point
+
+
+class Units(NamedTuple):
+    """Typical sizes. They change with the units just as the quantities do, so a ratio to them does not."""
+
+    variables: Vector
+    rows: Vector  # of a row's terms
+    objective: float  # of its terms, a constant aside
+    objective_terms: Vector  # for each variable, the least of those that hold it; at most `objective`
+    factors: Factors | None  # which bring the sizes to 1, if the model is badly scaled
+
+
+def units_of(model: Model, always: bool = False) -> Units:
+    """With `always`, there are factors even for a well-scaled model."""
+    system, n = _system_of(model), model.n
+    system.settle(False)
+    # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
+    pulls = system.pulls(4 * _VARIABLE_RANGE)
+    is_doubtful = always or _E("ALW", 0) or _is_far(pulls, _VARIABLE_RANGE / 2) or _is_far_function(system.logarithms()[n:], model)
+    if is_doubtful:
+        system.fit(_MOST_STEPS, np.inf, _PRIOR)
+        for _ in range(_ROBUST_ROUNDS):
+            system.fit(_MOST_STEPS, _OUTLIER, _PRIOR)
+        system.settle(False)
+    logarithms = system.logarithms()
+    sizes = _power(logarithms)
+    terms = np.minimum(_power(system.smallest_objective_terms()), sizes[-1])
+    factors = None
+    if is_doubtful and (always or _E("ALW", 0) or _is_far(logarithms[:n], _VARIABLE_RANGE) or _is_far_function(logarithms[n:], model)):
+        system.settle(bool(_E("MAX", 0)))
+        exact = _power(-np.round(system.logarithms()))  # powers of 2 cause no rounding
+        factors = Factors(float(exact[-1]) * _E("OF", 1), exact[:n], exact[n:-1])
+    return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors)
+
+
+def _power(logarithms: Vector) -> Vector:
+    return np.exp2(np.minimum(np.maximum(logarithms, -_LARGEST), _LARGEST))
+
+
+def _is_far(logarithms: Vector, limit: float) -> bool:
+    return bool(len(logarithms) and np.mean(logarithms**2) > limit**2)
+
+
+def _is_far_function(logarithms: Vector, model: Model) -> bool:
+    return _is_far(logarithms[:-1], _FUNCTION_RANGE * _E("RR", 0.7)) or abs(logarithms[-1]) > _FUNCTION_RANGE
+
+
+def _system_of(model: Model) -> LogSystem:
+    functions, lower, upper = model.functions, model.x_lower, model.x_upper
+    x = np.minimum(np.maximum(model.start.x, lower), upper)
+    if isinstance(functions, CompiledFunctions) and not functions.imported:
+        graph, parameters = functions.graph, functions.parameters
+        values = graph.node_values(x, parameters) if graph.has_any(_EXP) else np.zeros(0)
+        system = LogSystem(graph, functions.objective, parameters, np.where(lower == upper, lower, np.nan), values)
+    else:
+        system = _linearised(model, x)
+    system.anchor(0, model.start.x, _START_WEIGHT)
+    system.anchor(0, lower, _BOUND_WEIGHT)
+    system.anchor(0, upper, _BOUND_WEIGHT)
+    system.anchor(model.n, np.where(model.c_lower < model.c_upper, model.c_lower, 0.0), 1.0)
+    system.anchor(model.n, model.c_upper, 1.0)
+    return system
+
+
+def _linearised(model: Model, x: Vector) -> LogSystem:
+    """Of a user's own functions, only the derivatives at the start are known."""
+    gradient, jacobian = model.functions.derivatives(x)
+    if not np.isfinite(gradient.sum() + jacobian.sum()):
+        gradient, jacobian = model.functions.derivatives(push_inside(x, model.x_lower, model.x_upper, 0.01, 0.01))
+    rows = model.functions.jacobian_pattern
+    starts = np.append(rows.starts(), rows.nnz + model.n)
+    return LogSystem(Sparsity(starts, np.append(rows.cols(), np.arange(model.n)), model.n), np.append(jacobian, gradient))

@@ -1,0 +1,29 @@
+"""Where an attempt ended, and what is known of it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..problem.model import Solution
+    from ..result import Diagnosis, Errors, Evidence
+    from ..status import Status
+    from .second_order import SecondOrder
+
+
+class Ending(NamedTuple):
+    """The objective is the minimised one. The violation is in the units that the attempt worked in."""
+
+    status: Status
+    solution: Solution
+    objective: float = np.nan
+    violation: float = np.inf
+    errors: tuple[float, Errors, Errors] | None = None  # for the log, as in `Result`
+    best_feasible: Ending | None = None
+    first_feasible: Vector | None = None
+    second_order: SecondOrder | None = None  # until the referee has ruled
+    evidence: Evidence | None = None  # for a confirmed status
+    objection: Diagnosis | None = None  # to the status that was proposed

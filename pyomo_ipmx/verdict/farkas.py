@@ -1,0 +1,63 @@
+"""Proofs of infeasibility: a combination of the rows that is violated, and that no variable can mend."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._native import dot
+from .optimality import Error, feasibility
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from .terms import Terms
+
+_CANCELLED = 1e-8  # a sum that is this small beside its terms counts as 0
+_REACH = 1e6  # a column that does not cancel must gain nothing within this many of its variable's sizes
+_SIGNIFICANT = 1e-10  # the combination's violation beside its terms, well above their rounding
+# An interior method leaves a little weight on every row. It is dropped below each of these shares in turn.
+_NOISE_LEVELS = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
+
+
+class Proof(NamedTuple):
+    """The rows' weights, and the share of their violation that the variables could still mend. It holds below 1/2."""
+
+    y: Vector
+    violation: float  # of the combination, relative to its terms
+    mendable: Error
+
+    @property
+    def holds(self) -> bool:
+        return self.mendable.value < 0.5
+
+
+def proof_of_infeasibility(terms: Terms, y: Vector, limit: float, uses_hessian: bool) -> Proof:
+    """The best that these multipliers give. With nonlinear rows it holds only near the point."""
+    worst = feasibility(terms)
+    best = Proof(y, 0.0, Error("violation", np.inf, "row", worst.position))
+    if not limit < worst.value < np.inf:
+        return best
+    y = np.where(terms.slack(y) < np.inf, y, 0.0)
+    shares = abs(y) * terms.row_sizes
+    for level in _NOISE_LEVELS:
+        proof = _checked(terms, np.where(shares > level * shares.max(), y, 0.0), uses_hessian)
+        best = min(best, proof, key=lambda proof: proof.mendable.value)
+        if best.holds:
+            break
+    return best
+
+
+def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
+    violation, size = -dot(abs(y), terms.slack(y)), dot(abs(y), terms.row_sizes)
+    if not violation > _SIGNIFICANT * size:
+        return Proof(y, 0.0, Error("violation", np.inf, "row", 0))
+    force = terms.pattern.transposed_dot(terms.jacobian, y)
+    excess = np.maximum(abs(force) - _CANCELLED * terms.pattern.transposed_dot(terms.magnitudes, abs(y)), 0.0)
+    reach = np.minimum(terms.room(force), _REACH * terms.sizes)
+    if (terms.model.row_degrees * y).any():
+        # Curvature turns a slope round within this distance.
+        reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, uses_hessian))
+    gains = excess * reach
+    share = float(np.nan_to_num(gains.sum() / violation, nan=np.inf))
+    return Proof(y, violation / size, Error("cancellation", share, "variable", int(gains.argmax())))

@@ -1,0 +1,93 @@
+"""Whether a point is feasible and stationary, and whether anything is left to gain."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._native import dot, norm_inf
+from .terms import FLOOR, Terms
+
+if TYPE_CHECKING:
+    from ..arrays import Mask, Vector
+
+# The share of |H| x that counts among a column's terms. With the usual limit of 1e-6, it excuses a slope that the
+# eighth digit of x explains, which is all that values of the objective can resolve.
+_STIFFNESS_SHARE = 0.01
+# A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
+_MOVE_WEIGHT = 100.0
+
+
+class Error(NamedTuple):
+    """A relative error, and the row or variable where it is largest."""
+
+    test: str
+    value: float
+    kind: str
+    position: int
+
+
+def _largest(test: str, kind: str, errors: Vector) -> Error:
+    k = int(errors.argmax()) if len(errors) else -1  # which finds a NaN first
+    value = float(errors[k]) if k >= 0 else 0.0
+    return Error(test, value if value == value else np.inf, kind, k)
+
+
+def feasibility(terms: Terms) -> Error:
+    return _largest("feasibility", "row", terms.misses / terms.row_sizes)
+
+
+class Balance:
+    """The forces on each variable. Bound multipliers are not trusted: a bound excuses a force as far as it is near.
+
+    A force times a variable's size is a change of the objective, here called work.
+    """
+
+    def __init__(self, terms: Terms, y: Vector, uses_hessian: bool, mu_target: float) -> None:
+        self._terms, self._y, sizes, pattern = terms, y, terms.sizes, terms.pattern
+        force = terms.gradient + pattern.transposed_dot(terms.jacobian, y)
+        self.unbalanced = np.maximum(abs(force) * np.minimum(terms.room(force), sizes) - mu_target, 0.0)
+        # A multiplier on a row that is not at its limit holds nothing.
+        self._idle = np.maximum(abs(y) * np.minimum(terms.slack(y), terms.row_sizes) - mu_target, 0.0) / terms.row_sizes
+        self._idle_work = pattern.transposed_dot(terms.magnitudes, self._idle) * sizes * terms.is_free
+        self.work = sizes * (abs(terms.gradient) + pattern.transposed_dot(terms.magnitudes, abs(y)))
+        self.work += FLOOR * terms.units.objective_terms
+        self._uses_hessian = uses_hessian
+        self._has_stiffness = False
+
+    def errors(self, limit: float) -> list[Error]:
+        """The stiffness can only excuse, and costs an evaluation, so it is counted only if it is needed."""
+        if not self._has_stiffness and not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
+            stiffness = self._terms.stiffness(self._y, 1.0, self._uses_hessian)
+            self.work, self._has_stiffness = self.work + _STIFFNESS_SHARE * stiffness * self._terms.sizes, True
+        idle = _largest("complementarity", "variable", self._idle_work / self.work)
+        if idle.value > limit:
+            column = np.zeros(len(self.work))
+            column[idle.position] = 1.0
+            row = (self._terms.pattern.dot(self._terms.magnitudes, column) * self._idle).argmax()
+            idle = idle._replace(kind="row", position=int(row))
+        return [_largest("stationarity", "variable", self.unbalanced / self.work), idle]
+
+    def least_failing_work(self, limit: float) -> float:
+        """The unit of the objective in which a method would notice every column that fails."""
+        is_failing = np.maximum(self.unbalanced, self._idle_work) > limit * self.work
+        return float(self.work[is_failing].min(initial=np.inf))
+
+
+def variation(terms: Terms, is_moving: Mask | None = None) -> float:
+    """By how much the objective changes over the variables' sizes. Multipliers, which may be huge, do not enter."""
+    least = terms.units.objective_terms if is_moving is None else terms.units.objective_terms[is_moving]
+    return dot(abs(terms.gradient), terms.sizes) + FLOOR * float(least.min(initial=terms.units.objective))
+
+
+def gain(terms: Terms, dx: Vector, fall: float, limit: float) -> tuple[Error, float]:
+    """For Newton's step to mu = 0: the error, and the largest relative move.
+
+    Near a minimum the objective is quadratic, so a move counts by its square. Along a flat valley a long move is
+    harmless if it gains nothing.
+    """
+    moves = abs(dx) / terms.sizes
+    longest = _largest("remaining gain", "variable", moves)
+    value = min(_MOVE_WEIGHT * longest.value**2, abs(fall) / variation(terms, _MOVE_WEIGHT * moves**2 > limit)) if longest.value > 0 else 0.0
+    return longest._replace(value=value), longest.value

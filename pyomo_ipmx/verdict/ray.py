@@ -1,0 +1,94 @@
+"""Evidence of unboundedness: a feasible point, and a path from it along which the objective keeps falling."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._native import norm_inf
+from ..ipm.kkt import projection_system
+from ..problem.reduction import submatrix
+from .optimality import feasibility
+from .terms import Terms
+
+if TYPE_CHECKING:
+    from ..arrays import Mask, Vector
+    from ..linalg.solver import Workspace
+
+_STRIDE, _PROBES = 100.0, 7  # the path is followed to 1e12 times as far as the method went
+_RUNNING_SHARES = (1e-3, 1e-6, 1e-12)  # of the longest move, above which a variable is taken to be running away
+_ON_PATH = 1e-11  # the relative violation allowed on the path, so that nearly parallel rows still meet
+_SLOWING = 0.5  # each stride must gain this share of the one before, as even a logarithm does
+_PROJECTIONS = 30
+_MODERATE = 1e3  # far out, any row holds beside its terms. So at the path's foot they count up to this times the data
+
+
+class Ray(NamedTuple):
+    direction: Vector
+    lowest: float  # the objective at the last probe
+
+
+def is_foot(terms: Terms, limit: float) -> bool:
+    return bool((terms.misses <= limit * np.minimum(terms.row_sizes, _MODERATE * terms.units.rows)).all())
+
+
+def ray_through(foot: Terms, far: Vector, workspace: Workspace) -> Ray | None:
+    model, travel = foot.model, far - foot.x
+    moves = abs(travel) / foot.sizes * np.isinf(np.where(travel > 0, model.x_upper, model.x_lower))
+    tried: list[Mask] = []
+    for share in _RUNNING_SHARES if moves.any() else ():
+        is_running = moves > share * moves.max()
+        if any((is_running == earlier).all() for earlier in tried):
+            continue
+        tried.append(is_running)
+        direction = travel * is_running
+        # A straight ray, from the foot or from the far point. Then a curve, on which each variable keeps its own
+        # power of the leader's growth.
+        paths = [(foot.x, np.ones(model.n)), (far - direction, np.ones(model.n))]
+        if model.row_degrees.any() and moves.max() > _STRIDE:
+            paths.append((far - direction, np.log(np.maximum(moves, 1.0)) / np.log(moves.max())))
+        for origin, powers in paths:
+            points = (origin + direction * _STRIDE ** (k * powers) for k in range(_PROBES))
+            if (lowest := _fall_along(points, foot, direction, workspace)) is not None:
+                return Ray(direction, lowest)
+    return None
+
+
+def _fall_along(points: Iterator[Vector], foot: Terms, direction: Vector, workspace: Workspace) -> float | None:
+    values, leader = [foot.f], (abs(direction) / foot.sizes).argmax()
+    for x in points:
+        probe = _projected(Terms(foot.model, foot.units, x), workspace)
+        if probe is None or not probe.f < values[-1] or abs(probe.x[leader]) < abs(x[leader]) / _STRIDE**0.5:
+            return None
+        if len(values) > 2 and values[-1] - probe.f < _SLOWING * (values[-2] - values[-1]):
+            return None
+        values.append(probe.f)
+        if probe.f == -np.inf:
+            break
+    return values[-1]
+
+
+def _projected(terms: Terms, workspace: Workspace) -> Terms | None:
+    """Gauss-Newton steps onto the rows, of least relative length."""
+    model = terms.model
+    is_held = model.c_lower == model.c_upper
+    for _ in range(_PROJECTIONS):
+        error = feasibility(terms).value
+        if error <= _ON_PATH or not error < np.inf:
+            return terms if error <= _ON_PATH else None
+        is_held = is_held | (terms.misses > 0)
+        is_movable = (model.x_lower < terms.x) & (terms.x < model.x_upper)
+        pattern, entries = submatrix(terms.pattern, is_held, is_movable)
+        sizes, row_sizes = terms.sizes[is_movable], terms.row_sizes[is_held]
+        kkt = projection_system(pattern, workspace)
+        if not kkt.factor_projection(terms.jacobian[entries] * sizes[pattern.cols()] / row_sizes[pattern.rows()], np.ones(len(sizes))):
+            return None
+        wanted = (np.clip(terms.c, model.c_lower, model.c_upper) - terms.c)[is_held] / row_sizes
+        if (step := kkt.solve(np.zeros(len(sizes)), wanted)) is None or not norm_inf(step[0]) > 0:
+            return None
+        x = terms.x.copy()
+        x[is_movable] += sizes * step[0]
+        terms = Terms(model, terms.units, np.clip(x, model.x_lower, model.x_upper))
+    return None

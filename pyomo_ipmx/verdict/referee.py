@@ -1,0 +1,173 @@
+"""Rules on an ending, and says where to go on from if it is not the last word."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._native import norm_inf
+from ..problem.model import Factors
+from ..status import Status
+from . import wording
+from .optimality import Balance, Error, feasibility, gain, variation
+from .terms import Terms
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..linalg.solver import Workspace
+    from ..options import Options
+    from ..problem.model import Solution
+    from ..problem.transforms import Pipeline
+    from ..problem.units import Units
+    from .ending import Ending
+
+# A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
+_ALLOWANCE = 100.0
+_NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
+_FAR = 1e6  # a variable that has travelled this many of its sizes may be running away
+_WIDEST = 1e10  # range of the objective's terms that one scaling of it can serve
+
+
+class Aim(Enum):
+    """Why an attempt follows another. The values are the log's words."""
+
+    REJECTED = "rescaled after a rejected verdict"
+    POLISH = "rescaled for more digits"
+    DESCEND = "to leave a saddle point"
+
+
+class Lead(NamedTuple):
+    aim: Aim
+    start: Solution
+    units: Factors  # in which the point's own terms are about 1
+    fall: float = 0.0  # of the objective, on the way down to `start`
+
+
+class Referee:
+    """Endings and leads are in the pipeline's last model. All tests are made on its smooth one."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        units: Units,
+        options: Options,
+        workspace: Workspace,
+        find_feasible: Callable[[], Vector | None],
+    ) -> None:
+        self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, units, options
+        self._workspace, self._find_feasible = workspace, find_feasible
+        self._uses_hessian = options.hessian_approximation == "exact"
+        # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
+        self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
+        self._acceptable_limit = max(_ALLOWANCE * max(options.acceptable_tol, type(options).acceptable_tol), self._limit)
+        self._may_promote = not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"}) and options.tol >= type(options).tol
+
+    def terms(self, x: Vector) -> Terms:
+        return Terms(self._model, self._units, self._pipeline.full_x(x, to_smooth=True))
+
+    def is_feasible(self, x: Vector) -> bool:
+        return feasibility(self.terms(x)).value <= self._limit
+
+    def rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
+        """Only a confirmed ending keeps a status that claims anything about the model."""
+        status, bare = ending.status, ending._replace(second_order=None)
+        if status.is_limit or status is Status.EVALUATION_ERROR:
+            return bare, None
+        terms = self.terms(ending.solution.x)
+        if status.solved:
+            ruled, lead = self._on_optimum(ending, terms)
+        elif status is Status.INFEASIBLE:
+            ruled, lead = self._on_infeasibility(bare, terms)
+        elif status is Status.UNBOUNDED:
+            return self._on_unboundedness(bare, terms)
+        else:
+            # A method may stall at the solution, in units in which its own tests cannot be met.
+            ruled, lead = self._on_optimum(ending._replace(status=Status.OPTIMAL), terms) if self._may_promote else (bare, None)
+            if not (ruled.status is Status.OPTIMAL and lead is None):
+                ruled, lead = bare, None
+            else:
+                ruled = ruled._replace(status=Status.ACCEPTABLE)
+        if ruled.evidence is None and self._may_be_running_away(terms):
+            unbounded = self._on_unboundedness(bare, terms)[0]
+            if unbounded.evidence:
+                return unbounded, None
+        return ruled, lead
+
+    def _may_be_running_away(self, terms: Terms) -> bool:
+        return norm_inf(terms.x / self._units.variables) > _FAR or terms.f < -_FAR**2 * self._units.objective
+
+    def _rescaled(self, terms: Terms, objective: float, is_sharp: bool = False) -> Factors:
+        """If `is_sharp`, the data's sizes count only where the point has none at all."""
+        sizes, rows = terms.sizes, terms.row_sizes
+        if is_sharp:
+            is_clear = (abs(terms.x) > 0) & (terms.pattern.transposed_dot(terms.magnitudes, 1.0 * self._is_blurred(terms)) > 0)
+            sizes, rows = np.where(is_clear, abs(terms.x), sizes), np.where(self._is_blurred(terms), terms.own_row_sizes, rows)
+        exact = [np.exp2(-np.round(np.log2(np.clip(np.nan_to_num(v, nan=1.0), 1e-150, 1e150)))) for v in (objective, sizes, rows)]
+        return self._pipeline.factors(Factors(float(exact[0]), exact[1], exact[2]))
+
+    def _is_blurred(self, terms: Terms) -> Vector:
+        """Equations that hold only beside the data's size, not beside their terms at the point."""
+        return (terms.misses > max(_NOTICEABLE, self._limit) * terms.own_row_sizes) & (self._model.c_lower == self._model.c_upper)
+
+    def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
+        limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
+        y = self._pipeline.restore(ending.solution, to_smooth=True).y
+        balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
+        errors = [feasibility(terms), *balance.errors(limit)]
+        unit, move, way_down = min(balance.least_failing_work(limit), variation(terms)), 0.0, None
+        worst = max(errors, key=lambda error: error.value)
+        is_constant = self._model.objective_degree == 0 and not terms.gradient.any()
+        if worst.value <= self._acceptable_limit and (probe := ending.second_order) and not is_constant:
+            probe.factor(self._pipeline.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, variation(terms))
+            way_down = probe.way_down() if self._options.second_order_check else None
+            if not self._options.mu_target and (step := probe.newton_step()):
+                dx = self._pipeline.full_x(ending.solution.x + step[0], to_smooth=True) - terms.x
+                error, move = gain(terms, dx, step[1], limit)
+                errors.append(error)
+                worst = max(worst, error, key=lambda error: error.value)
+                if error.value > limit or move > _NOTICEABLE:
+                    unit = min(unit, abs(step[1]) / _NOTICEABLE)
+        unit = max(unit, norm_inf(balance.work) / _WIDEST)
+        ending = ending._replace(second_order=None)
+        if worst.value <= limit:
+            ruled = ending._replace(evidence=wording.of_optimum(errors, limit))
+        elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
+            ruled = ending._replace(status=Status.ACCEPTABLE, evidence=wording.of_optimum(errors, self._acceptable_limit))
+        else:
+            ruled = ending._replace(status=Status.STALLED, objection=wording.objection(self._model, "the point is optimal", worst))
+        if way_down:
+            return ruled, Lead(Aim.DESCEND, way_down[0], self._rescaled(terms, max(way_down[1], unit / _WIDEST)), way_down[1])
+        if worst.value > limit:
+            return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit))
+        if move > max(_NOTICEABLE, limit**0.5) or self._is_blurred(terms).any():
+            return ruled, Lead(Aim.POLISH, ending.solution, self._rescaled(terms, unit, is_sharp=True))
+        return ruled, None
+
+    def _on_infeasibility(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
+        from .farkas import proof_of_infeasibility
+
+        y = self._pipeline.restore(ending.solution, 0.0, to_smooth=True).y
+        proof = proof_of_infeasibility(terms, y, self._limit, self._uses_hessian)
+        if proof.holds:
+            return ending._replace(evidence=wording.of_infeasibility(terms, proof)), None
+        objection = wording.objection(self._model, "the model is infeasible", proof.mendable)
+        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)))
+        return ending._replace(status=Status.RESTORATION_FAILED, objection=objection), lead
+
+    def _on_unboundedness(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
+        from .ray import is_foot, ray_through
+
+        error = feasibility(terms)._replace(test="foot")
+        for find in (lambda: ending.first_feasible, self._find_feasible):
+            if (x := find()) is not None and is_foot(foot := self.terms(x), self._acceptable_limit):
+                if ray := ray_through(foot, terms.x, self._workspace):
+                    evidence = wording.of_unboundedness(foot, ray, feasibility(foot))
+                    return ending._replace(status=Status.UNBOUNDED, evidence=evidence), None
+                error = Error("ray", np.inf, "variable", int((abs(terms.x - foot.x) / foot.sizes).argmax()))
+                break
+        objection = wording.objection(self._model, "the model is unbounded", error)
+        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)))
+        return ending._replace(status=Status.STALLED, objection=objection), lead if error.test == "ray" else None

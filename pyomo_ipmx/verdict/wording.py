@@ -1,0 +1,68 @@
+"""Evidence and objections, in the model's own names."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..report.text import listing, printable
+from ..result import Diagnosis, Evidence, Finding
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..problem.model import Model
+    from .farkas import Proof
+    from .optimality import Error
+    from .ray import Ray
+    from .terms import Terms
+
+_FAILURES = {
+    "feasibility": "{name} is violated by {value:.1e} of its own terms",
+    "stationarity": "the slopes in {name} fail to balance by {value:.1e} of their size",
+    "complementarity": "{name} has a multiplier but is not at its limit, a relative error of {value:.1e}",
+    "remaining gain": "a Newton step still moves {name}, for a relative gain of {value:.1e}",
+    "curvature": "the objective curves downwards along {name}",
+    "violation": "no combination of the rows is violated beyond its rounding; the worst row is {name}",
+    "cancellation": "moving {name} would still reduce the violation",
+    "ray": "the objective does not keep falling through feasible points as {name} grows",
+    "foot": "no feasible point is known, and {name} is violated",
+}
+
+
+def _name(model: Model, kind: str, position: int) -> str:
+    return "the model" if position < 0 else (model.names.row if kind == "row" else model.names.variable)(position)
+
+
+def objection(model: Model, claim: str, error: Error) -> Diagnosis:
+    name = _name(model, error.kind, error.position)
+    reason = _FAILURES[error.test].format(name=printable(name), value=error.value)
+    text = f"The method's claim that {claim} failed the test of {error.test}: {reason}."
+    return Diagnosis(text, (Finding(error.kind, name, error.position, error.value),))
+
+
+def of_optimum(errors: list[Error], limit: float) -> Evidence:
+    values = {error.test: error.value for error in errors}
+    listed = ", ".join(f"{test} {value:.1e}" for test, value in values.items())
+    return Evidence(f"Confirmed, with relative errors of at most {limit:.0e}: {listed}.", values)
+
+
+def _largest_first(model: Model, kind: str, values: Vector, shares: Vector) -> tuple[Finding, ...]:
+    order = np.argsort(-shares, kind="stable")[: np.count_nonzero(values)].tolist()
+    return tuple(Finding(kind, _name(model, kind, k), k, float(values[k] / abs(values[order[0]]))) for k in order)
+
+
+def of_infeasibility(terms: Terms, proof: Proof) -> Evidence:
+    rows = _largest_first(terms.model, "row", proof.y, abs(proof.y) * terms.row_sizes)
+    scope = "near this point" if (terms.model.row_degrees * proof.y).any() else "within the bounds"
+    listed = listing(rows, lambda row: f"{row.value:.3g} * {row.name}", 6)
+    text = f"Confirmed: no variable can mend this sum of rows {scope}: {listed}."
+    return Evidence(text, {"violation": proof.violation, "cancellation": proof.mendable.value}, rows)
+
+
+def of_unboundedness(foot: Terms, ray: Ray, error: Error) -> Evidence:
+    variables = _largest_first(foot.model, "variable", ray.direction, abs(ray.direction) / foot.sizes)
+    listed = listing(variables, lambda variable: f"{variable.name} ({variable.value:.3g})", 6)
+    values = f"from {foot.model.sense * foot.f:.3g} to {foot.model.sense * ray.lowest:.3g}"
+    text = f"Confirmed: through feasible points, the objective goes {values} without slowing, along {listed}."
+    return Evidence(text, {error.test: error.value}, variables)
