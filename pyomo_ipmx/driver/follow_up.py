@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # One rescaling mends at most about eight digits, the method's tolerance. A model can have many saddles in a row.
-_MOST_LEADS = {Aim.REJECTED: 5, Aim.POLISH: 1, Aim.DESCEND: 20}
-_POLISH_ITERATIONS = 40  # enough to gain six digits at a quartic's minimum, where each gains a third
+_MOST_LEADS = {Aim.REJECTED: 5, Aim.POLISH: 2, Aim.DESCEND: 20}
+_POLISH_ITERATIONS = 80  # where convergence is only linear, as at a quartic's minimum, a digit takes about six
 _NEAR = 1e-6  # the first mu and the pushes of a method that has no warm start
 _LEAST_GAIN = 1e-9  # relative, by which a point beyond a saddle must be lower
 

@@ -39,6 +39,7 @@ class Units(NamedTuple):
     objective: float  # of its terms, a constant aside
     objective_terms: Vector  # for each variable, the least of those that hold it; at most `objective`
     factors: Factors | None  # which bring the sizes to 1, if the model is badly scaled
+    is_fitted: bool  # or else the variables' sizes were taken to be 1
 
 
 def units_of(model: Model, always: bool = False) -> Units:
@@ -61,7 +62,7 @@ def units_of(model: Model, always: bool = False) -> Units:
         system.settle(bool(_E("MAX", 0)))
         exact = _power(-np.round(system.logarithms()))  # powers of 2 cause no rounding
         factors = Factors(float(exact[-1]) * _E("OF", 1), exact[:n], exact[n:-1])
-    return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors)
+    return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, bool(is_doubtful))
 
 
 def _power(logarithms: Vector) -> Vector:

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from .terms import Terms
 
 _CANCELLED = 1e-8  # a sum that is this small beside its terms counts as 0
-_REACH = 1e6  # a column that does not cancel must gain nothing within this many of its variable's sizes
+_OPEN = 1e-3  # a linear column that cancels less than this is no inexact multiplier's doing, and needs a bound
+_REACH = 1e6  # what is left of any other must gain nothing within this many of its variable's sizes
+_TRIMS = 20
 _SIGNIFICANT = 1e-10  # the combination's violation beside its terms, well above their rounding
 # An interior method leaves a little weight on every row. It is dropped below each of these shares in turn.
 _NOISE_LEVELS = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
@@ -41,23 +43,44 @@ def proof_of_infeasibility(terms: Terms, y: Vector, limit: float, uses_hessian: 
     y = np.where(terms.slack(y) < np.inf, y, 0.0)
     shares = abs(y) * terms.row_sizes
     for level in _NOISE_LEVELS:
-        proof = _checked(terms, np.where(shares > level * shares.max(), y, 0.0), uses_hessian)
+        proof = _checked(terms, _without_loose_ends(terms, np.where(shares > level * shares.max(), y, 0.0)), uses_hessian)
         best = min(best, proof, key=lambda proof: proof.mendable.value)
         if best.holds:
             break
     return best
 
 
+def _columns(terms: Terms, y: Vector) -> tuple[Vector, Vector]:
+    """The combination's slope in each variable, and the size of its terms."""
+    return terms.pattern.transposed_dot(terms.jacobian, y), terms.pattern.transposed_dot(terms.magnitudes, abs(y))
+
+
+def _without_loose_ends(terms: Terms, y: Vector) -> Vector:
+    """Drops the slight linear rows that an unbounded variable could mend."""
+    shares = abs(y) * terms.row_sizes
+    is_slight = (shares < _NOISE_LEVELS[-1] * shares.max()) & (terms.model.row_degrees == 0)
+    for _ in range(_TRIMS):
+        force, size = _columns(terms, y)
+        is_open = (abs(force) > _OPEN * size) & np.isinf(terms.room(force))
+        is_loose = is_slight & (y != 0) & (terms.pattern.dot(terms.magnitudes, 1.0 * is_open) > 0)
+        if not is_loose.any():
+            break
+        y = np.where(is_loose, 0.0, y)
+    return y
+
+
 def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     violation, size = -dot(abs(y), terms.slack(y)), dot(abs(y), terms.row_sizes)
     if not violation > _SIGNIFICANT * size:
         return Proof(y, 0.0, Error("violation", np.inf, "row", 0))
-    force = terms.pattern.transposed_dot(terms.jacobian, y)
-    excess = np.maximum(abs(force) - _CANCELLED * terms.pattern.transposed_dot(terms.magnitudes, abs(y)), 0.0)
-    reach = np.minimum(terms.room(force), _REACH * terms.sizes)
+    force, columns = _columns(terms, y)
+    excess = np.maximum(abs(force) - _CANCELLED * columns, 0.0)
+    is_curved = terms.pattern.transposed_dot(terms.magnitudes, abs(y) * (terms.model.row_degrees > 0)) > 0
+    is_open = (abs(force) > _OPEN * columns) & ~is_curved
+    reach = np.minimum(terms.room(force), np.where(is_open, np.inf, _REACH * terms.sizes))
     if (terms.model.row_degrees * y).any():
         # Curvature turns a slope round within this distance.
         reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, uses_hessian))
-    gains = excess * reach
+    gains = np.where(excess > 0, excess * reach, 0.0)
     share = float(np.nan_to_num(gains.sum() / violation, nan=np.inf))
     return Proof(y, violation / size, Error("cancellation", share, "variable", int(gains.argmax())))

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 _STIFFNESS_SHARE = 0.01
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
+_UNBALANCED = 0.1  # the share of a column's terms from which a force is plainly not rounding
+_PROBE = 1 / 32  # a relative step beyond the flat of a quartic minimum, and short of the next feature
 
 
 class Error(NamedTuple):
@@ -52,7 +54,8 @@ class Balance:
         self._idle = np.maximum(abs(y) * np.minimum(terms.slack(y), terms.row_sizes) - mu_target, 0.0) / terms.row_sizes
         self._idle_work = pattern.transposed_dot(terms.magnitudes, self._idle) * sizes * terms.is_free
         self.work = sizes * (abs(terms.gradient) + pattern.transposed_dot(terms.magnitudes, abs(y)))
-        self.work += FLOOR * terms.units.objective_terms
+        self._force, self._own_work, self._floor = force, self.work, FLOOR * terms.units.objective_terms
+        self.work = self.work + self._floor
         self._uses_hessian = uses_hessian
         self._has_stiffness = False
 
@@ -68,6 +71,20 @@ class Balance:
             row = (self._terms.pattern.dot(self._terms.magnitudes, column) * self._idle).argmax()
             idle = idle._replace(kind="row", position=int(row))
         return [_largest("stationarity", "variable", self.unbalanced / self.work), idle]
+
+    def hidden_slope(self, limit: float) -> float:
+        """The work of the objective's slopes that only the data's size excuses, if they go on falling; else 0.
+
+        Near a flat minimum such slopes soon turn round. Those of an objective that is tiny throughout do not.
+        """
+        terms, own = self._terms, self._own_work
+        is_hidden = (self.unbalanced > _UNBALANCED * own) & (abs(terms.gradient) * terms.sizes > _UNBALANCED * own)
+        if not (is_hidden := is_hidden & (own < limit * self._floor / _UNBALANCED)).any():
+            return 0.0
+        step = -np.sign(self._force) * is_hidden * _PROBE * np.minimum(terms.sizes, terms.room(self._force))
+        gradient, jacobian = terms.model.functions.derivatives(terms.x + step)
+        force = np.where(is_hidden, gradient + terms.pattern.transposed_dot(jacobian, self._y), 0.0)
+        return float(own[is_hidden].max()) if dot(force, step) < 0 else 0.0
 
     def least_failing_work(self, limit: float) -> float:
         """The unit of the objective in which a method would notice every column that fails."""

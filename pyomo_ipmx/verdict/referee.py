@@ -10,6 +10,7 @@ import numpy as np
 
 from .._native import norm_inf
 from ..problem.model import Factors
+from ..problem.units import units_of
 from ..status import Status
 from . import wording
 from .optimality import Balance, Error, feasibility, gain, variation
@@ -73,6 +74,14 @@ class Referee:
 
     def rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
         """Only a confirmed ending keeps a status that claims anything about the model."""
+        ruled, lead = self._rule(ending)
+        if lead and lead.aim is Aim.REJECTED and not self._units.is_fitted:
+            # The model is not as well scaled as it looked.
+            self._units = units_of(self._model, always=True)
+            return self._rule(ending)
+        return ruled, lead
+
+    def _rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
         status, bare = ending.status, ending._replace(second_order=None)
         if status.is_limit or status is Status.EVALUATION_ERROR:
             return bare, None
@@ -130,6 +139,7 @@ class Referee:
                 worst = max(worst, error, key=lambda error: error.value)
                 if error.value > limit or move > _NOTICEABLE:
                     unit = min(unit, abs(step[1]) / _NOTICEABLE)
+        variation_here = norm_inf(terms.gradient * terms.sizes)
         unit = max(unit, norm_inf(balance.work) / _WIDEST)
         ending = ending._replace(second_order=None)
         if worst.value <= limit:
@@ -142,6 +152,8 @@ class Referee:
             return ruled, Lead(Aim.DESCEND, way_down[0], self._rescaled(terms, max(way_down[1], unit / _WIDEST)), way_down[1])
         if worst.value > limit:
             return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit))
+        if not is_constant and (work := balance.hidden_slope(limit)):
+            return ruled, Lead(Aim.POLISH, ending.solution, self._rescaled(terms, max(work, variation_here / _WIDEST)))
         if move > max(_NOTICEABLE, limit**0.5) or self._is_blurred(terms).any():
             return ruled, Lead(Aim.POLISH, ending.solution, self._rescaled(terms, unit, is_sharp=True))
         return ruled, None
