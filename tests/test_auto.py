@@ -88,6 +88,6 @@ def test_dependent_rows_are_pointed_out():
 def test_bad_scaling_is_pointed_out():
     m = model({"x": 1, "y": 1}, lambda m: m.x**2 + m.y**2, huge=lambda m: 1e25 * (m.x**2 + m.y / 3) == 7e24)
     result = in_process(
-        m, method="line-search", max_iter=200, constr_viol_tol=1e-8, acceptable_iter=0, tol=1e-30
+        m, method="line-search", max_iter=200, nlp_scaling_method="none", acceptable_iter=0, tol=1e-30
     ).result
     assert not result.status.solved and "badly scaled here: huge" in result.message

@@ -66,7 +66,8 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
             break
         verdict = _verdict(endings)
         reason = _symptom(verdict if verdict.status is Status.INFEASIBLE else ending)
-        untried = (r for r in policy.REMEDIES[reason] if _effect(r, plan) not in tried)
+        remedies = (r for r in policy.REMEDIES[reason] if plan.units or r is not policy.AS_WRITTEN)
+        untried = (r for r in remedies if _effect(r, plan) not in tried)
         recipe = next(untried, policy.PATIENT if verdict.status is Status.STALLED else None)
     return _conclusion(endings)
 
@@ -88,7 +89,7 @@ def _effect(recipe: policy.Recipe, plan: Plan) -> object:
         np.isfinite(model.x_lower).any() or np.isfinite(model.x_upper).any() or (model.c_lower < model.c_upper).any()
     )
     names = recipe.settings.keys() - (options.given.keys() - {"method"})
-    return recipe.start, recipe is policy.AS_WRITTEN and plan.units is not None, frozenset(
+    return recipe.start, recipe is policy.AS_WRITTEN, frozenset(
         (name, recipe.settings[name]) for name in names if has_inequalities or name in _MATTER_WITHOUT_INEQUALITIES
     )
 

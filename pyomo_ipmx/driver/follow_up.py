@@ -21,6 +21,7 @@ PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # One rescaling mends at most about eight digits, the method's tolerance. A model can have many saddles in a row.
 _MOST_LEADS = {Aim.REJECTED: 5, Aim.POLISH: 2, Aim.DESCEND: 20}
 _POLISH_ITERATIONS = 80  # where convergence is only linear, as at a quartic's minimum, a digit takes about six
+_POLISH_WINDOW = 4
 _NEAR = 1e-6  # the first mu and the pushes of a method that has no warm start
 _LEAST_GAIN = 1e-9  # relative, by which a point beyond a saddle must be lower
 
@@ -31,7 +32,7 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Ending:
     followed: Counter[Aim] = Counter()
     while lead and followed[lead.aim] < _MOST_LEADS[lead.aim]:
         followed[aim := lead.aim] += 1
-        other, lead = _ruled(_following(plan, lead, ending, session), session, referee)
+        other, lead = _ruled(_following(plan, lead, session), session, referee)
         if other.status.is_limit and not (aim is not Aim.DESCEND and ending.evidence and other.status is Status.ITERATION_LIMIT):
             return (ending if ending.evidence else other)._replace(status=other.status, evidence=None)
         if ending.evidence and not _is_better(other, ending, aim):
@@ -66,21 +67,23 @@ def _ruled(plan: Plan, session: Session, referee: Referee) -> tuple[Ending, Lead
     return ending._replace(best_feasible=best if best and referee.is_feasible(best.solution.x) else None), lead
 
 
-def _following(first: Plan, lead: Lead, ending: Ending, session: Session) -> Plan:
-    model, options, watch = first.model, first.options, first.watch and Watch(session.options.max_iter // 4)
-    start, mu = lead.start, _NEAR
+def _following(first: Plan, lead: Lead, session: Session) -> Plan:
+    model, start, mu = first.model, lead.start, _NEAR
+    options, label = first.options, first.label
+    if session.options.method == "auto":
+        options, label = session.options.replace(method="line-search"), "line search"
     if lead.aim is Aim.DESCEND:
         # A large barrier parameter would lead straight back to the saddle.
-        mu = min(lead.fall * lead.units.objective / (10 * model.n), 0.1)
-    options = options.replace(mu_init=mu, warm_start_init_point=False, init_strategy="default", **dict.fromkeys(PUSHES, min(mu, 0.01)))
-    if session.options.method == "auto":
-        options = session.options.replace(method="line-search", mu_init=mu, warm_start_init_point=False, init_strategy="default", **dict.fromkeys(PUSHES, min(mu, 0.01)))
-    has_multipliers = lead.aim is not Aim.DESCEND and not (ending.objection and "optimal" not in ending.objection.text)
-    if options.method == "line-search" and has_multipliers:
+        mu = min(lead.fall * lead.units.objective / (10 * model.n), options.mu_init)
+    pushes = dict.fromkeys(PUSHES, min(mu, type(options).bound_push))
+    options = options.replace(mu_init=mu, warm_start_init_point=False, init_strategy="default", **pushes)
+    if options.method == "line-search" and lead.has_multipliers:
         options = options.forgetting("mu_init").replace(warm_start_init_point=True)
     else:
         start = cold_start(start.x, model.m)
+    # The new scaling may ask for more than rounding allows. Then the method gets nowhere, and the referee decides.
     if lead.aim is Aim.POLISH:
-        watch = Watch(_POLISH_ITERATIONS)
-    label = first.label if session.options.method != "auto" else "line search"
+        watch = Watch(_POLISH_ITERATIONS, _POLISH_WINDOW, 1)
+    else:
+        watch = Watch(max(options.max_iter // 10, _POLISH_ITERATIONS), 4 * _POLISH_WINDOW, 2 if lead.has_multipliers else 6)
     return Plan(model.replace(start=start), options, lead.units, label, lead.aim.value, watch)

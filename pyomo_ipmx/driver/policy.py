@@ -44,8 +44,8 @@ SECANT = Recipe("quasi-Newton steps", {"hessian_approximation": "limited-memory"
 PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, "best")
 
 REMEDIES = {
-    "after a doubtful infeasibility": (STATIC, AS_WRITTEN, TRUST, SHAKEN, MODIFIED),
-    "after huge multipliers": (STATIC, AS_WRITTEN, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
-    "after a failed step": (STATIC, AS_WRITTEN, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
-    "after a stall": (STATIC, AS_WRITTEN, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
+    "after a doubtful infeasibility": (AS_WRITTEN, STATIC, TRUST, SHAKEN, MODIFIED),
+    "after huge multipliers": (AS_WRITTEN, STATIC, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
+    "after a failed step": (AS_WRITTEN, STATIC, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
+    "after a stall": (AS_WRITTEN, STATIC, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
 }

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..result import Iteration
 
-_WINDOW = 40  # iterations
-_FEASIBLE = 1e-6
+_FEASIBLE = 1e-6  # scaled
+# Progress over a window is a tenth less violation, half the error, or a fall in the objective's third digit.
+_VIOLATION_GAIN, _ERROR_GAIN, _OBJECTIVE_GAIN = 0.9, 0.5, 1e-3
+_COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
+_TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
 
 
 class Watch:
-    """A stall is three windows in a row without progress, or one in which nearly every step was tiny."""
+    """A stall is `patience` windows of iterations in a row without progress, or one in which nearly every step was tiny."""
 
-    def __init__(self, most_iterations: int) -> None:
+    def __init__(self, most_iterations: int, window: int = 40, patience: int = 3) -> None:
+        self._window, self._patience = window, patience
         self._left = most_iterations
         self._rows: list[Iteration] = []
         self._violation = self._error = self._objective = inf
@@ -24,7 +28,7 @@ class Watch:
     def __call__(self, row: Iteration) -> bool:
         self._left -= 1
         self._rows.append(row)
-        if len(self._rows) < _WINDOW:
+        if len(self._rows) < self._window:
             return self._left < 0
         rows, self._rows = self._rows, []
         violation = min(r.constraint_violation for r in rows)
@@ -32,15 +36,15 @@ class Watch:
             (max(r.constraint_violation, r.dual_infeasibility, r.mu) for r in rows if not r.restoring), default=inf
         )
         objective = min(
-            r.objective for r in rows if r.constraint_violation <= max(10 * violation, _FEASIBLE) or not violation >= 0
+            r.objective for r in rows if r.constraint_violation <= max(_COMPARABLE * violation, _FEASIBLE) or not violation >= 0
         )
         is_progress = (
-            (violation < 0.9 * self._violation and self._violation > _FEASIBLE)
-            or error < 0.5 * self._error
-            or objective < self._objective - 1e-3 * abs(objective)
+            (violation < _VIOLATION_GAIN * self._violation and self._violation > _FEASIBLE)
+            or error < _ERROR_GAIN * self._error
+            or objective < self._objective - _OBJECTIVE_GAIN * abs(objective)
         )
         self._violation, self._error = min(violation, self._violation), min(error, self._error)
         self._objective = min(objective, self._objective) if violation <= _FEASIBLE else objective
         self._idle_windows = 0 if is_progress else self._idle_windows + 1
-        is_crawling = sum(r.primal_step_length < 0.01 for r in rows) > 0.8 * _WINDOW
-        return self._idle_windows >= (1 if is_crawling else 3) or self._left < 0
+        is_crawling = sum(r.primal_step_length < _TINY_STEP for r in rows) > _CRAWLING_SHARE * self._window
+        return self._idle_windows >= (1 if is_crawling else self._patience) or self._left < 0

@@ -26,7 +26,8 @@ _OUTLIER = _E("OUT", 2.0)  # a datum that is off by more counts in proportion to
 _ROBUST_ROUNDS = 4
 _MOST_STEPS = 100
 # A model is well scaled if the data agree with its own units within these factors.
-_VARIABLE_RANGE, _FUNCTION_RANGE = _E("VR", 5.0), _E("FR", 10.0)
+_VARIABLE_RANGE, _FUNCTION_RANGE = _E("VR", 6.0), _E("FR", 13.0)
+_LARGEST_TERM = _E("LT", 3.0)
 _EXP = np.array([OPS.index("Exp")])
 _LARGEST = 300.0  # keeps every size, and the product of three, within floating point
 
@@ -45,24 +46,29 @@ class Units(NamedTuple):
 def units_of(model: Model, always: bool = False) -> Units:
     """With `always`, there are factors even for a well-scaled model."""
     system, n = _system_of(model), model.n
-    system.settle(False)
+    mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
-    pulls = system.pulls(4 * _VARIABLE_RANGE)
-    is_doubtful = always or _E("ALW", 0) or _is_far(pulls, _VARIABLE_RANGE / 2) or _is_far_function(system.logarithms()[n:], model)
-    if is_doubtful:
+    is_fitted = always or _is_far(system.pulls(4 * _VARIABLE_RANGE), _VARIABLE_RANGE * _E("PF", 0.5)) or _has_far_functions(target[n:])
+    if is_fitted:
         system.fit(_MOST_STEPS, np.inf, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
             system.fit(_MOST_STEPS, _OUTLIER, _PRIOR)
-        system.settle(False)
-    logarithms = system.logarithms()
-    sizes = _power(logarithms)
+        mean, target = _settled(system)
+    sizes, factors = _power(mean), None
+    if is_fitted and (always or _is_far(target[:n], _VARIABLE_RANGE) or _has_far_functions(target[n:])):
+        exact = _power(-np.round(target))  # powers of 2 cause no rounding
+        factors = Factors(float(exact[-1]) * _E("OF", 8), exact[:n], exact[n:-1])
     terms = np.minimum(_power(system.smallest_objective_terms()), sizes[-1])
-    factors = None
-    if is_doubtful and (always or _E("ALW", 0) or _is_far(logarithms[:n], _VARIABLE_RANGE) or _is_far_function(logarithms[n:], model)):
-        system.settle(bool(_E("MAX", 0)))
-        exact = _power(-np.round(system.logarithms()))  # powers of 2 cause no rounding
-        factors = Factors(float(exact[-1]) * _E("OF", 1), exact[:n], exact[n:-1])
-    return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, bool(is_doubtful))
+    return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, is_fitted)
+
+
+def _settled(system: LogSystem) -> tuple[Vector, Vector]:
+    """Each function's mean term; and the size to scale it by, which leaves no term so large that it drowns the rest."""
+    system.settle(True)
+    largest = system.logarithms()
+    system.settle(False)
+    mean = system.logarithms()
+    return mean, np.maximum(mean, largest - _LARGEST_TERM)
 
 
 def _power(logarithms: Vector) -> Vector:
@@ -73,7 +79,7 @@ def _is_far(logarithms: Vector, limit: float) -> bool:
     return bool(len(logarithms) and np.mean(logarithms**2) > limit**2)
 
 
-def _is_far_function(logarithms: Vector, model: Model) -> bool:
+def _has_far_functions(logarithms: Vector) -> bool:
     return _is_far(logarithms[:-1], _FUNCTION_RANGE * _E("RR", 0.7)) or abs(logarithms[-1]) > _FUNCTION_RANGE
 
 

@@ -44,6 +44,7 @@ class Lead(NamedTuple):
     aim: Aim
     start: Solution
     units: Factors  # in which the point's own terms are about 1
+    has_multipliers: bool = True  # that are worth keeping
     fall: float = 0.0  # of the objective, on the way down to `start`
 
 
@@ -149,7 +150,7 @@ class Referee:
         else:
             ruled = ending._replace(status=Status.STALLED, objection=wording.objection(self._model, "the point is optimal", worst))
         if way_down:
-            return ruled, Lead(Aim.DESCEND, way_down[0], self._rescaled(terms, max(way_down[1], unit / _WIDEST)), way_down[1])
+            return ruled, Lead(Aim.DESCEND, way_down[0], self._rescaled(terms, max(way_down[1], unit / _WIDEST)), False, way_down[1])
         if worst.value > limit:
             return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit))
         if not is_constant and (work := balance.hidden_slope(limit)):
@@ -166,7 +167,7 @@ class Referee:
         if proof.holds:
             return ending._replace(evidence=wording.of_infeasibility(terms, proof)), None
         objection = wording.objection(self._model, "the model is infeasible", proof.mendable)
-        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)))
+        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
         return ending._replace(status=Status.RESTORATION_FAILED, objection=objection), lead
 
     def _on_unboundedness(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
@@ -181,5 +182,5 @@ class Referee:
                 error = Error("ray", np.inf, "variable", int((abs(terms.x - foot.x) / foot.sizes).argmax()))
                 break
         objection = wording.objection(self._model, "the model is unbounded", error)
-        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)))
+        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
         return ending._replace(status=Status.STALLED, objection=objection), lead if error.test == "ray" else None
