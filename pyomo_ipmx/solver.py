@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from .result import Result
 
 
-def solve_model(model: Model, session: Session, callback: Callback | None = None, executor: Executor | None = None) -> Result:
+def solve_model(
+    model: Model, session: Session, callback: Callback | None = None, executor: Executor | None = None
+) -> Result:
     if session.options.report:
         from .report.page import check_writable
 

@@ -56,7 +56,9 @@ def sensitivity(model: Any, parameters: Iterable[Any] = (), **options: Any) -> S
     load(model, Answer(translation, result))
     with np.errstate(all="ignore"):
         system = SensitivitySystem(
-            with_true_bounds(translation.model, checked), solution_of(result, translation.model.sense), session.workspace
+            with_true_bounds(translation.model, checked),
+            solution_of(result, translation.model.sense),
+            session.workspace,
         )
     if system.doubts:
         warnings.warn(

@@ -56,7 +56,9 @@ class _Search:
 
     def proven(self, model: Model, solution: Solution) -> _Conflict | None:
         terms = Terms(model, self.units, solution.x)
-        proof = proof_of_infeasibility(terms, solution.y, _FEASIBLE, self._session.options.hessian_approximation == "exact")
+        proof = proof_of_infeasibility(
+            terms, solution.y, _FEASIBLE, self._session.options.hessian_approximation == "exact"
+        )
         return _Conflict(_participants(terms, proof.y), terms) if proof.holds else None
 
     def conflict_among(self, rows: list[int], dropped: set[Member], x: Vector) -> _Conflict | None:
@@ -76,7 +78,9 @@ class _Search:
             if feasibility(Terms(part, self.units, x)).value <= _FEASIBLE:
                 return None
             reduction = Reduction(part.replace(start=cold_start(x, model.m)))
-            found = reduction.model.m and least_violation(reduction.model, factors and reduction.factors(factors), self._session)
+            found = reduction.model.m and least_violation(
+                reduction.model, factors and reduction.factors(factors), self._session
+            )
             if not found:
                 break
             solution = reduction.restore(found, 0.0)
@@ -93,7 +97,9 @@ def _participants(terms: Terms, y: Vector) -> list[Member]:
     carries = abs(force) > _CARRIES * terms.pattern.transposed_dot(terms.magnitudes, abs(y))
     is_held = carries & (terms.room(force) < _CARRIES**0.5 * terms.sizes)
     weighted = [(abs(y[i]) * terms.row_sizes[i], ROW, i) for i in y.nonzero()[0].tolist()]
-    weighted += [(abs(force[j]) * terms.sizes[j], LOWER if force[j] > 0 else UPPER, j) for j in is_held.nonzero()[0].tolist()]
+    weighted += [
+        (abs(force[j]) * terms.sizes[j], LOWER if force[j] > 0 else UPPER, j) for j in is_held.nonzero()[0].tolist()
+    ]
     return [(kind, i) for _, kind, i in sorted(weighted)]
 
 

@@ -48,14 +48,18 @@ class Recorder:
         form = self._form
         users_violation = form.users_violation(point) if form.has_units else violation
         f, variables = point.f / form.factors.objective, form.factors.variables
-        self._session.history.record(f, users_violation, dual_infeasibility, move, restoring, lambda: point.x / variables)
+        self._session.history.record(
+            f, users_violation, dual_infeasibility, move, restoring, lambda: point.x / variables
+        )
         if self._watch:
             self._is_stalled = self._watch(Iteration(0, point.f, violation, dual_infeasibility, *move, restoring))
 
+    def has_iterations_left(self) -> bool:
+        return self._session.history.iterations < self._session.options.max_iter
+
     def check_limits(self) -> None:
-        session = self._session
-        session.limits.poll()
-        if session.history.iterations >= session.options.max_iter:
+        self._session.limits.poll()
+        if not self.has_iterations_left():
             raise Interrupted(Status.ITERATION_LIMIT)
         if self._is_stalled:
             raise Interrupted(Status.STALLED)

@@ -58,8 +58,14 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
         left = options.max_iter - session.history.iterations
         watch = None if recipe is policy.PATIENT else Watch(max(left // (3 if endings else 2), _LEAST_PATIENCE))
         start, units = _start_for(recipe, plan, endings), None if recipe is policy.AS_WRITTEN else plan.units
-        ending = settled(Plan(start, _options_for(recipe, options), units, recipe.label, reason, watch), session, referee)
-        if ending.status.solved or ending.status is Status.UNBOUNDED or (ending.status is Status.EVALUATION_ERROR and not endings):
+        ending = settled(
+            Plan(start, _options_for(recipe, options), units, recipe.label, reason, watch), session, referee
+        )
+        if (
+            ending.status.solved
+            or ending.status is Status.UNBOUNDED
+            or (ending.status is Status.EVALUATION_ERROR and not endings)
+        ):
             return ending
         endings.append(ending)
         if ending.status.is_limit or _is_certain(ending, model) or recipe is policy.PATIENT:
@@ -89,8 +95,12 @@ def _effect(recipe: policy.Recipe, plan: Plan) -> object:
         np.isfinite(model.x_lower).any() or np.isfinite(model.x_upper).any() or (model.c_lower < model.c_upper).any()
     )
     names = recipe.settings.keys() - (options.given.keys() - {"method"})
-    return recipe.start, recipe is policy.AS_WRITTEN, frozenset(
-        (name, recipe.settings[name]) for name in names if has_inequalities or name in _MATTER_WITHOUT_INEQUALITIES
+    return (
+        recipe.start,
+        recipe is policy.AS_WRITTEN,
+        frozenset(
+            (name, recipe.settings[name]) for name in names if has_inequalities or name in _MATTER_WITHOUT_INEQUALITIES
+        ),
     )
 
 

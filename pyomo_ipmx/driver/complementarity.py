@@ -26,7 +26,11 @@ def solve_with_penalties(pipeline: Pipeline, session: Session) -> tuple[Ending, 
     for rho in _PENALTIES:
         reformulation.set_penalty(rho)
         ending = solve_smooth(pipeline, session, start, f"with the complementarity penalty {rho:g}")
-        gaps = [(i, gap) for i, gap in reformulation.gaps(pipeline.full_x(ending.solution.x, to_smooth=True)) if gap > tolerance]
+        gaps = [
+            (i, gap)
+            for i, gap in reformulation.gaps(pipeline.full_x(ending.solution.x, to_smooth=True))
+            if gap > tolerance
+        ]
         if ending.status.is_limit or ending.status in (Status.INFEASIBLE, Status.EVALUATION_ERROR) or not gaps:
             return ending, None
         if ending.status.solved:

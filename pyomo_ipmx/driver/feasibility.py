@@ -45,7 +45,9 @@ class _NoObjective:
 
 def least_violation(model: Model, units: Factors | None, session: Session) -> Solution | None:
     """Where the restoration phase ends from the model's start: for the referee to say whether that is feasible."""
-    options = Options({"bound_push": _PUSH, "bound_frac": _PUSH, "hessian_approximation": session.options.hessian_approximation})
+    options = Options(
+        {"bound_push": _PUSH, "bound_frac": _PUSH, "hessian_approximation": session.options.hessian_approximation}
+    )
     form = StandardForm(model.replace(functions=_NoObjective(model)), options, session.timing, units)
     point = first_point(form, options)
     if not (point.defined and point.differentiable):
@@ -54,6 +56,8 @@ def least_violation(model: Model, units: Factors | None, session: Session) -> So
     if form.violation(point)[0] > _FEASIBLE:
         kkt = KktSystem(form, linear_solver_for(form, session.workspace))
         termination = Termination(form, options, Recorder(form, session))
-        outcome, _ = seek_feasibility(it, options.mu_init, lambda p: form.violation(p)[0] <= _FEASIBLE, kkt, termination, options)
+        outcome, _ = seek_feasibility(
+            it, options.mu_init, lambda p: form.violation(p)[0] <= _FEASIBLE, kkt, termination, options
+        )
         it = outcome.iterate
     return form.solution(it.point, it.y, it.z)

@@ -22,24 +22,36 @@ PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _MOST_LEADS = {Aim.REJECTED: 5, Aim.POLISH: 2, Aim.DESCEND: 20}
 _POLISH_ITERATIONS = 80  # where convergence is only linear, as at a quartic's minimum, a digit takes about six
 _POLISH_WINDOW = 4
+_MENDED = 0.1  # a rescaling that leaves more of an error than this is not repeated
+_SHORT = (Status.ACCEPTABLE, Status.STALLED, Status.STEP_FAILED, Status.RESTORATION_FAILED)
 _NEAR = 1e-6  # the first mu and the pushes of a method that has no warm start
 _LEAST_GAIN = 1e-9  # relative, by which a point beyond a saddle must be lower
 
 
 def settled(plan: Plan, session: Session, referee: Referee) -> Ending:
     """An ending that the referee has confirmed, or a failure."""
-    ending, lead = _ruled(plan, session, referee)
+    first = attempt(plan, session)
+    claim = first.status
+    ending, lead = _ruled(first, session, referee)
+    del first  # with its factors
     followed: Counter[Aim] = Counter()
     while lead and followed[lead.aim] < _MOST_LEADS[lead.aim]:
-        followed[aim := lead.aim] += 1
-        other, lead = _ruled(_following(plan, lead, session), session, referee)
-        if other.status.is_limit and not (aim is not Aim.DESCEND and ending.evidence and other.status is Status.ITERATION_LIMIT):
+        aim, error = lead.aim, lead.error
+        followed[aim] += 1
+        other = attempt(_following(plan, lead, session), session)
+        if lead.has_multipliers and other.status in _SHORT and claim.solved and referee.has_usual_tolerances:
+            other = other._replace(status=claim)  # it only fell short of the stricter tests of its new scaling
+        other, lead = _ruled(other, session, referee)
+        if other.status.is_limit:
+            if ending.evidence and aim is not Aim.DESCEND and other.status is Status.ITERATION_LIMIT:
+                return ending
             return (ending if ending.evidence else other)._replace(status=other.status, evidence=None)
         if ending.evidence and not _is_better(other, ending, aim):
             return ending
-        ending = other._replace(
-            best_feasible=other.best_feasible or ending.best_feasible, objection=other.objection or (None if other.evidence else ending.objection)
-        )
+        objection = other.objection or (None if other.evidence else ending.objection)
+        ending = other._replace(best_feasible=other.best_feasible or ending.best_feasible, objection=objection)
+        if error and lead and lead.error and lead.error.test == error.test and lead.error.value > _MENDED * error.value:
+            return ending
     return ending._replace(status=Status.STALLED, evidence=None) if lead and lead.aim is Aim.DESCEND else ending
 
 
@@ -53,8 +65,7 @@ def _is_better(other: Ending, confirmed: Ending, aim: Aim) -> bool:
     return other.status.solved and other.status.code <= confirmed.status.code
 
 
-def _ruled(plan: Plan, session: Session, referee: Referee) -> tuple[Ending, Lead | None]:
-    proposal = attempt(plan, session)
+def _ruled(proposal: Ending, session: Session, referee: Referee) -> tuple[Ending, Lead | None]:
     try:
         ending, lead = referee.rule(proposal)
     except Interrupted as interruption:
@@ -85,5 +96,8 @@ def _following(first: Plan, lead: Lead, session: Session) -> Plan:
     if lead.aim is Aim.POLISH:
         watch = Watch(_POLISH_ITERATIONS, _POLISH_WINDOW, 1)
     else:
-        watch = Watch(max(options.max_iter // 10, _POLISH_ITERATIONS), 4 * _POLISH_WINDOW, 2 if lead.has_multipliers else 6)
-    return Plan(model.replace(start=start), options, lead.units, label, lead.aim.value, watch)
+        watch = Watch(
+            max(options.max_iter // 10, _POLISH_ITERATIONS), 4 * _POLISH_WINDOW, 2 if lead.has_multipliers else 6
+        )
+    reason = lead.aim.value + (f" ({lead.error.test} {lead.error.value:.0e})" if lead.error else "")
+    return Plan(model.replace(start=start), options, lead.units, label, reason, watch)

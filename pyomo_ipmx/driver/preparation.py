@@ -44,5 +44,7 @@ def _reversed(model: Model) -> Model:
     """With the other sense."""
     functions, negated = model.functions, Scaling(model, Factors(-1.0, np.ones(model.n), np.ones(model.m))).model
     if isinstance(functions, CompiledFunctions):
-        negated.functions = functions.rewritten(functions.graph, functions.objective, -functions.sense, functions.parameters)
+        negated.functions = functions.rewritten(
+            functions.graph, functions.objective, -functions.sense, functions.parameters
+        )
     return negated.replace(sense=-model.sense)

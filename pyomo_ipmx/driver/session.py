@@ -51,7 +51,13 @@ class History:
         return max(len(self.rows) - 1, 0)
 
     def record(
-        self, f: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool, x: Callable[[], Vector]
+        self,
+        f: float,
+        violation: float,
+        dual_infeasibility: float,
+        move: Move,
+        restoring: bool,
+        x: Callable[[], Vector],
     ) -> None:
         row = Iteration(len(self.rows), self._sense * f, violation, dual_infeasibility, *move, restoring)
         self.rows.append(row)

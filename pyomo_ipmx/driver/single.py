@@ -50,7 +50,9 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
 
 def _at(status: Status, x: Vector, model: Model) -> Ending:
     zeros = np.zeros(model.n)
-    return Ending(status, Solution(np.minimum(np.maximum(x, model.x_lower), model.x_upper), np.zeros(model.m), zeros, zeros))
+    return Ending(
+        status, Solution(np.minimum(np.maximum(x, model.x_lower), model.x_upper), np.zeros(model.m), zeros, zeros)
+    )
 
 
 def _screened(pipeline: Pipeline, session: Session) -> tuple[Ending, Diagnosis | None] | None:

@@ -60,7 +60,9 @@ def solve_smooth(pipeline: Pipeline, session: Session, start: Solution | None = 
         try:
             if (x := defined_start(pipeline.reduction, plan.units, session)) is not None:
                 moved = model.replace(start=model.start._replace(x=x))
-                ending = _solved(plan._replace(model=moved, reason="from a start moved into the functions' domain"), session, referee)
+                ending = _solved(
+                    plan._replace(model=moved, reason="from a start moved into the functions' domain"), session, referee
+                )
         except Interrupted as interruption:
             ending = ending._replace(status=interruption.status)
     return ending

@@ -12,6 +12,7 @@ _FEASIBLE = 1e-6  # scaled
 # Progress over a window is a tenth less violation, half the error, or a fall in the objective's third digit.
 _VIOLATION_GAIN, _ERROR_GAIN, _OBJECTIVE_GAIN = 0.9, 0.5, 1e-3
 _COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
+_STILL = 1e-11  # a scaled step that changes no digit that matters
 _TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
 
 
@@ -23,11 +24,14 @@ class Watch:
         self._left = most_iterations
         self._rows: list[Iteration] = []
         self._violation = self._error = self._objective = inf
-        self._idle_windows = 0
+        self._idle_windows = self._still = 0
 
     def __call__(self, row: Iteration) -> bool:
         self._left -= 1
         self._rows.append(row)
+        self._still = self._still + 1 if row.trials and row.step_norm < _STILL and not row.restoring else 0
+        if self._still > self._window // 4:
+            return True
         if len(self._rows) < self._window:
             return self._left < 0
         rows, self._rows = self._rows, []
@@ -36,7 +40,9 @@ class Watch:
             (max(r.constraint_violation, r.dual_infeasibility, r.mu) for r in rows if not r.restoring), default=inf
         )
         objective = min(
-            r.objective for r in rows if r.constraint_violation <= max(_COMPARABLE * violation, _FEASIBLE) or not violation >= 0
+            r.objective
+            for r in rows
+            if r.constraint_violation <= max(_COMPARABLE * violation, _FEASIBLE) or not violation >= 0
         )
         is_progress = (
             (violation < _VIOLATION_GAIN * self._violation and self._violation > _FEASIBLE)

@@ -110,5 +110,7 @@ class KktSystem:
 def projection_system(jacobian: Sparsity, workspace: Workspace) -> KktSystem:
     """For least-squares problems in a matrix alone, by `factor_projection`."""
     infinite = np.full(jacobian.n_cols, np.inf)
-    problem = BarrierProblem(jacobian, empty_pattern(jacobian.n_cols), np.zeros(0, int), np.zeros(0), Bounds(-infinite, infinite))
+    problem = BarrierProblem(
+        jacobian, empty_pattern(jacobian.n_cols), np.zeros(0, int), np.zeros(0), Bounds(-infinite, infinite)
+    )
     return KktSystem(problem, linear_solver_for(problem, workspace))

@@ -58,7 +58,9 @@ class Options(
 
     def forgetting(self, name: str) -> Options:
         """As if the user had not set this option."""
-        return self.replace(given={key: value for key, value in self.given.items() if key != name}, **{name: _DEFAULTS[name]})
+        return self.replace(
+            given={key: value for key, value in self.given.items() if key != name}, **{name: _DEFAULTS[name]}
+        )
 
     def with_defaults(self, **defaults: Any) -> Options:
         """Changes only what the user has not set."""

@@ -34,7 +34,9 @@ def relaxed(lower: Vector, upper: Vector, unit: Vector | float, options: Options
     is_range = (lower < upper).astype(float)
 
     def margin(bound: Vector) -> Vector:
-        return is_range * np.fmin(options.bound_relax_factor * np.maximum(unit, abs(bound)), options.constr_viol_tol * np.minimum(unit, 1.0))
+        return is_range * np.fmin(
+            options.bound_relax_factor * np.maximum(unit, abs(bound)), options.constr_viol_tol * np.minimum(unit, 1.0)
+        )
 
     return lower - margin(lower), upper + margin(upper)
 

@@ -21,7 +21,9 @@ _E = lambda k, d: float(os.environ.get(k, d))
 # Sizes are handled as logarithms to base 2. A coefficient counts 1. A bound counts less, since many stand for
 # "none" or "just above 0", and so does a start.
 _BOUND_WEIGHT, _START_WEIGHT = _E("BW", 0.3), _E("SW", 0.6)
-_PRIOR = _E("PR", 1e-3)  # for a size of 1. It decides only where the data do not, and stops a drift along a long recurrence
+_PRIOR = _E(
+    "PR", 1e-3
+)  # for a size of 1. It decides only where the data do not, and stops a drift along a long recurrence
 _OUTLIER = _E("OUT", 2.0)  # a datum that is off by more counts in proportion to its miss, not to the square
 _ROBUST_ROUNDS = 4
 _MOST_STEPS = 100
@@ -48,7 +50,11 @@ def units_of(model: Model, always: bool = False) -> Units:
     system, n = _system_of(model), model.n
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
-    is_fitted = always or _is_far(system.pulls(4 * _VARIABLE_RANGE), _VARIABLE_RANGE * _E("PF", 0.5)) or _has_far_functions(target[n:])
+    is_fitted = (
+        always
+        or _is_far(system.pulls(4 * _VARIABLE_RANGE), _VARIABLE_RANGE * _E("PF", 0.5))
+        or _has_far_functions(target[n:])
+    )
     if is_fitted:
         system.fit(_MOST_STEPS, np.inf, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
@@ -107,4 +113,6 @@ def _linearised(model: Model, x: Vector) -> LogSystem:
         gradient, jacobian = model.functions.derivatives(push_inside(x, model.x_lower, model.x_upper, 0.01, 0.01))
     rows = model.functions.jacobian_pattern
     starts = np.append(rows.starts(), rows.nnz + model.n)
-    return LogSystem(Sparsity(starts, np.append(rows.cols(), np.arange(model.n)), model.n), np.append(jacobian, gradient))
+    return LogSystem(
+        Sparsity(starts, np.append(rows.cols(), np.arange(model.n)), model.n), np.append(jacobian, gradient)
+    )

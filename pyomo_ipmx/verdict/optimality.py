@@ -106,5 +106,9 @@ def gain(terms: Terms, dx: Vector, fall: float, limit: float) -> tuple[Error, fl
     """
     moves = abs(dx) / terms.sizes
     longest = _largest("remaining gain", "variable", moves)
-    value = min(_MOVE_WEIGHT * longest.value**2, abs(fall) / variation(terms, _MOVE_WEIGHT * moves**2 > limit)) if longest.value > 0 else 0.0
+    value = (
+        min(_MOVE_WEIGHT * longest.value**2, abs(fall) / variation(terms, _MOVE_WEIGHT * moves**2 > limit))
+        if longest.value > 0
+        else 0.0
+    )
     return longest._replace(value=value), longest.value

@@ -83,7 +83,9 @@ def _projected(terms: Terms, workspace: Workspace) -> Terms | None:
         pattern, entries = submatrix(terms.pattern, is_held, is_movable)
         sizes, row_sizes = terms.sizes[is_movable], terms.row_sizes[is_held]
         kkt = projection_system(pattern, workspace)
-        if not kkt.factor_projection(terms.jacobian[entries] * sizes[pattern.cols()] / row_sizes[pattern.rows()], np.ones(len(sizes))):
+        if not kkt.factor_projection(
+            terms.jacobian[entries] * sizes[pattern.cols()] / row_sizes[pattern.rows()], np.ones(len(sizes))
+        ):
             return None
         wanted = (np.clip(terms.c, model.c_lower, model.c_upper) - terms.c)[is_held] / row_sizes
         if (step := kkt.solve(np.zeros(len(sizes)), wanted)) is None or not norm_inf(step[0]) > 0:

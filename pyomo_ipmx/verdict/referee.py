@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._native import norm_inf
+from ..arrays import EPSILON
 from ..problem.model import Factors
 from ..problem.units import units_of
 from ..status import Status
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 _ALLOWANCE = 100.0
 _NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
 _FAR = 1e6  # a variable that has travelled this many of its sizes may be running away
-_WIDEST = 1e10  # range of the objective's terms that one scaling of it can serve
+_WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
 
 
 class Aim(Enum):
@@ -45,6 +46,7 @@ class Lead(NamedTuple):
     start: Solution
     units: Factors  # in which the point's own terms are about 1
     has_multipliers: bool = True  # that are worth keeping
+    error: Error | None = None  # that was found too large
     fall: float = 0.0  # of the objective, on the way down to `start`
 
 
@@ -64,8 +66,13 @@ class Referee:
         self._uses_hessian = options.hessian_approximation == "exact"
         # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
         self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
-        self._acceptable_limit = max(_ALLOWANCE * max(options.acceptable_tol, type(options).acceptable_tol), self._limit)
-        self._may_promote = not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"}) and options.tol >= type(options).tol
+        self._acceptable_limit = max(
+            _ALLOWANCE * max(options.acceptable_tol, type(options).acceptable_tol), self._limit
+        )
+        self.has_usual_tolerances = (
+            not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"})
+            and options.tol >= type(options).tol
+        )
 
     def terms(self, x: Vector) -> Terms:
         return Terms(self._model, self._units, self._pipeline.full_x(x, to_smooth=True))
@@ -95,7 +102,9 @@ class Referee:
             return self._on_unboundedness(bare, terms)
         else:
             # A method may stall at the solution, in units in which its own tests cannot be met.
-            ruled, lead = self._on_optimum(ending._replace(status=Status.OPTIMAL), terms) if self._may_promote else (bare, None)
+            ruled, lead = (
+                self._on_optimum(ending._replace(status=Status.OPTIMAL), terms) if self.has_usual_tolerances else (bare, None)
+            )
             if not (ruled.status is Status.OPTIMAL and lead is None):
                 ruled, lead = bare, None
             else:
@@ -107,20 +116,29 @@ class Referee:
         return ruled, lead
 
     def _may_be_running_away(self, terms: Terms) -> bool:
-        return norm_inf(terms.x / self._units.variables) > _FAR or terms.f < -_FAR**2 * self._units.objective
+        return norm_inf(terms.x / self._units.variables) > _FAR or terms.f < -(_FAR**2) * self._units.objective
 
     def _rescaled(self, terms: Terms, objective: float, is_sharp: bool = False) -> Factors:
         """If `is_sharp`, the data's sizes count only where the point has none at all."""
         sizes, rows = terms.sizes, terms.row_sizes
         if is_sharp:
-            is_clear = (abs(terms.x) > 0) & (terms.pattern.transposed_dot(terms.magnitudes, 1.0 * self._is_blurred(terms)) > 0)
-            sizes, rows = np.where(is_clear, abs(terms.x), sizes), np.where(self._is_blurred(terms), terms.own_row_sizes, rows)
-        exact = [np.exp2(-np.round(np.log2(np.clip(np.nan_to_num(v, nan=1.0), 1e-150, 1e150)))) for v in (objective, sizes, rows)]
+            is_clear = (abs(terms.x) > 0) & (
+                terms.pattern.transposed_dot(terms.magnitudes, 1.0 * self._is_blurred(terms)) > 0
+            )
+            sizes, rows = (
+                np.where(is_clear, abs(terms.x), sizes),
+                np.where(self._is_blurred(terms), terms.own_row_sizes, rows),
+            )
+        exact = [
+            np.exp2(-np.round(np.log2(np.clip(np.nan_to_num(v, nan=1.0), 1e-150, 1e150))))
+            for v in (objective, sizes, rows)
+        ]
         return self._pipeline.factors(Factors(float(exact[0]), exact[1], exact[2]))
 
     def _is_blurred(self, terms: Terms) -> Vector:
         """Equations that hold only beside the data's size, not beside their terms at the point."""
-        return (terms.misses > max(_NOTICEABLE, self._limit) * terms.own_row_sizes) & (self._model.c_lower == self._model.c_upper)
+        visible = np.maximum(max(_NOTICEABLE, self._limit) * terms.own_row_sizes, EPSILON * self._units.rows)
+        return (terms.misses > visible) & (self._model.c_lower == self._model.c_upper)
 
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
@@ -146,13 +164,19 @@ class Referee:
         if worst.value <= limit:
             ruled = ending._replace(evidence=wording.of_optimum(errors, limit))
         elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
-            ruled = ending._replace(status=Status.ACCEPTABLE, evidence=wording.of_optimum(errors, self._acceptable_limit))
+            ruled = ending._replace(
+                status=Status.ACCEPTABLE, evidence=wording.of_optimum(errors, self._acceptable_limit)
+            )
         else:
-            ruled = ending._replace(status=Status.STALLED, objection=wording.objection(self._model, "the point is optimal", worst))
+            ruled = ending._replace(
+                status=Status.STALLED, objection=wording.objection(self._model, "the point is optimal", worst)
+            )
         if way_down:
-            return ruled, Lead(Aim.DESCEND, way_down[0], self._rescaled(terms, max(way_down[1], unit / _WIDEST)), False, way_down[1])
+            return ruled, Lead(
+                Aim.DESCEND, way_down[0], self._rescaled(terms, max(way_down[1], unit / _WIDEST)), False, None, way_down[1]
+            )
         if worst.value > limit:
-            return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit))
+            return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit), error=worst)
         if not is_constant and (work := balance.hidden_slope(limit)):
             return ruled, Lead(Aim.POLISH, ending.solution, self._rescaled(terms, max(work, variation_here / _WIDEST)))
         if move > max(_NOTICEABLE, limit**0.5) or self._is_blurred(terms).any():

@@ -65,7 +65,9 @@ class SecondOrder:
         dw = solution[0]
         # Beyond a bound there is nothing to gain.
         alpha = fraction_to_boundary(2 * self._d, form.bounds.dot(dw), 1.0)
-        return alpha * dw[: form.n_x] / form.factors.variables, -alpha * dot(it.free_gradient, dw) / (2 * form.factors.objective)
+        return alpha * dw[: form.n_x] / form.factors.variables, -alpha * dot(it.free_gradient, dw) / (
+            2 * form.factors.objective
+        )
 
     def way_down(self) -> tuple[Solution, float] | None:
         """A nearby point with a lower Lagrangian, and by how much, in the user's units."""
@@ -82,7 +84,11 @@ class SecondOrder:
                 alpha = fraction_to_boundary(self._d + _NOISE * norm_inf(step), bounds.dot(step), 0.9)
                 trial = form.point_at(np.clip(point.w + alpha * step, bounds.lower, bounds.upper))
                 fall = before - trial.f - dot(it.y, trial.c)
-                if trial.defined and alpha * length > _NOISE**0.5 and fall > max(-_REALISED * curvature * (alpha * length) ** 2 / 2, rounding):
+                if (
+                    trial.defined
+                    and alpha * length > _NOISE**0.5
+                    and fall > max(-_REALISED * curvature * (alpha * length) ** 2 / 2, rounding)
+                ):
                     return form.solution(trial, it.y, it.z), fall / form.factors.objective
         return None
 

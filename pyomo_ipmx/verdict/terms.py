@@ -53,8 +53,12 @@ class Terms:
             stiffness = functions.hessian_pattern.symmetric_dot(np.where(hessian < np.inf, hessian, 0.0), sizes)
         else:
             step = _DIFFERENCE * sizes * np.random.default_rng(0).uniform(0.5, 1, len(sizes))
-            x = np.where(self.x + step <= self.model.x_upper, self.x + step, np.maximum(self.x - step, self.model.x_lower))
+            x = np.where(
+                self.x + step <= self.model.x_upper, self.x + step, np.maximum(self.x - step, self.model.x_lower)
+            )
             gradient, jacobian = functions.derivatives(x)
-            change = objective_factor * (gradient - self.gradient) + self.pattern.transposed_dot(jacobian - self.jacobian, y)
+            change = objective_factor * (gradient - self.gradient) + self.pattern.transposed_dot(
+                jacobian - self.jacobian, y
+            )
             stiffness = abs(change) / _DIFFERENCE
         return np.where(stiffness < np.inf, stiffness, 0.0)
