@@ -54,12 +54,9 @@ class Recorder:
         if self._watch:
             self._is_stalled = self._watch(Iteration(0, point.f, violation, dual_infeasibility, *move, restoring))
 
-    def has_iterations_left(self) -> bool:
-        return self._session.history.iterations < self._session.options.max_iter
-
     def check_limits(self) -> None:
         self._session.limits.poll()
-        if not self.has_iterations_left():
+        if self._session.history.iterations >= self._session.options.max_iter:
             raise Interrupted(Status.ITERATION_LIMIT)
         if self._is_stalled:
             raise Interrupted(Status.STALLED)

@@ -34,8 +34,6 @@ class Progress(Protocol):
         self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool
     ) -> None: ...
 
-    def has_iterations_left(self) -> bool: ...
-
     def check_limits(self) -> None:
         """Raises `Interrupted`."""
 
@@ -82,7 +80,6 @@ class Termination:
         self.best_feasible: Iterate | None = None
         self._acceptable: Iterate | None = None
         self._acceptable_streak = 0
-        self._optimum: Iterate | None = None  # from which one more step is being taken
 
     def _tolerances(self, level: str) -> tuple[Errors, bool]:
         """And whether the violation's is the user's own."""
@@ -111,11 +108,7 @@ class Termination:
             if self.best_feasible is None or it.point.f <= self.best_feasible.point.f:
                 self.best_feasible = it
         if self._within(errors, it.point, *self._optimal):
-            if self._optimum or not self._is_coarse(it):
-                return Outcome(Status.OPTIMAL, it)
-            self._optimum = it
-        elif self._optimum:
-            return Outcome(Status.OPTIMAL, self._optimum)
+            return Outcome(Status.OPTIMAL, it)
         if self._is_acceptable(errors, it, previous):
             self._acceptable = it
             self._acceptable_streak += 1
@@ -127,14 +120,6 @@ class Termination:
             return Outcome(Status.UNBOUNDED, it)
         self._progress.check_limits()
         return None
-
-    def _is_coarse(self, it: Iterate) -> bool:
-        """Whether the point would not be acceptable in the user's units. Then one more step is worth its cost."""
-        form, options = self.form, self._options
-        if not (form.has_units and self._progress.has_iterations_left()):
-            return False
-        slopes = norm_inf(it.point.gradient[: form.n_x] * form.factors.variables) / form.factors.objective
-        return final_errors(form, it, options)[1].dual > options.acceptable_tol * max(slopes, 1.0)
 
     def _moved_inside(self, it: Iterate, errors: Errors) -> tuple[Iterate, Errors]:
         """The answer will lie inside the bounds, so near the end it is that point which must pass the tests."""
@@ -166,11 +151,9 @@ class Termination:
         )
 
     def is_at_acceptable_point(self) -> bool:
-        return self._acceptable_streak > 0 or self._optimum is not None
+        return self._acceptable_streak > 0
 
     def give_up(self, it: Iterate, status: Status) -> Outcome:
-        if self._optimum:
-            return Outcome(Status.OPTIMAL, self._optimum)
         return Outcome(status, it) if self._acceptable is None else Outcome(Status.ACCEPTABLE, self._acceptable)
 
     def _within(self, errors: Errors, point: Point, limits: Errors, is_users: bool) -> bool:

@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..report.timing import Timing
 
-# A row that is scaled by less than this cannot be held to the usual absolute tolerance: that is its twelfth digit.
+# A function that is scaled by less than this cannot be held to the usual absolute tolerances: they are its twelfth
+# digit.
 _LEAST_RESOLVED = 1e-8
+# Found units make a row's terms about 1, and what is left of them at a solution may be far smaller.
+_FINER = 1e-3
 
 
-def relaxed(lower: Vector, upper: Vector, unit: Vector | float, options: Options) -> tuple[Vector, Vector]:
+def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Options) -> tuple[Vector, Vector]:
     """[WB06] section 3.5: slightly wider ranges give an interior to a feasible set that has none.
 
     Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
@@ -34,9 +37,10 @@ def relaxed(lower: Vector, upper: Vector, unit: Vector | float, options: Options
     is_range = (lower < upper).astype(float)
 
     def margin(bound: Vector) -> Vector:
-        return is_range * np.fmin(
-            options.bound_relax_factor * np.maximum(unit, abs(bound)), options.constr_viol_tol * np.minimum(unit, 1.0)
-        )
+        if factors is None:
+            return is_range * np.fmin(options.bound_relax_factor * np.maximum(1.0, abs(bound)), options.constr_viol_tol)
+        share = options.bound_relax_factor * (1.0 if "bound_relax_factor" in options.given else _FINER)
+        return is_range * np.fmin(share * np.maximum(1 / factors, abs(bound)), options.constr_viol_tol / np.maximum(factors, 1.0))
 
     return lower - margin(lower), upper + margin(upper)
 
@@ -58,11 +62,13 @@ class StandardForm(BarrierProblem):
 
     def __init__(self, model: Model, options: Options, timing: Timing, units: Factors | None = None) -> None:
         self.unscaled, self.has_units = model, units is not None
-        c_lower, c_upper = relaxed(model.c_lower, model.c_upper, 1 / units.rows if units else 1.0, options)
+        c_lower, c_upper = relaxed(model.c_lower, model.c_upper, units.rows if units else None, options)
         widened = model.replace(c_lower=c_lower, c_upper=c_upper)
         self.scaling = Scaling(widened, choose_factors(model, units, options))
         self.factors = factors = self.scaling.factors
-        self.objective_scale = factors.objective / units.objective if units else factors.objective
+        self.objective_scale = factors.objective
+        if units:  # the user's unit of the objective still counts where it is the finer one, as far as it can
+            self.objective_scale = min(factors.objective / units.objective, max(factors.objective, _LEAST_RESOLVED))
         self._row_scales = factors.rows / units.rows if units else factors.rows
         self.model = model = self.scaling.model
         self._functions = model.functions

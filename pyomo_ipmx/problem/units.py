@@ -101,8 +101,10 @@ def _system_of(model: Model) -> LogSystem:
     system.anchor(0, model.start.x, _START_WEIGHT)
     system.anchor(0, lower, _BOUND_WEIGHT)
     system.anchor(0, upper, _BOUND_WEIGHT)
-    system.anchor(model.n, np.where(model.c_lower < model.c_upper, model.c_lower, 0.0), 1.0)
-    system.anchor(model.n, model.c_upper, 1.0)
+    is_equation = model.c_lower == model.c_upper
+    system.anchor(model.n, np.where(is_equation, model.c_lower, 0.0), 1.0)
+    for limit in (model.c_lower, model.c_upper):
+        system.anchor(model.n, np.where(is_equation, 0.0, limit), _BOUND_WEIGHT)
     return system
 
 
