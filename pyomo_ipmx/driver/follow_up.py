@@ -39,7 +39,7 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Ending:
         aim, error = lead.aim, lead.error
         followed[aim] += 1
         other = attempt(_following(plan, lead, session), session)
-        if lead.has_multipliers and other.status in _SHORT and claim.solved and referee.has_usual_tolerances:
+        if lead.has_multipliers and other.status in _SHORT and claim.solved and referee.may_stand_for_optimal(other):
             other = other._replace(status=claim)  # it only fell short of the stricter tests of its new scaling
         other, lead = _ruled(other, session, referee)
         if other.status.is_limit:

@@ -88,9 +88,11 @@ class Termination:
         def of_objective(name: str) -> float:
             return float(getattr(options, level + name) * (to_units if level + name in options.given else 1.0))
 
-        overall, violation = getattr(options, level + "tol"), getattr(options, level + "constr_viol_tol")
+        # An acceptable point is reported as solved, so its rows must hold as well as an optimum's unless the user says.
+        name = level + "constr_viol_tol" if {level + "constr_viol_tol", level + "tol"} & options.given.keys() else "constr_viol_tol"
+        overall, violation = getattr(options, level + "tol"), getattr(options, name)
         limits = Errors(overall, of_objective("dual_inf_tol"), violation, of_objective("compl_inf_tol"))
-        return limits, level + "constr_viol_tol" in options.given
+        return limits, name in options.given
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point

@@ -40,7 +40,9 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
         if factors is None:
             return is_range * np.fmin(options.bound_relax_factor * np.maximum(1.0, abs(bound)), options.constr_viol_tol)
         share = options.bound_relax_factor * (1.0 if "bound_relax_factor" in options.given else _FINER)
-        return is_range * np.fmin(share * np.maximum(1 / factors, abs(bound)), options.constr_viol_tol / np.maximum(factors, 1.0))
+        return is_range * np.fmin(
+            share * np.maximum(1 / factors, abs(bound)), options.constr_viol_tol / np.maximum(factors, 1.0)
+        )
 
     return lower - margin(lower), upper + margin(upper)
 

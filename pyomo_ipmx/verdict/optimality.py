@@ -12,9 +12,6 @@ from .terms import FLOOR, Terms
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
 
-# The share of |H| x that counts among a column's terms. With the usual limit of 1e-6, it excuses a slope that the
-# eighth digit of x explains, which is all that values of the objective can resolve.
-_STIFFNESS_SHARE = 0.01
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
 _UNBALANCED = 0.1  # the share of a column's terms from which a force is plainly not rounding
@@ -57,13 +54,14 @@ class Balance:
         self._force, self._own_work, self._floor = force, self.work, FLOOR * terms.units.objective_terms
         self.work = self.work + self._floor
         self._uses_hessian = uses_hessian
-        self._has_stiffness = False
 
-    def errors(self, limit: float) -> list[Error]:
-        """The stiffness can only excuse, and costs an evaluation, so it is counted only if it is needed."""
-        if not self._has_stiffness and not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
-            stiffness = self._terms.stiffness(self._y, 1.0, self._uses_hessian)
-            self.work, self._has_stiffness = self.work + _STIFFNESS_SHARE * stiffness * self._terms.sizes, True
+    def errors(self, limit: float, digits: float) -> list[Error]:
+        """A force is excused as far as a relative change of `digits` in x explains it. That costs an evaluation, and
+        is worked out only if it is needed.
+        """
+        if not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
+            excused = digits * self._terms.stiffness(self._y, 1.0, self._uses_hessian) * self._terms.sizes
+            self.unbalanced, self._idle_work = (np.maximum(v - excused, 0.0) for v in (self.unbalanced, self._idle_work))
         idle = _largest("complementarity", "variable", self._idle_work / self.work)
         if idle.value > limit:
             column = np.zeros(len(self.work))

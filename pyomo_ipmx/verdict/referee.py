@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 
 # A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
 _ALLOWANCE = 100.0
+# Beside the limit, the relative change in x that may explain a force: usually the ninth digit, one beyond what the
+# objective's values can resolve.
+_DIGITS = 1e-3
 _NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
 _FAR = 1e6  # a variable that has travelled this many of its sizes may be running away
 _WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
@@ -69,10 +72,15 @@ class Referee:
         self._acceptable_limit = max(
             _ALLOWANCE * max(options.acceptable_tol, type(options).acceptable_tol), self._limit
         )
-        self.has_usual_tolerances = (
+        self._has_usual_tolerances = (
             not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"})
             and options.tol >= type(options).tol
         )
+
+    def may_stand_for_optimal(self, ending: Ending) -> bool:
+        """Whether an ending that fell short of its method's tests may still be examined as an optimum."""
+        violation = ending.errors[2].violation if ending.errors else np.inf
+        return self._has_usual_tolerances and violation <= self._options.constr_viol_tol
 
     def terms(self, x: Vector) -> Terms:
         return Terms(self._model, self._units, self._pipeline.full_x(x, to_smooth=True))
@@ -103,7 +111,9 @@ class Referee:
         else:
             # A method may stall at the solution, in units in which its own tests cannot be met.
             ruled, lead = (
-                self._on_optimum(ending._replace(status=Status.OPTIMAL), terms) if self.has_usual_tolerances else (bare, None)
+                self._on_optimum(ending._replace(status=Status.OPTIMAL), terms)
+                if self.may_stand_for_optimal(ending)
+                else (bare, None)
             )
             if not (ruled.status is Status.OPTIMAL and lead is None):
                 ruled, lead = bare, None
@@ -144,7 +154,7 @@ class Referee:
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
         y = self._pipeline.restore(ending.solution, to_smooth=True).y
         balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
-        errors = [feasibility(terms), *balance.errors(limit)]
+        errors = [feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)]
         unit, move, way_down = min(balance.least_failing_work(limit), variation(terms)), 0.0, None
         worst = max(errors, key=lambda error: error.value)
         is_constant = self._model.objective_degree == 0 and not terms.gradient.any()
@@ -173,7 +183,12 @@ class Referee:
             )
         if way_down:
             return ruled, Lead(
-                Aim.DESCEND, way_down[0], self._rescaled(terms, max(way_down[1], unit / _WIDEST)), False, None, way_down[1]
+                Aim.DESCEND,
+                way_down[0],
+                self._rescaled(terms, max(way_down[1], unit / _WIDEST)),
+                False,
+                None,
+                way_down[1],
             )
         if worst.value > limit:
             return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit), error=worst)
