@@ -53,11 +53,14 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
         recipe = policy.Recipe("line search", {})
     reason, tried = plan.reason or f"for {kind}", set()
     endings: list[Ending] = []
+    may_rescale = options.nlp_scaling_method == "gradient-based"
     while recipe:
         tried.add(_effect(recipe, plan))
         left = options.max_iter - session.history.iterations
         watch = None if recipe is policy.PATIENT else Watch(max(left // (3 if endings else 2), _LEAST_PATIENCE))
-        start, units = _start_for(recipe, plan, endings), None if recipe is policy.AS_WRITTEN else plan.units
+        start, units = _start_for(recipe, plan, endings), plan.units
+        if recipe is policy.OTHER_UNITS:
+            units = None if units else referee.found_units()
         ending = settled(
             Plan(start, _options_for(recipe, options), units, recipe.label, reason, watch), session, referee
         )
@@ -72,7 +75,7 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
             break
         verdict = _verdict(endings)
         reason = _symptom(verdict if verdict.status is Status.INFEASIBLE else ending)
-        remedies = (r for r in policy.REMEDIES[reason] if plan.units or r is not policy.AS_WRITTEN)
+        remedies = (r for r in policy.REMEDIES[reason] if may_rescale or r is not policy.OTHER_UNITS)
         untried = (r for r in remedies if _effect(r, plan) not in tried)
         recipe = next(untried, policy.PATIENT if verdict.status is Status.STALLED else None)
     return _conclusion(endings)
@@ -97,7 +100,7 @@ def _effect(recipe: policy.Recipe, plan: Plan) -> object:
     names = recipe.settings.keys() - (options.given.keys() - {"method"})
     return (
         recipe.start,
-        recipe is policy.AS_WRITTEN,
+        recipe is policy.OTHER_UNITS,
         frozenset(
             (name, recipe.settings[name]) for name in names if has_inequalities or name in _MATTER_WITHOUT_INEQUALITIES
         ),

@@ -32,7 +32,8 @@ FIRST = {
 }
 
 STATIC = Recipe("line search with the static mu rule", {})
-AS_WRITTEN = Recipe("line search with the static mu rule, in the model's own units", {})
+# In the model's own units if the first attempt was in those that its data suggest, and the other way round.
+OTHER_UNITS = Recipe("line search with adaptive mu, in other units", _CORRECTED)
 TRUST = Recipe("trust region", {"method": "trust-region"})
 MODIFIED = Recipe("modified barrier", {"method": "modified-barrier"})
 BOLD = Recipe("full Newton steps from the best point", {"accept_every_trial_step": True, "mu_init": 1e-6}, "best")
@@ -44,8 +45,8 @@ SECANT = Recipe("quasi-Newton steps", {"hessian_approximation": "limited-memory"
 PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, "best")
 
 REMEDIES = {
-    "after a doubtful infeasibility": (AS_WRITTEN, STATIC, TRUST, SHAKEN, MODIFIED),
-    "after huge multipliers": (AS_WRITTEN, STATIC, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
-    "after a failed step": (AS_WRITTEN, STATIC, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
-    "after a stall": (AS_WRITTEN, STATIC, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
+    "after a doubtful infeasibility": (OTHER_UNITS, STATIC, TRUST, SHAKEN, MODIFIED),
+    "after huge multipliers": (OTHER_UNITS, STATIC, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
+    "after a failed step": (OTHER_UNITS, STATIC, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
+    "after a stall": (OTHER_UNITS, STATIC, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
 }

@@ -89,7 +89,11 @@ class Termination:
             return float(getattr(options, level + name) * (to_units if level + name in options.given else 1.0))
 
         # An acceptable point is reported as solved, so its rows must hold as well as an optimum's unless the user says.
-        name = level + "constr_viol_tol" if {level + "constr_viol_tol", level + "tol"} & options.given.keys() else "constr_viol_tol"
+        name = (
+            level + "constr_viol_tol"
+            if {level + "constr_viol_tol", level + "tol"} & options.given.keys()
+            else "constr_viol_tol"
+        )
         overall, violation = getattr(options, level + "tol"), getattr(options, name)
         limits = Errors(overall, of_objective("dual_inf_tol"), violation, of_objective("compl_inf_tol"))
         return limits, name in options.given

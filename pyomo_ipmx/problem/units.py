@@ -15,21 +15,18 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from .model import Model
 
-import os
-
-_E = lambda k, d: float(os.environ.get(k, d))
-# Sizes are handled as logarithms to base 2. A coefficient counts 1. A bound counts less, since many stand for
-# "none" or "just above 0", and so does a start.
-_BOUND_WEIGHT, _START_WEIGHT = _E("BW", 0.3), _E("SW", 0.6)
-_PRIOR = _E(
-    "PR", 1e-3
-)  # for a size of 1. It decides only where the data do not, and stops a drift along a long recurrence
-_OUTLIER = _E("OUT", 2.0)  # a datum that is off by more counts in proportion to its miss, not to the square
+# Sizes are handled as logarithms to base 2. A coefficient has the weight 1. A bound or an inequality's limit has less,
+# since many stand for "none" or "just above 0"; a start is a guess, and counts as two of those.
+_BOUND_WEIGHT, _START_WEIGHT = 0.3, 0.6
+_PRIOR = 1e-3  # for a size of 1. It decides only where the data do not, and stops a drift along a long recurrence
+_OUTLIER = 2.0  # a datum that is off by more counts in proportion to its miss, not to the square
 _ROBUST_ROUNDS = 4
 _MOST_STEPS = 100
-# A model is well scaled if the data agree with its own units within these factors.
-_VARIABLE_RANGE, _FUNCTION_RANGE = _E("VR", 6.0), _E("FR", 13.0)
-_LARGEST_TERM = _E("LT", 3.0)
+# A model is well scaled while its variables are within about 60 of 1, in the mean square, its rows within 500 and its
+# objective within 8,000. Within those, scaling gains nothing on the test sets, and changes the path.
+_VARIABLE_RANGE, _ROW_RANGE, _OBJECTIVE_RANGE = 6.0, 9.0, 13.0
+_LARGEST_TERM = 3.0  # that a scaled function may have
+_OBJECTIVE_TERM = 8.0  # its scaled size, as a factor, at which it outweighs the first barrier terms
 _EXP = np.array([OPS.index("Exp")])
 _LARGEST = 300.0  # keeps every size, and the product of three, within floating point
 
@@ -51,9 +48,7 @@ def units_of(model: Model, always: bool = False) -> Units:
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
     is_fitted = (
-        always
-        or _is_far(system.pulls(4 * _VARIABLE_RANGE), _VARIABLE_RANGE * _E("PF", 0.5))
-        or _has_far_functions(target[n:])
+        always or _is_far(system.pulls(4 * _VARIABLE_RANGE), _VARIABLE_RANGE / 2) or _has_far_functions(target[n:])
     )
     if is_fitted:
         system.fit(_MOST_STEPS, np.inf, _PRIOR)
@@ -63,7 +58,7 @@ def units_of(model: Model, always: bool = False) -> Units:
     sizes, factors = _power(mean), None
     if is_fitted and (always or _is_far(target[:n], _VARIABLE_RANGE) or _has_far_functions(target[n:])):
         exact = _power(-np.round(target))  # powers of 2 cause no rounding
-        factors = Factors(float(exact[-1]) * _E("OF", 8), exact[:n], exact[n:-1])
+        factors = Factors(float(exact[-1]) * _OBJECTIVE_TERM, exact[:n], exact[n:-1])
     terms = np.minimum(_power(system.smallest_objective_terms()), sizes[-1])
     return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, is_fitted)
 
@@ -86,7 +81,7 @@ def _is_far(logarithms: Vector, limit: float) -> bool:
 
 
 def _has_far_functions(logarithms: Vector) -> bool:
-    return _is_far(logarithms[:-1], _FUNCTION_RANGE * _E("RR", 0.7)) or abs(logarithms[-1]) > _FUNCTION_RANGE
+    return _is_far(logarithms[:-1], _ROW_RANGE) or abs(logarithms[-1]) > _OBJECTIVE_RANGE
 
 
 def _system_of(model: Model) -> LogSystem:

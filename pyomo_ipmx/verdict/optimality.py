@@ -61,7 +61,9 @@ class Balance:
         """
         if not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
             excused = digits * self._terms.stiffness(self._y, 1.0, self._uses_hessian) * self._terms.sizes
-            self.unbalanced, self._idle_work = (np.maximum(v - excused, 0.0) for v in (self.unbalanced, self._idle_work))
+            self.unbalanced, self._idle_work = (
+                np.maximum(v - excused, 0.0) for v in (self.unbalanced, self._idle_work)
+            )
         idle = _largest("complementarity", "variable", self._idle_work / self.work)
         if idle.value > limit:
             column = np.zeros(len(self.work))

@@ -15,7 +15,7 @@ from ..problem.units import units_of
 from ..status import Status
 from . import wording
 from .optimality import Balance, Error, feasibility, gain, variation
-from .terms import Terms
+from .terms import FLOOR, Terms
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
 _ALLOWANCE = 100.0
+_ACCEPTABLE_ALLOWANCE = 1 / FLOOR  # so that where all terms vanish, `acceptable_tol` of the data's size is the most
 # Beside the limit, the relative change in x that may explain a force: usually the ninth digit, one beyond what the
 # objective's values can resolve.
 _DIGITS = 1e-3
@@ -70,7 +71,7 @@ class Referee:
         # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
         self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
         self._acceptable_limit = max(
-            _ALLOWANCE * max(options.acceptable_tol, type(options).acceptable_tol), self._limit
+            _ACCEPTABLE_ALLOWANCE * max(options.acceptable_tol, type(options).acceptable_tol), self._limit
         )
         self._has_usual_tolerances = (
             not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"})
@@ -81,6 +82,11 @@ class Referee:
         """Whether an ending that fell short of its method's tests may still be examined as an optimum."""
         violation = ending.errors[2].violation if ending.errors else np.inf
         return self._has_usual_tolerances and violation <= self._options.constr_viol_tol
+
+    def found_units(self) -> Factors | None:
+        """Those that the data suggest, however well scaled the model looks."""
+        factors = units_of(self._model, always=True).factors
+        return factors and self._pipeline.factors(factors)
 
     def terms(self, x: Vector) -> Terms:
         return Terms(self._model, self._units, self._pipeline.full_x(x, to_smooth=True))

@@ -18,8 +18,15 @@ class LogSystemBuilder {
 public:
     LogSystemBuilder(LogSystem& system, const Graph& graph, const double* parameters, const double* fixed,
                      const double* values)
-        : system_(system), graph_(graph), nodes_(graph.nodes.data()), parameters_(parameters), fixed_(fixed), values_(values),
-          first_defined_(size_of(system.unknowns)), uses_(graph.defined.size()), is_needed_(graph.defined.size()) {
+        : system_(system),
+          graph_(graph),
+          nodes_(graph.nodes.data()),
+          parameters_(parameters),
+          fixed_(fixed),
+          values_(values),
+          first_defined_(size_of(system.unknowns)),
+          uses_(graph.defined.size()),
+          is_needed_(graph.defined.size()) {
         system.unknowns.resize(first_defined_ + graph.defined.size());
         for (std::size_t i = 0; !uses_.empty() && i < graph.nodes.size(); ++i)
             if (nodes_[i].op == Op::Defined) ++uses_[nodes_[i].ref.index];
@@ -57,7 +64,9 @@ private:
 
     int second(int i) const { return i + 1 + nodes_[i + 1].size; }
     bool is_number(int i) const { return nodes_[i].op == Op::Const || nodes_[i].op == Op::Param; }
-    double number(int i) const { return nodes_[i].op == Op::Const ? nodes_[i].value : parameters_[nodes_[i].ref.index]; }
+    double number(int i) const {
+        return nodes_[i].op == Op::Const ? nodes_[i].value : parameters_[nodes_[i].ref.index];
+    }
 
     void add_sum(const Sum& sum, bool is_objective) {
         terms_.assign(1, {sum.root, 1.0});
@@ -66,18 +75,21 @@ private:
             terms_.pop_back();
             const Node& node = nodes_[i];
             if (is_additive(node.op)) {
-                for (int child = node.op == Op::If ? second(i) : i + 1; child < i + node.size; child += nodes_[child].size)
+                for (int child = node.op == Op::If ? second(i) : i + 1; child < i + node.size;
+                     child += nodes_[child].size)
                     terms_.emplace_back(child, factor);
             } else if (node.op == Op::Neg) {
                 terms_.emplace_back(i + 1, factor);
             } else if (node.op == Op::Mul && is_number(i + 1)) {
                 terms_.emplace_back(i + 2, factor * number(i + 1));
             } else if ((node.op == Op::Mul || node.op == Op::Div) && is_number(second(i))) {
-                terms_.emplace_back(i + 1, node.op == Op::Mul ? factor * number(second(i)) : factor / number(second(i)));
+                terms_.emplace_back(i + 1,
+                                    node.op == Op::Mul ? factor * number(second(i)) : factor / number(second(i)));
             } else if (node.op == Op::Defined && uses_[node.ref.index] == 1) {
                 terms_.emplace_back(graph_.defined[node.ref.index].root, factor);
             } else if (factor != 0) {
-                begin_term(std::abs(factor) == 1 ? 0 : std::log2(std::abs(factor)), is_objective ? size_of(system_.target_) : sum.objective_term);
+                begin_term(std::abs(factor) == 1 ? 0 : std::log2(std::abs(factor)),
+                           is_objective ? size_of(system_.target_) : sum.objective_term);
                 add_product(i);
                 end_term(sum.target, sum.weight, is_objective && is_number(i));
             }
@@ -128,7 +140,9 @@ private:
         if (objective_term_ >= 0) system_.in_objective_.emplace_back(j, objective_term_);
     }
 
-    void add_entry(int unknown, double power) { system_.entries_.index.push_back(unknown), system_.power_.push_back(power); }
+    void add_entry(int unknown, double power) {
+        system_.entries_.index.push_back(unknown), system_.power_.push_back(power);
+    }
 
     void begin_term(double constant, int objective_term) { constant_ = constant, objective_term_ = objective_term; }
 
@@ -171,7 +185,8 @@ LogSystem::LogSystem(const Pattern& pattern, int n, const double* values)
 // Completes the equation whose entries have been pushed. A term that is 0 or undefined says nothing.
 void LogSystem::add(int target, double constant, double weight) {
     double largest = 1;
-    for (std::size_t q = entries_.start.back(); q < power_.size(); ++q) largest = std::max(largest, std::abs(power_[q]));
+    for (std::size_t q = entries_.start.back(); q < power_.size(); ++q)
+        largest = std::max(largest, std::abs(power_[q]));
     const bool is_void = !std::isfinite(constant + largest) || weight == 0;
     if (is_void) entries_.index.resize(entries_.start.back()), power_.resize(entries_.start.back());
     if (target != one && !is_void) entries_.index.push_back(target), power_.push_back(-1);
@@ -201,7 +216,8 @@ void LogSystem::settle(bool by_largest) {
         const bool is_function = target_[e] < n_variables + n_functions;
         unknowns[target_[e]] += seen == 1 ? miss : by_largest && is_function ? std::max(miss, 0.0) : miss / seen;
     }
-    for (int k = n_variables; k < n_variables + n_functions; ++k) if (!count[k]) unknowns[k] = 0;
+    for (int k = n_variables; k < n_variables + n_functions; ++k)
+        if (!count[k]) unknowns[k] = 0;
 }
 
 void LogSystem::fit(int most_steps, double outlier, double prior) {
@@ -222,17 +238,20 @@ void LogSystem::fit(int most_steps, double outlier, double prior) {
         for (int j = 0; j < n; ++j) size += r[j] * r[j] / diagonal[j];
         if (!(size > 1e-12)) break;
         const double beta = step ? size / previous : 0;
-        for (int j = 0; j < n; ++j) p[j] = r[j] / diagonal[j] + beta * p[j], product[j] = j < n_variables ? prior * p[j] : 0;
+        for (int j = 0; j < n; ++j)
+            p[j] = r[j] / diagonal[j] + beta * p[j], product[j] = j < n_variables ? prior * p[j] : 0;
         for (int e = 0; e < m; ++e) {
             double sum = 0;
             for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q) sum += power_[q] * p[entries_.index[q]];
-            for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q) product[entries_.index[q]] += weight[e] * sum * power_[q];
+            for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q)
+                product[entries_.index[q]] += weight[e] * sum * power_[q];
         }
         for (int j = 0; j < n; ++j) curvature += p[j] * product[j];
         if (!(curvature > 0)) break;
         const double alpha = size / curvature;
         for (int j = 0; j < n; ++j)
-            unknowns[j] += alpha * p[j], r[j] -= alpha * product[j], longest = std::max(longest, std::abs(alpha * p[j]));
+            unknowns[j] += alpha * p[j], r[j] -= alpha * product[j],
+                longest = std::max(longest, std::abs(alpha * p[j]));
         previous = size, quiet = longest < precision ? quiet + 1 : 0;
     }
 }

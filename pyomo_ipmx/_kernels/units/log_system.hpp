@@ -38,7 +38,8 @@ private:
     double residual(int equation) const;
     void add(int target, double constant, double weight);
 
-    // An equation is: the sum of power * unknown, plus its constant, is 0. The last entry is its target's, if it has one.
+    // An equation is: the sum of power * unknown, plus its constant, is 0. The last entry is its target's, if it has
+    // one.
     Pattern entries_;
     Reals power_, constant_, weight_;
     Ints target_;
