@@ -59,7 +59,7 @@ def _is_better(other: Ending, confirmed: Ending, aim: Aim) -> bool:
     if other.status is Status.UNBOUNDED:
         return True
     if aim is Aim.DESCEND:
-        # With multipliers that are not unique, a true minimum can show negative curvature. Only a lower point refutes it.
+        # With multipliers that are not unique, a minimum can show negative curvature. Only a lower point refutes it.
         lower = other if other.status.solved else other.best_feasible
         return bool(lower and lower.objective < confirmed.objective - _LEAST_GAIN * abs(confirmed.objective))
     return other.status.solved and other.status.code <= confirmed.status.code

@@ -19,7 +19,6 @@ from .auto import solve_automatically
 from .follow_up import settled
 
 if TYPE_CHECKING:
-    from ..arrays import Vector
     from ..problem.model import Solution
     from ..problem.transforms import Pipeline
     from .session import Session
@@ -38,15 +37,14 @@ def solve_smooth(pipeline: Pipeline, session: Session, start: Solution | None = 
     plan = Plan(model, options, factors and pipeline.factors(factors), options.method, reason)
 
     @cache
-    def find_feasible() -> Vector | None:
+    def find_feasible() -> Solution | None:
         from .feasibility import least_violation
 
         try:
-            solution = least_violation(model, plan.units, session.aside(_SEARCH_ITERATIONS))
+            return least_violation(model, plan.units, session.aside(_SEARCH_ITERATIONS))
         except Interrupted:
             session.limits.poll()
             return None
-        return solution and solution.x
 
     referee = Referee(pipeline, units, options, session.workspace, find_feasible)
     if model.n == 0:

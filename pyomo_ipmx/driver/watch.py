@@ -17,7 +17,7 @@ _TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
 
 
 class Watch:
-    """A stall is `patience` windows of iterations in a row without progress, or one in which nearly every step was tiny."""
+    """A stall is `patience` windows in a row without progress, or one in which nearly every step was tiny."""
 
     def __init__(self, most_iterations: int, window: int = 40, patience: int = 3) -> None:
         self._window, self._patience = window, patience

@@ -64,7 +64,7 @@ def _without_loose_ends(terms: Terms, y: Vector) -> Vector:
     for _ in range(_TRIMS):
         force, size = _columns(terms, y)
         is_open = (abs(force) > _OPEN * size) & np.isinf(terms.room(force))
-        is_loose = is_slight & (y != 0) & (terms.pattern.dot(terms.magnitudes, 1.0 * is_open) > 0)
+        is_loose = is_slight & (y != 0) & (terms.pattern.dot(terms.magnitudes, is_open.astype(float)) > 0)
         if not is_loose.any():
             break
         y = np.where(is_loose, 0.0, y)

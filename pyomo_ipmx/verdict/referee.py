@@ -14,6 +14,7 @@ from ..problem.model import Factors
 from ..problem.units import units_of
 from ..status import Status
 from . import wording
+from .ending import Ending
 from .optimality import Balance, Error, feasibility, gain, variation
 from .terms import FLOOR, Terms
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from ..problem.model import Solution
     from ..problem.transforms import Pipeline
     from ..problem.units import Units
-    from .ending import Ending
 
 # A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
 _ALLOWANCE = 100.0
@@ -63,16 +63,15 @@ class Referee:
         units: Units,
         options: Options,
         workspace: Workspace,
-        find_feasible: Callable[[], Vector | None],
+        find_feasible: Callable[[], Solution | None],
     ) -> None:
         self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, units, options
         self._workspace, self._find_feasible = workspace, find_feasible
         self._uses_hessian = options.hessian_approximation == "exact"
         # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
         self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
-        self._acceptable_limit = max(
-            _ACCEPTABLE_ALLOWANCE * max(options.acceptable_tol, type(options).acceptable_tol), self._limit
-        )
+        acceptable_tol = max(options.acceptable_tol, type(options).acceptable_tol)
+        self._acceptable_limit = max(_ACCEPTABLE_ALLOWANCE * acceptable_tol, self._limit)
         self._has_usual_tolerances = (
             not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"})
             and options.tol >= type(options).tol
@@ -153,7 +152,7 @@ class Referee:
 
     def _is_blurred(self, terms: Terms) -> Vector:
         """Equations that hold only beside the data's size, not beside their terms at the point."""
-        visible = np.maximum(max(_NOTICEABLE, self._limit) * terms.own_row_sizes, EPSILON * self._units.rows)
+        visible = np.maximum(_NOTICEABLE * terms.own_row_sizes, EPSILON * self._units.rows)
         return (terms.misses > visible) & (self._model.c_lower == self._model.c_upper)
 
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
@@ -198,6 +197,8 @@ class Referee:
             )
         if worst.value > limit:
             return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit), error=worst)
+        if limit >= _NOTICEABLE:  # the user has asked for few digits
+            return ruled, None
         if not is_constant and (work := balance.hidden_slope(limit)):
             return ruled, Lead(Aim.POLISH, ending.solution, self._rescaled(terms, max(work, variation_here / _WIDEST)))
         if move > max(_NOTICEABLE, limit**0.5) or self._is_blurred(terms).any():
@@ -218,14 +219,20 @@ class Referee:
     def _on_unboundedness(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         from .ray import is_foot, ray_through
 
-        error = feasibility(terms)._replace(test="foot")
-        for find in (lambda: ending.first_feasible, self._find_feasible):
-            if (x := find()) is not None and is_foot(foot := self.terms(x), self._acceptable_limit):
-                if ray := ray_through(foot, terms.x, self._workspace):
-                    evidence = wording.of_unboundedness(foot, ray, feasibility(foot))
-                    return ending._replace(status=Status.UNBOUNDED, evidence=evidence), None
-                error = Error("ray", np.inf, "variable", int((abs(terms.x - foot.x) / foot.sizes).argmax()))
-                break
+        foot = None if ending.first_feasible is None else self.terms(ending.first_feasible)
+        if not (foot and is_foot(foot, self._acceptable_limit)) and (found := self._find_feasible()):
+            foot = self.terms(found.x)
+            # Iterates can run away along a ray of a model that has no feasible point.
+            searched = Ending(Status.INFEASIBLE, found, foot.f, feasibility(foot).value)
+            if (infeasible := self._on_infeasibility(searched, foot)[0]).evidence:
+                return infeasible, None
+        if not (foot and is_foot(foot, self._acceptable_limit)):
+            error = feasibility(foot or terms)._replace(test="foot")
+        elif ray := ray_through(foot, terms.x, self._workspace):
+            evidence = wording.of_unboundedness(foot, ray, feasibility(foot))
+            return ending._replace(status=Status.UNBOUNDED, evidence=evidence), None
+        else:
+            error = Error("ray", np.inf, "variable", int((abs(terms.x - foot.x) / foot.sizes).argmax()))
         objection = wording.objection(self._model, "the model is unbounded", error)
         lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
         return ending._replace(status=Status.STALLED, objection=objection), lead if error.test == "ray" else None
