@@ -32,7 +32,7 @@ class Stopping:
     acceptable_constr_viol_tol = Real(1e-2, "As `constr_viol_tol`, for an acceptable point.")
     acceptable_compl_inf_tol = Real(1e-2, "As `compl_inf_tol`, for an acceptable point.")
     acceptable_obj_change_tol = Real(1e20, "Largest relative change of the objective at an acceptable point.", least=0)
-    diverging_iterates_tol = Real(1e20, "A variable beyond this size means that the model is unbounded.")
+    diverging_iterates_tol = Real(1e20, "A scaled variable beyond this size prompts the search for a ray.")
     s_max = Real(100.0, "Multipliers larger than this, on average, loosen the scaled error in proportion.")
     mu_target = Real(0.0, "The complementarity to aim for.", least=0)
     halt_on_ampl_error = Switch(False, "Stop where a function or a derivative is first undefined, and name it.")
@@ -72,7 +72,8 @@ class Problem:
     )
     nlp_scaling_method = Choice(
         "gradient-based user-scaling none",
-        "Scale by the gradients at the start, by the `scaling_factor` suffix, or not at all.",
+        "Scale by [the model's data](verdicts.md#how-the-units-are-found) and its gradients at the start, "
+        "by the `scaling_factor` suffix, or not at all.",
         others="equilibration-based",
     )
     nlp_scaling_max_gradient = Real(100.0, "A function with a larger gradient at the start is scaled down to this.")
