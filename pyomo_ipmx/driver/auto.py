@@ -53,7 +53,8 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
         recipe = policy.Recipe("line search", {})
     reason, tried = plan.reason or f"for {kind}", set()
     endings: list[Ending] = []
-    may_rescale = options.nlp_scaling_method == "gradient-based"
+    # Without rows, Newton's method hardly depends on the units, so found ones are not worth an attempt of their own.
+    may_rescale = options.nlp_scaling_method == "gradient-based" and bool(plan.units or model.m)
     while recipe:
         tried.add(_effect(recipe, plan))
         left = options.max_iter - session.history.iterations

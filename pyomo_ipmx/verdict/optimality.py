@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._native import dot, norm_inf
+from ..arrays import EPSILON
 from .terms import FLOOR, Terms
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
+_UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search
 _UNBALANCED = 0.1  # the share of a column's terms from which a force is plainly not rounding
 _PROBE = 1 / 32  # a relative step beyond the flat of a quartic minimum, and short of the next feature
 
@@ -61,6 +63,7 @@ class Balance:
         """
         if not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
             excused = digits * self._terms.stiffness(self._y, 1.0, self._uses_hessian) * self._terms.sizes
+            excused += _UNRESOLVED * dot(abs(self._terms.gradient), self._terms.sizes)
             self.unbalanced, self._idle_work = (
                 np.maximum(v - excused, 0.0) for v in (self.unbalanced, self._idle_work)
             )
