@@ -111,6 +111,12 @@ def test_a_ray_without_a_feasible_point_is_not_unbounded():
     assert in_process(m).code == 200
 
 
+@EVERY_METHOD
+def test_a_stationary_violation_is_no_infeasibility(method):
+    m = model({"x": 0, "y": 0}, lambda m: m.x**2 + m.y**2, row=lambda m: m.x * m.y == 1)
+    assert in_process(m, method=method).code != 200
+
+
 def test_a_loose_tolerance_is_honoured():
     tight, loose = (in_process(model({"x": 5}, lambda m: (m.x - 1) ** 4), tol=tol) for tol in (1e-8, 1e-2))
     assert loose.code == 0 and loose.iterations < tight.iterations and len(loose.result.attempts) == 1

@@ -11,6 +11,7 @@ from ..problem.model import AFFINE, QUADRATIC, Model, cold_start
 from ..status import Status
 from . import policy
 from .attempt import Plan
+from .feasibility import shaken_start
 from .follow_up import PUSHES, settled
 from .watch import Watch
 
@@ -115,10 +116,7 @@ def _start_for(recipe: policy.Recipe, plan: Plan, endings: list[Ending]) -> Mode
     if recipe.start == "best":
         x = min(endings, key=_merit).solution.x
     else:
-        x = np.clip(model.start.x, model.x_lower, model.x_upper)
-        x = x + np.random.default_rng(0).uniform(0.02, 0.2, model.n) * np.minimum(
-            np.maximum(abs(x), 1 / plan.units.variables if plan.units else 1.0), model.x_upper - model.x_lower
-        )
+        x = shaken_start(model, plan.units)
     return model.replace(start=cold_start(x, model.m))
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .session import Session
 
 _FEASIBLE = 1e-9  # scaled, and well within what the referee allows
+_SHAKE = 0.02, 0.2  # relative
 _PUSH = 1e-4  # keeps the search near its start
 
 
@@ -61,3 +62,10 @@ def least_violation(model: Model, units: Factors | None, session: Session) -> So
         )
         it = outcome.iterate
     return form.solution(it.point, it.y, it.z)
+
+
+def shaken_start(model: Model, units: Factors | None) -> Vector:
+    """Near the model's own, but off any symmetry or zero that it has."""
+    x = np.clip(model.start.x, model.x_lower, model.x_upper)
+    reach = np.minimum(np.maximum(abs(x), 1 / units.variables if units else 1.0), model.x_upper - model.x_lower)
+    return x + np.random.default_rng(0).uniform(*_SHAKE, model.n) * reach
