@@ -29,8 +29,12 @@ def contents_of(block: Any) -> Contents:
     """What takes part in a model and means nothing to us is refused, never dropped."""
     contents, roots = Contents(block, [], [], [], [], [], []), [block]
     for root in roots:
-        # Pyomo's own iterators see a component once, however many References it has.
-        contents.constraints.extend(root.component_data_objects(Constraint, active=True))
+        # Pyomo's own iterators see a component once, however many References it has, but take their time.
+        rows = list(root.component_objects(Constraint, active=True))
+        if any(component.is_reference() for component in rows):
+            contents.constraints.extend(root.component_data_objects(Constraint, active=True))
+        else:
+            contents.constraints.extend([row for component in rows for row in component.values() if row.active])
         contents.objectives.extend(root.component_data_objects(Objective, active=True))
         others: dict[type, None] = {}
         for part in root.block_data_objects(active=True):

@@ -97,6 +97,7 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
     from pyomo_ipmx.report.timing import Timing
 
     timing = Timing()
+    _keep_freed_memory()
     started = perf_counter()
     warnings: list[str] = []
     options = gather_options(
@@ -167,6 +168,15 @@ def _status_of_run() -> int:
         problem = "interrupted"
     print(f"ipmx: {problem}", file=sys.stderr, flush=True)
     return 1
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives large blocks back to the system at once, and each new vector then pays for its page faults."""
+    import ctypes
+
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        tune(-1, 1 << 26)  # M_TRIM_THRESHOLD
+        tune(-3, 1 << 23)  # M_MMAP_THRESHOLD
 
 
 def main() -> None:

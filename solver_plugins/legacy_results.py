@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pyomo.core.base.block import BlockData
@@ -18,7 +19,7 @@ from pyomo_ipmx.nl.solution import VARIABLE, sol_message
 from .loading import import_suffixes, load_suffixes, load_values
 
 if TYPE_CHECKING:
-    from .loading import Answer
+    from .loading import Answer, Pairs
     from .translation import Translation
 
 # By the hundreds of the code. An unbounded or failed run carries no solution.
@@ -66,6 +67,28 @@ def _fill(solution: Any, answer: Answer, patterns: list[str]) -> None:
             entries.setdefault(f"{letter}{k}", {})[_entry_key(name, kind == VARIABLE)] = value
 
 
+class _LoadedSolution(ModelSolution):
+    """Few programs look at a solution's entries, so they are made on first use. A copy is of Pyomo's own class."""
+
+    def __init__(self, values: Pairs, suffixes: Mapping[str, Pairs]) -> None:
+        super().__init__()
+        self._loaded = vars(self).pop("_entry"), values, suffixes
+
+    @cached_property
+    def _entry(self) -> dict[str, Any]:
+        entry, values, suffixes = self._loaded
+        entry["variable"].update((id(variable), (variable, {"Value": value})) for variable, value in values)
+        for name, pairs in suffixes.items():
+            for component, value in pairs:
+                is_variable = id(component) in entry["variable"]
+                entries = entry["variable" if is_variable else "constraint"]
+                entries.setdefault(id(component), (component, {}))[1][_entry_key(name, is_variable)] = value
+        return dict(entry)
+
+    def __reduce_ex__(self, _: object) -> tuple[Any, ...]:
+        return ModelSolution, (), self.__getstate__()
+
+
 def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionStatus | None) -> None:
     """What `block.solutions.load_from` would do, without its detour through a symbol for each component."""
     try:
@@ -74,15 +97,9 @@ def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionSt
         raise ValueError(f"{error}\n{answer.result.message}") from None
     if status is None:
         return
-    solution, values = ModelSolution(), answer.values()
+    load_values(values := answer.values())
+    solution = _LoadedSolution(values, load_suffixes(block, answer, is_legacy=True))
     solution._metadata.update(status=status, message=results.solver.message)
-    load_values(values)
-    solution._entry["variable"].update((id(variable), (variable, {"Value": value})) for variable, value in values)
-    for name, pairs in load_suffixes(block, answer, is_legacy=True).items():
-        for component, value in pairs:
-            is_variable = id(component) in solution._entry["variable"]
-            entries = solution._entry["variable" if is_variable else "constraint"]
-            entries.setdefault(id(component), (component, {}))[1][_entry_key(name, is_variable)] = value
     block.solutions.solutions, block.solutions.index = [solution], 0
 
 

@@ -69,8 +69,7 @@ def load_values(values: Pairs) -> None:
     """Every other variable is left as it is, and becomes stale."""
     StaleFlagManager.mark_all_as_stale()
     for variable, value in values:
-        if not variable.fixed:
-            variable.set_value(value, True)
+        variable.set_value(value, True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
 
 

@@ -113,10 +113,7 @@ def _start_for(recipe: policy.Recipe, plan: Plan, endings: list[Ending]) -> Mode
     model = plan.model
     if recipe.start == "given":
         return model
-    if recipe.start == "best":
-        x = min(endings, key=_merit).solution.x
-    else:
-        x = shaken_start(model, plan.units)
+    x = min(endings, key=_merit).solution.x if recipe.start == "best" else shaken_start(model, plan.units)
     return model.replace(start=cold_start(x, model.m))
 
 

@@ -47,18 +47,18 @@ def units_of(model: Model, always: bool = False) -> Units:
     system, n = _system_of(model), model.n
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
-    is_fitted = (
-        always or _is_far(system.pulls(4 * _VARIABLE_RANGE), _VARIABLE_RANGE / 2) or _has_far_functions(target[n:])
-    )
+    is_fitted = always or _is_far(_misfits(model, system), _VARIABLE_RANGE) or _has_far_functions(target, n)
     if is_fitted:
         system.fit(_MOST_STEPS, np.inf, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
             system.fit(_MOST_STEPS, _OUTLIER, _PRIOR)
         mean, target = _settled(system)
     sizes, factors = _power(mean), None
-    if is_fitted and (always or _is_far(target[:n], _VARIABLE_RANGE) or _has_far_functions(target[n:])):
+    if is_fitted and (always or _is_far(target[:n], _VARIABLE_RANGE) or _has_far_functions(target, n)):
         exact = _power(-np.round(target))  # powers of 2 cause no rounding
         factors = Factors(float(exact[-1]) * _OBJECTIVE_TERM, exact[:n], exact[n:-1])
+    elif target[-1] < -_OBJECTIVE_RANGE:  # each term of an integral must still outweigh its variable's barrier
+        factors = Factors(float(_power(-np.round(target[-1:]) - _VARIABLE_RANGE)[0]), np.ones(n), np.ones(model.m))
     terms = np.minimum(_power(system.smallest_objective_terms()), sizes[-1])
     return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, is_fitted)
 
@@ -80,8 +80,21 @@ def _is_far(logarithms: Vector, limit: float) -> bool:
     return bool(len(logarithms) and np.mean(logarithms**2) > limit**2)
 
 
-def _has_far_functions(logarithms: Vector) -> bool:
-    return _is_far(logarithms[:-1], _ROW_RANGE) or abs(logarithms[-1]) > _OBJECTIVE_RANGE
+def _has_far_functions(target: Vector, n: int) -> bool:
+    """An objective's terms may be small because there are as many as variables, as in an integral."""
+    return (
+        _is_far(target[n:-1], _ROW_RANGE)
+        or not -_OBJECTIVE_RANGE - np.log2(max(n, 1)) <= target[-1] <= _OBJECTIVE_RANGE
+    )
+
+
+def _misfits(model: Model, system: LogSystem) -> Vector:
+    """How far each variable seems from 1. A start or a bound near 1 settles that, whatever a mesh width suggests.
+
+    Otherwise its equations are asked. The functions have taken up about half of their miss.
+    """
+    nearest = abs(np.log2(abs(np.array((model.start.x, model.x_lower, model.x_upper))))).min(axis=0)
+    return np.minimum(2 * abs(system.pulls(4 * _VARIABLE_RANGE)), nearest)
 
 
 def _system_of(model: Model) -> LogSystem:

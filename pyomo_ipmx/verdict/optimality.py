@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
 _UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search
+_MOST_WORK = 10.0  # of one column, beside the objective's whole variation
+_CANCELLING = 1e-8  # with the usual limit, a hundred rounding errors
 _UNBALANCED = 0.1  # the share of a column's terms from which a force is plainly not rounding
 _PROBE = 1 / 32  # a relative step beyond the flat of a quartic minimum, and short of the next feature
 
@@ -54,7 +56,9 @@ class Balance:
         self._idle_work = pattern.transposed_dot(terms.magnitudes, self._idle) * sizes * terms.is_free
         self.work = sizes * (abs(terms.gradient) + pattern.transposed_dot(terms.magnitudes, abs(y)))
         self._force, self._own_work, self._floor = force, self.work, FLOOR * terms.units.objective_terms
-        self.work = self.work + self._floor
+        # Huge multipliers that cancel one another would hide any force, so they excuse little more than their rounding.
+        most = np.maximum(_MOST_WORK * variation(terms), _CANCELLING * self.work)
+        self.work = np.minimum(self.work, most) + self._floor
         self._uses_hessian = uses_hessian
 
     def errors(self, limit: float, digits: float) -> list[Error]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._native import norm_inf
+from .._native import dot, norm_inf
 from ..arrays import EPSILON
 from ..problem.model import Factors
 from ..problem.units import units_of
@@ -169,6 +169,8 @@ class Referee:
             if not self._options.mu_target and (step := probe.newton_step()):
                 dx = self._pipeline.full_x(ending.solution.x + step[0], to_smooth=True) - terms.x
                 error, move = gain(terms, dx, step[1], limit)
+                if abs(step[1]) <= _NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
+                    move = 0.0  # the objective hardly determines that variable, as on a singular arc
                 errors.append(error)
                 worst = max(worst, error, key=lambda error: error.value)
                 if error.value > limit or move > _NOTICEABLE:
