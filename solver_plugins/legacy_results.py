@@ -72,7 +72,7 @@ class _LoadedSolution(ModelSolution):
 
     def __init__(self, values: Pairs, suffixes: Mapping[str, Pairs]) -> None:
         super().__init__()
-        self._loaded = vars(self).pop("_entry"), values, suffixes
+        self._loaded = self.__dict__.pop("_entry"), values, suffixes
 
     @cached_property
     def _entry(self) -> dict[str, Any]:

@@ -25,6 +25,7 @@ _MOST_STEPS = 100
 # A model is well scaled while its variables are within about 60 of 1, in the mean square, its rows within 500 and its
 # objective within 8,000. Within those, scaling gains nothing on the test sets, and changes the path.
 _VARIABLE_RANGE, _ROW_RANGE, _OBJECTIVE_RANGE = 6.0, 9.0, 13.0
+_DOUBTFUL = 4.0  # a first estimate that is this far off is worth the full fit
 _LARGEST_TERM = 3.0  # that a scaled function may have
 _OBJECTIVE_TERM = 8.0  # its scaled size, as a factor, at which it outweighs the first barrier terms
 _EXP = np.array([OPS.index("Exp")])
@@ -47,7 +48,7 @@ def units_of(model: Model, always: bool = False) -> Units:
     system, n = _system_of(model), model.n
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
-    is_fitted = always or _is_far(_misfits(model, system), _VARIABLE_RANGE) or _has_far_functions(target, n)
+    is_fitted = always or _is_far(_misfits(model, system), _DOUBTFUL) or _has_far_functions(target, n)
     if is_fitted:
         system.fit(_MOST_STEPS, np.inf, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
@@ -58,7 +59,7 @@ def units_of(model: Model, always: bool = False) -> Units:
         exact = _power(-np.round(target))  # powers of 2 cause no rounding
         factors = Factors(float(exact[-1]) * _OBJECTIVE_TERM, exact[:n], exact[n:-1])
     elif target[-1] < -_OBJECTIVE_RANGE:  # each term of an integral must still outweigh its variable's barrier
-        factors = Factors(float(_power(-np.round(target[-1:]) - _VARIABLE_RANGE)[0]), np.ones(n), np.ones(model.m))
+        factors = Factors(float(_power(-np.round(target[-1:]) - _LARGEST_TERM)[0]), np.ones(n), np.ones(model.m))
     terms = np.minimum(_power(system.smallest_objective_terms()), sizes[-1])
     return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, is_fitted)
 

@@ -67,6 +67,7 @@ class Referee:
     ) -> None:
         self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, units, options
         self._workspace, self._find_feasible = workspace, find_feasible
+        self._is_all_floor = False  # whether the objective's own terms were too small to be seen beside the data's
         self._uses_hessian = options.hessian_approximation == "exact"
         # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
         self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
@@ -96,8 +97,8 @@ class Referee:
     def rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
         """Only a confirmed ending keeps a status that claims anything about the model."""
         ruled, lead = self._rule(ending)
-        if lead and lead.aim is Aim.REJECTED and not self._units.is_fitted:
-            # The model is not as well scaled as it looked.
+        if not self._units.is_fitted and (lead.aim is Aim.REJECTED if lead else self._is_all_floor):
+            # The model may not be as well scaled as it looked.
             self._units = units_of(self._model, always=True)
             return self._rule(ending)
         return ruled, lead
@@ -176,6 +177,7 @@ class Referee:
                 if error.value > limit or move > _NOTICEABLE:
                     unit = min(unit, abs(step[1]) / _NOTICEABLE)
         variation_here = norm_inf(terms.gradient * terms.sizes)
+        self._is_all_floor = not is_constant and dot(abs(terms.gradient), abs(terms.x)) < _NOTICEABLE * variation_here
         unit = max(unit, norm_inf(balance.work) / _WIDEST)
         ending = ending._replace(second_order=None)
         if worst.value <= limit:
