@@ -15,7 +15,7 @@ from pyomo_ipmx.errors import ModelError
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Indices, Vector
 
-_PLAIN_VARIABLES = {VarData, ScalarVar}  # a subclass may give its slots another meaning
+PLAIN_VARIABLES = {VarData, ScalarVar}  # a subclass may give its slots another meaning
 _PLAIN_DOMAINS = {
     id(base.Reals): (-inf, inf),
     id(base.NonNegativeReals): (0.0, inf),
@@ -34,7 +34,7 @@ def row_of(constraint: Any) -> tuple[float | None, Any, float | None]:
 
 def variable_data(variables: list[Any], held: set[int]) -> tuple[Vector, tuple[Vector, Vector], Indices]:
     """Start values, bounds, and the positions of the integers. Components whose id is `held` keep their values."""
-    values, lower, upper, others = read_variables(variables, _PLAIN_VARIABLES, _PLAIN_DOMAINS)
+    values, lower, upper, others = read_variables(variables, PLAIN_VARIABLES, _PLAIN_DOMAINS)
     integers = []
     for j in range(len(variables)) if held else others:
         variable = variables[j]

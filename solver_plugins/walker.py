@@ -16,6 +16,7 @@ from pyomo_ipmx._native import OPS, Walker
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.imported import VALUE
 
+from .components import PLAIN_VARIABLES
 from .external import imported_function
 from .translation import UnreadableError
 
@@ -41,7 +42,8 @@ _BY_CLASS = {
     VarData: _VARIABLE,
 }
 _KINDS: dict[type, int] = {bool: _NUMBER}
-_SLOTS: dict[type, tuple[str, ...]] = {}  # those that were seen to hold a type's operands
+_SLOTS: dict[type, tuple[str, ...]] = {}  # those that were seen to hold a type's operands, or whether it is fixed
+_PLAIN_SUMS = {numeric.SumExpression, numeric.LinearExpression}
 _VARYING: set[type] = set()
 
 
@@ -62,6 +64,11 @@ def _classify(node: Any) -> int:
         held = [id(getattr(node, slot, slot)) for slot in slots]
         if hasattr(node, slots[0]) and held == list(map(id, node.args)):
             _SLOTS[type(node)] = slots
+    shared, count = getattr(node, "_args", None), getattr(node, "_nargs", None)
+    if type(node) in _PLAIN_SUMS and type(shared) is list and count == len(node.args):
+        _SLOTS[type(node)] = "_args", "_nargs", ""
+    if type(node) in PLAIN_VARIABLES and getattr(node, "_fixed", None) is node.fixed:
+        _SLOTS[type(node)] = ("_fixed",)
     if known := [kind for cls, kind in _BY_CLASS.items() if isinstance(node, cls)]:
         return known[0]
     if getattr(node, "is_named_expression_type", bool)():

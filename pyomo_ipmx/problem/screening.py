@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._native import norm_inf
 from ..errors import ModelError
 from ..report.text import listing, printable
 from ..result import Diagnosis, Finding
@@ -26,12 +28,18 @@ def with_true_bounds(model: Model, options: Options) -> Model:
 
     x_lower, x_upper = cleaned(model.x_lower, model.x_upper)
     c_lower, c_upper = cleaned(model.c_lower, model.c_upper)
+    lowers, uppers = np.concatenate((x_lower, c_lower, [0.0])), np.concatenate((x_upper, c_upper, [0.0]))
+    is_sound = isfinite(norm_inf(model.start.x) + lowers.max() - uppers.min())
     for what, values, name in (
-        ("start value", model.start.x, model.names.variable),
-        ("lower bound", np.maximum(x_lower, 0.0), model.names.variable),
-        ("upper bound", np.minimum(x_upper, 0.0), model.names.variable),
-        ("lower bound", np.maximum(c_lower, 0.0), model.names.row),
-        ("upper bound", np.minimum(c_upper, 0.0), model.names.row),
+        ()
+        if is_sound
+        else (
+            ("start value", model.start.x, model.names.variable),
+            ("lower bound", np.maximum(x_lower, 0.0), model.names.variable),
+            ("upper bound", np.minimum(x_upper, 0.0), model.names.variable),
+            ("lower bound", np.maximum(c_lower, 0.0), model.names.row),
+            ("upper bound", np.minimum(c_upper, 0.0), model.names.row),
+        )
     ):
         if not (is_finite := np.isfinite(values)).all():
             i = int(is_finite.argmin())

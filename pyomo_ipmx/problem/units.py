@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._native import OPS, LogSystem, Sparsity
+from .._native import OPS, LogSystem, Sparsity, dot
 from .bounds import push_inside
 from .compiled import CompiledFunctions
 from .model import Factors
@@ -78,7 +78,7 @@ def _power(logarithms: Vector) -> Vector:
 
 
 def _is_far(logarithms: Vector, limit: float) -> bool:
-    return bool(len(logarithms) and np.mean(logarithms**2) > limit**2)
+    return dot(logarithms, logarithms) > len(logarithms) * limit**2
 
 
 def _has_far_functions(target: Vector, n: int) -> bool:
@@ -94,8 +94,11 @@ def _misfits(model: Model, system: LogSystem) -> Vector:
 
     Otherwise its equations are asked. The functions have taken up about half of their miss.
     """
+    asked = 2 * abs(system.pulls(4 * _VARIABLE_RANGE))
+    if not _is_far(asked, _DOUBTFUL):
+        return asked
     nearest = abs(np.log2(abs(np.array((model.start.x, model.x_lower, model.x_upper))))).min(axis=0)
-    return np.minimum(2 * abs(system.pulls(4 * _VARIABLE_RANGE)), nearest)
+    return np.minimum(asked, nearest)
 
 
 def _system_of(model: Model) -> LogSystem:

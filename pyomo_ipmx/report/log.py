@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 WARNINGS, OUTCOME, ITERATIONS = 1, 3, 5
 _HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
+_ROW = "%4d%s%14.7e %7.2e %7.2e %5.1f %7.2e %s %7.2e %7.2e%s%3d%s"
 
 
 class Log:
@@ -107,12 +108,10 @@ class Log:
             self.write(ITERATIONS, _HEADER)
         self._rows += 1
         shift = f"{log10(row.hessian_shift):5.1f}" if row.hessian_shift > 0 else "   - "
+        errors = row.constraint_violation, row.dual_infeasibility, log10(max(row.mu, 1e-99)), row.step_norm, shift
         self.write(
             ITERATIONS,
-            f"{row.number:4d}{'r' if row.restoring else ' '}{self._sense * row.objective:14.7e} "
-            f"{row.constraint_violation:7.2e} "
-            f"{row.dual_infeasibility:7.2e} {log10(max(row.mu, 1e-99)):5.1f} {row.step_norm:7.2e} {shift} "
-            f"{row.dual_step_length:7.2e} {row.primal_step_length:7.2e}{row.tag}{row.trials:3d}{remark}",
+            _ROW % (row.number, " r"[row.restoring], self._sense * row.objective, *errors, *row[7:11], remark),
         )
         if perf_counter() > self._flushed + 0.1:
             self._flush()

@@ -161,11 +161,11 @@ class Referee:
         y = self._pipeline.restore(ending.solution, to_smooth=True).y
         balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
         errors = [feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)]
-        unit, move, way_down = min(balance.least_failing_work(limit), variation(terms)), 0.0, None
-        worst = max(errors, key=lambda error: error.value)
+        worst, whole, move, way_down = max(errors, key=lambda error: error.value), variation(terms), 0.0, None
+        unit = whole if worst.value <= limit else min(balance.least_failing_work(limit), whole)
         is_constant = self._model.objective_degree == 0 and not terms.gradient.any()
         if worst.value <= self._acceptable_limit and (probe := ending.second_order) and not is_constant:
-            probe.factor(self._pipeline.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, variation(terms))
+            probe.factor(self._pipeline.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
             way_down = probe.way_down() if self._options.second_order_check else None
             if not self._options.mu_target and (step := probe.newton_step()):
                 dx = self._pipeline.full_x(ending.solution.x + step[0], to_smooth=True) - terms.x

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from .._native import norm_1
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -35,7 +38,8 @@ class Terms:
         self.own_row_sizes = abs(self.c) + self.pattern.dot(self.magnitudes, abs(x))
         self.row_sizes = self.own_row_sizes + FLOOR * units.rows
         self.misses = np.maximum(np.maximum(model.c_lower - self.c, self.c - model.c_upper), 0.0)
-        self.misses[np.isinf(model.c_lower) & np.isinf(model.c_upper)] = 0.0
+        if not isfinite(norm_1(self.misses)):  # a row without limits may be undefined
+            self.misses[np.isinf(model.c_lower) & np.isinf(model.c_upper)] = 0.0
 
     def room(self, force: Vector) -> Vector:
         """How far each variable can give way to a force, which is a slope of what is minimised."""

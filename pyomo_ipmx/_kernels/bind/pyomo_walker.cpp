@@ -58,6 +58,7 @@ public:
     // Adds the plain constraints itself, and lets `add_other` add the rest or not. Returns those that became rows.
     nb::list add_constraints(const nb::list& constraints, nb::handle plain_type, nb::handle add_other) {
         nb::list added;
+        leaves_.reserve(2 * constraints.size()), graph_.nodes.reserve(16 * constraints.size());
         for (nb::handle constraint : constraints)
             if ((constraint.type().is(plain_type) && add_plain(constraint.attr(relation_))) ||
                 nb::cast<bool>(add_other(constraint)))
@@ -144,6 +145,12 @@ private:
         PyObject* slots = PyDict_GetItem(slots_.ptr(), object.type().ptr());
         if (!slots) return object.attr(args_);
         const nb::object first = object.attr(PyTuple_GetItem(slots, 0));
+        // Three stand for a list that a longer sum may share, and how much of it is this one's.
+        if (PyTuple_Size(slots) == 3) {
+            if (!PyList_Check(first.ptr())) return object.attr(args_);
+            const auto count = nb::cast<Py_ssize_t>(object.attr(PyTuple_GetItem(slots, 1)));
+            return count == PyList_Size(first.ptr()) ? first : nb::object(object.attr(args_));
+        }
         if (PyTuple_Size(slots) == 1) return nb::make_tuple(first);
         return nb::make_tuple(first, object.attr(PyTuple_GetItem(slots, 1)));
     }
@@ -188,15 +195,16 @@ private:
         const int kind = kind_of(object);
         if (kind == variable || kind == parameter || kind == named) {
             if (const auto known = leaves_.find(object.ptr()); known != leaves_.end()) return push_leaf(known->second);
-            alive_.append(object);  // so that its address is not reused
+            if (kind == named) alive_.append(object);  // so that its address is not reused
         }
         switch (kind) {
             case number:
                 return nodes.push_back(Node::constant(to_double(object)));
             case variable:
-                if (!PyObject_IsTrue(nb::object(object.attr(fixed_)).ptr())) return enter_variable(object);
+                if (!is_fixed_variable(object)) return enter_variable(object);
                 [[fallthrough]];
             case parameter: {
+                alive_.append(object);
                 const nb::object value = rewrite_(object);
                 if (value.is_none()) return enter_variable(object);
                 return nodes.push_back(leaves_[object.ptr()] = parameter_node(to_double(value)));
@@ -212,6 +220,11 @@ private:
             default:
                 return open(static_cast<Op>(kind - first_op), object);
         }
+    }
+
+    bool is_fixed_variable(nb::handle variable) {
+        PyObject* slots = PyDict_GetItem(slots_.ptr(), variable.type().ptr());
+        return PyObject_IsTrue(nb::object(variable.attr(slots ? PyTuple_GetItem(slots, 0) : fixed_.ptr())).ptr());
     }
 
     void enter_variable(nb::handle object) {

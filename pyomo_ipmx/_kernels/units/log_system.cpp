@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 namespace ipmx {
 namespace {
@@ -11,6 +12,15 @@ constexpr int one = -1;  // in place of a target: the size is 1
 constexpr double objective_weight = 0.5, logarithm_weight = 0.1;
 constexpr double smallest_exponential = 0x1p-100;
 constexpr double precision = 0.02;  // of the logarithms, at which a fit ends
+
+// Sizes are needed only roughly. This is within 0.01, and exact for a power of 2.
+double log2_of(double value) {
+    if (!(value >= 0x1p-1022 && value < INFINITY)) return std::log2(value);
+    std::uint64_t bits;
+    std::memcpy(&bits, &value, sizeof bits);
+    const double fraction = static_cast<double>(bits & ((std::uint64_t{1} << 52) - 1)) * 0x1p-52;
+    return static_cast<int>(bits >> 52) - 1023 + fraction + 0.3466 * fraction * (1 - fraction);
+}
 
 }  // namespace
 
@@ -38,7 +48,7 @@ public:
             const int j = graph_.linear_index[k];
             const double coefficient = graph_.linear_coefficient[k];
             if (coefficient == 0) continue;
-            begin_term(std::log2(std::abs(coefficient)), is_objective ? size_of(system_.target_) : -1);
+            begin_term(log2_of(std::abs(coefficient)), is_objective ? size_of(system_.target_) : -1);
             add_variable(j, 1);
             end_term(target, weight, is_objective);
         }
@@ -88,7 +98,7 @@ private:
             } else if (node.op == Op::Defined && uses_[node.ref.index] == 1) {
                 terms_.emplace_back(graph_.defined[node.ref.index].root, factor);
             } else if (factor != 0) {
-                begin_term(std::abs(factor) == 1 ? 0 : std::log2(std::abs(factor)),
+                begin_term(std::abs(factor) == 1 ? 0 : log2_of(std::abs(factor)),
                            is_objective ? size_of(system_.target_) : sum.objective_term);
                 add_product(i);
                 end_term(sum.target, sum.weight, is_objective && is_number(i));
@@ -107,7 +117,7 @@ private:
             factors_.pop_back();
             const Op op = nodes_[i].op;
             if (is_number(i)) {
-                constant_ += power * std::log2(std::abs(number(i)));
+                constant_ += power * log2_of(std::abs(number(i)));
             } else if (op == Op::Var) {
                 add_variable(nodes_[i].ref.index, power);
             } else if (op == Op::Defined) {
@@ -129,13 +139,13 @@ private:
                     pending_.push_back({child, one, is_free ? logarithm_weight : 1, objective_term_});
                 // A rate such as 1e10 exp(-E / T) is not 1e10. A large value, though, is more likely a poor start.
                 if (op == Op::Exp && values_ && values_[i] > 0 && values_[i] < 1)
-                    constant_ += power * std::log2(std::max(values_[i], smallest_exponential));
+                    constant_ += power * log2_of(std::max(values_[i], smallest_exponential));
             }
         }
     }
 
     void add_variable(int j, double power) {
-        if (!std::isnan(fixed_[j])) return void(constant_ += power * std::log2(std::abs(fixed_[j])));
+        if (!std::isnan(fixed_[j])) return void(constant_ += power * log2_of(std::abs(fixed_[j])));
         add_entry(j, power);
         if (objective_term_ >= 0) system_.in_objective_.emplace_back(j, objective_term_);
     }
@@ -166,6 +176,9 @@ private:
 LogSystem::LogSystem(const Graph& graph, int objective, const double* parameters, const double* fixed,
                      const double* node_values)
     : n_variables(graph.n_variables), n_functions(size_of(graph.rows) + 1), unknowns(n_variables + n_functions) {
+    const std::size_t terms = graph.nodes.size() / 2 + graph.linear_index.size() + 3 * unknowns.size();
+    entries_.start.reserve(terms), constant_.reserve(terms), weight_.reserve(terms), target_.reserve(terms);
+    entries_.index.reserve(2 * terms), power_.reserve(2 * terms);
     LogSystemBuilder builder(*this, graph, parameters, fixed, node_values);
     for (int i = 0; i + 1 < n_functions; ++i) builder.add_function(graph.rows[i], n_variables + i, false);
     if (objective >= 0) builder.add_function(graph.objectives.at(objective), n_variables + n_functions - 1, true);
@@ -178,7 +191,7 @@ LogSystem::LogSystem(const Pattern& pattern, int n, const double* values)
         for (int q = pattern.start[i]; q < pattern.start[i + 1]; ++q) {
             if (i + 1 == n_functions) in_objective_.emplace_back(pattern.index[q], size_of(target_));
             entries_.index.push_back(pattern.index[q]), power_.push_back(1);
-            add(n + i, std::log2(std::abs(values[q])), i + 1 == n_functions ? objective_weight : 1);
+            add(n + i, log2_of(std::abs(values[q])), i + 1 == n_functions ? objective_weight : 1);
         }
 }
 
@@ -197,7 +210,7 @@ void LogSystem::add(int target, double constant, double weight) {
 }
 
 void LogSystem::anchor(int unknown, double value, double weight) {
-    if (value != 0 && std::isfinite(value)) add(unknown, std::log2(std::abs(value)), weight);
+    if (value != 0 && std::isfinite(value)) add(unknown, log2_of(std::abs(value)), weight);
 }
 
 double LogSystem::residual(int e) const {
