@@ -89,23 +89,24 @@ class _LoadedSolution(ModelSolution):
         return ModelSolution, (), self.__getstate__()
 
 
-def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionStatus | None) -> None:
+def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionStatus | None, message: str) -> None:
     """What `block.solutions.load_from` would do, without its detour through a symbol for each component."""
     try:
-        block.solutions.load_from(results)  # which holds no solution: Pyomo only warns or refuses, as it sees fit
+        if not answer.result.status.solved:  # the results hold no solution, so Pyomo only warns or refuses
+            block.solutions.load_from(results)
     except ValueError as error:
         raise ValueError(f"{error}\n{answer.result.message}") from None
     if status is None:
         return
     load_values(values := answer.values())
     solution = _LoadedSolution(values, load_suffixes(block, answer, is_legacy=True))
-    solution._metadata.update(status=status, message=results.solver.message)
+    solution._metadata.update(status=status, message=message)
     block.solutions.solutions, block.solutions.index = [solution], 0
 
 
 def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterable[str], load: bool) -> SolverResults:
     result, results = answer.result, SolverResults()
-    solver, problem = results.solver, results.problem
+    solver, problem = results.solver.add(), results.problem.add()
     solver.status, solver.termination_condition, solution_status = _MEANINGS[result.status.code // 100]
     # The results are written as YAML, where Pyomo allows no colon.
     heading, _, text = sol_message(result).partition(":")
@@ -121,7 +122,7 @@ def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterabl
         if not hasattr(model, "solutions"):  # only a whole model is born with them
             model.solutions = ModelSolutions(model)
         if load:
-            _load(model, answer, results, solution_status)
+            _load(model, answer, results, solution_status, solver.message)
             return results
         results._smap = _symbol_map(answer.translation)
     if solution_status is not None:

@@ -117,6 +117,12 @@ def test_a_stationary_violation_is_no_infeasibility(method):
     assert in_process(m, method=method).code != 200
 
 
+@pytest.mark.parametrize("method", ["auto", "line-search"])
+def test_a_pole_is_no_optimum(method):
+    m = model({"x": (1, 0, 2), "y": 1}, lambda m: (m.y - 1) ** 2 - 1 / m.x)
+    assert in_process(m, method=method).code > 1
+
+
 def test_a_loose_tolerance_is_honoured():
     tight, loose = (in_process(model({"x": 5}, lambda m: (m.x - 1) ** 4), tol=tol) for tol in (1e-8, 1e-2))
     assert loose.code == 0 and loose.iterations < tight.iterations and len(loose.result.attempts) == 1

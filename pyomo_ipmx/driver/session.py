@@ -28,7 +28,7 @@ class CallbackFailed(BaseException):
 def calling(callback: Callback, limits: Limits, to_user: Callable[[Vector], Vector]) -> Observer:
     def observe(row: Iteration, x: Callable[[], Vector]) -> None:
         try:
-            if callback(row, to_user(x())):
+            if callback(row, to_user(x()).copy()):
                 limits.stop()
         except Exception as error:
             raise CallbackFailed from error

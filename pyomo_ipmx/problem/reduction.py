@@ -63,6 +63,8 @@ class Reduction:
         return self._hessian[0]
 
     def full_x(self, x: Vector) -> Vector:
+        if self.model is self.original:
+            return x
         full = self.original.x_lower.copy()
         full[self.variables] = x
         return full
@@ -84,6 +86,8 @@ class Reduction:
         return self.original.functions.hessian(self.full_x(x), self._full_y(y), objective_factor).take(self._hessian[1])
 
     def factors(self, factors: Factors) -> Factors:
+        if self.model is self.original:
+            return factors
         return Factors(factors.objective, factors.variables[self.variables], factors.rows[self.rows])
 
     def restore(self, solution: Solution, objective_factor: float = 1.0) -> Solution:

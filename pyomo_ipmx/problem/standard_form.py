@@ -34,7 +34,8 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
     Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
     answer back inside can spoil its feasibility.
     """
-    is_range = (lower < upper).astype(float)
+    if not (is_range := lower < upper).any():
+        return lower, upper
 
     def margin(bound: Vector) -> Vector:
         if factors is None:

@@ -82,7 +82,7 @@ def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     reach = np.minimum(terms.room(force), np.where(is_open, np.inf, _REACH * terms.sizes))
     if (terms.model.row_degrees * y).any():
         # Curvature turns a slope round within this distance.
-        reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, uses_hessian))
+        reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian))
     gains = np.where(excess > 0, excess * reach, 0.0)
     share = float(np.nan_to_num(gains.sum() / violation, nan=np.inf))
     return Proof(y, violation / size, Error("cancellation", share, "variable", int(gains.argmax())))

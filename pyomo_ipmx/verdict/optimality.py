@@ -66,8 +66,10 @@ class Balance:
         is worked out only if it is needed.
         """
         if not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
-            excused = digits * self._terms.stiffness(self._y, 1.0, self._uses_hessian) * self._terms.sizes
-            excused += _UNRESOLVED * dot(abs(self._terms.gradient), self._terms.sizes)
+            # By x itself, not by its size: near a pole at 0, any slope would be explained.
+            terms, x = self._terms, abs(self._terms.x)
+            excused = digits * terms.stiffness(self._y, 1.0, x, self._uses_hessian) * terms.sizes
+            excused += _UNRESOLVED * dot(abs(terms.gradient), x)
             self.unbalanced, self._idle_work = (
                 np.maximum(v - excused, 0.0) for v in (self.unbalanced, self._idle_work)
             )

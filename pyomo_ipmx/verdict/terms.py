@@ -49,9 +49,9 @@ class Terms:
         """How far each row is inside the limit that its multiplier belongs to."""
         return np.where(y > 0, self.model.c_upper - self.c, np.where(y < 0, self.c - self.model.c_lower, 0.0))
 
-    def stiffness(self, y: Vector, objective_factor: float, uses_hessian: bool) -> Vector:
-        """|H| sizes: by how much each slope of the Lagrangian changes when the variables change by their sizes."""
-        functions, sizes = self.model.functions, self.sizes * self.is_free
+    def stiffness(self, y: Vector, objective_factor: float, sizes: Vector, uses_hessian: bool) -> Vector:
+        """|H| sizes: by how much each slope of the Lagrangian changes when the variables change by `sizes`."""
+        functions, sizes = self.model.functions, sizes * self.is_free
         if uses_hessian:
             hessian = abs(functions.hessian(self.x, y, objective_factor))
             stiffness = functions.hessian_pattern.symmetric_dot(np.where(hessian < np.inf, hessian, 0.0), sizes)
