@@ -34,7 +34,7 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
     Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
     answer back inside can spoil its feasibility.
     """
-    if not (is_range := lower < upper).any():
+    if not (is_range := (lower < upper).astype(float)).any():
         return lower, upper
 
     def margin(bound: Vector) -> Vector:

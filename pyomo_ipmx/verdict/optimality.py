@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._native import dot, norm_inf
+from .._native import dot, norm_1, norm_inf
 from ..arrays import EPSILON
 from .terms import FLOOR, Terms
 
@@ -54,7 +54,7 @@ class Balance:
         # A multiplier on a row that is not at its limit holds nothing.
         self._idle = np.maximum(abs(y) * np.minimum(terms.slack(y), terms.row_sizes) - mu_target, 0.0) / terms.row_sizes
         self._idle_work = pattern.transposed_dot(terms.magnitudes, self._idle) * sizes * terms.is_free
-        self.work = sizes * (abs(terms.gradient) + pattern.transposed_dot(terms.magnitudes, abs(y)))
+        self.work = terms.objective_work + sizes * pattern.transposed_dot(terms.magnitudes, abs(y))
         self._force, self._own_work, self._floor = force, self.work, FLOOR * terms.units.objective_terms
         # Huge multipliers that cancel one another would hide any force, so they excuse little more than their rounding.
         most = np.maximum(_MOST_WORK * variation(terms), _CANCELLING * self.work)
@@ -104,7 +104,7 @@ class Balance:
 def variation(terms: Terms, is_moving: Mask | None = None) -> float:
     """By how much the objective changes over the variables' sizes. Multipliers, which may be huge, do not enter."""
     least = terms.units.objective_terms if is_moving is None else terms.units.objective_terms[is_moving]
-    return dot(abs(terms.gradient), terms.sizes) + FLOOR * float(least.min(initial=terms.units.objective))
+    return norm_1(terms.objective_work) + FLOOR * float(least.min(initial=terms.units.objective))
 
 
 def gain(terms: Terms, dx: Vector, fall: float, limit: float) -> tuple[Error, float]:

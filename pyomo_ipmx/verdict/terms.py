@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Where all terms vanish, as at a solution x = 0, this share of the size that the data give stands in for them. The
 # data give a size only to about a factor of 10, so this errs on the strict side.
 FLOOR = 0.1
+_STEEPEST = 1e4  # beside the size that the data give the objective
 _DIFFERENCE = 1e-7  # a relative step that balances truncation against rounding
 
 
@@ -33,6 +34,9 @@ class Terms:
             self.jacobian = np.where(self.is_free[self.pattern.cols()] | np.isfinite(self.jacobian), self.jacobian, 0.0)
         self.magnitudes = abs(self.jacobian)
         self.sizes = np.maximum(abs(x), FLOOR * units.variables)
+        # A slope near a pole at 0 does not hold over the variable's size, and gives itself away by its steepness.
+        slopes = abs(self.gradient)
+        self.objective_work = np.maximum(slopes * abs(x), np.minimum(slopes * self.sizes, _STEEPEST * units.objective))
         # Oettli and Prager, "Compatibility of approximate solution of linear equations with given error bounds for
         # coefficients and right-hand sides": the body stands for the limit, which it is near wherever that matters.
         self.own_row_sizes = abs(self.c) + self.pattern.dot(self.magnitudes, abs(x))
