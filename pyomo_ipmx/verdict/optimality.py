@@ -68,11 +68,11 @@ class Balance:
         if not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
             # By x itself, not by its size: near a pole at 0, any slope would be explained.
             terms, x = self._terms, abs(self._terms.x)
-            excused = digits * terms.stiffness(self._y, 1.0, x, self._uses_hessian) * terms.sizes
-            excused += _UNRESOLVED * dot(abs(terms.gradient), x)
-            self.unbalanced, self._idle_work = (
-                np.maximum(v - excused, 0.0) for v in (self.unbalanced, self._idle_work)
-            )
+            force = digits * terms.stiffness(self._y, 1.0, x, self._uses_hessian)
+            unresolved = _UNRESOLVED * dot(abs(terms.gradient), x)
+            reach = np.minimum(terms.room(self._force), terms.sizes)
+            self.unbalanced = np.maximum(self.unbalanced - force * reach - unresolved, 0.0)
+            self._idle_work = np.maximum(self._idle_work - force * terms.sizes - unresolved, 0.0)
         idle = _largest("complementarity", "variable", self._idle_work / self.work)
         if idle.value > limit:
             column = np.zeros(len(self.work))
