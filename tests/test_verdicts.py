@@ -123,6 +123,12 @@ def test_a_pole_is_no_optimum(method):
     assert in_process(m, method=method).code > 1
 
 
+def test_found_units_leave_no_residual_that_the_models_own_would_not():
+    m = model({"h": 2e4 * (1 + 2e-9)}, balance=lambda m: m.h == 2e4)
+    outcome = in_process(m)
+    assert "badly scaled" in outcome.log and outcome.code == 0 and m.h.value == approx(2e4, abs=1e-6)
+
+
 def test_a_loose_tolerance_is_honoured():
     tight, loose = (in_process(model({"x": 5}, lambda m: (m.x - 1) ** 4), tol=tol) for tol in (1e-8, 1e-2))
     assert loose.code == 0 and loose.iterations < tight.iterations and len(loose.result.attempts) == 1

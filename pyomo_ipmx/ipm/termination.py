@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ..problem.barrier_problem import Point
     from ..problem.standard_form import StandardForm
 
+_WRITTEN = 100.0  # the terms' size up to which a model is not scaled down
+
 
 class Judge(Protocol):
     """Sees every iterate of a loop, and ends it."""
@@ -168,8 +170,15 @@ class Termination:
             and errors.dual <= limits.dual
             and errors.complementarity <= limits.complementarity
             and errors.violation <= limits.violation
-            and self.form.users_violation(point, beyond_rounding=not is_users) <= limits.violation
+            and self._holds_for_user(point, limits, is_users)
         )
+
+    def _holds_for_user(self, point: Point, limits: Errors, is_users: bool) -> bool:
+        if is_users:
+            return self.form.users_violation(point) <= limits.violation
+        # Programs check residuals in their own units, and expect about what the model as written would have got.
+        tolerance = min(limits.violation, _WRITTEN * limits.overall) if self.form.has_units else limits.violation
+        return self.form.users_violation(point, tolerance) <= tolerance
 
     def _is_acceptable(self, errors: Errors, it: Iterate, previous: Iterate | None) -> bool:
         o, f = self._options, it.point.f

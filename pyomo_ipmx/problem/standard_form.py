@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # A function that is scaled by less than this cannot be held to the usual absolute tolerances: they are its twelfth
 # digit.
 _LEAST_RESOLVED = 1e-8
+_RESOLVED = 1e-12  # scaled
 # Found units make a row's terms about 1, and what is left of them at a solution may be far smaller.
 _FINER = 1e-3
 
@@ -140,8 +141,9 @@ class StandardForm(BarrierProblem):
         """By how much the rows miss their ranges, whatever the slacks: scaled, and in the form's units."""
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, self._row_scales)
 
-    def users_violation(self, point: Point, beyond_rounding: bool = False) -> float:
-        factors = np.maximum(self.factors.rows, _LEAST_RESOLVED) if beyond_rounding else self.factors.rows
+    def users_violation(self, point: Point, tolerance: float = np.inf) -> float:
+        """In the user's units, but for rows so large that they cannot be held to the `tolerance`."""
+        factors = np.maximum(self.factors.rows, _RESOLVED / tolerance)
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]
 
     def solution(self, point: Point, y: Vector, z: Vector) -> Solution:
