@@ -95,7 +95,8 @@ def _add_final_errors(info: Any, result: Result) -> None:
     names = (
         "incumbent_objective overall_nlp_error dual_infeasibility constraint_violation complementarity_error".split()
     )
-    info.update(dict(zip(names, (result.objective, *unscaled), strict=True)))
+    for name, value in zip(names, (result.objective, *unscaled), strict=True):
+        info[name] = value
     info.final_scaled_results = dict(zip(names, (scaled_objective, *scaled), strict=True))
 
 
