@@ -7,7 +7,6 @@ import shutil
 import sys
 import sysconfig
 import tempfile
-from contextlib import suppress
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -34,8 +33,9 @@ class LegacyIpmx(IPOPT):
     def __init__(self, **keywords: Any) -> None:
         executable = keywords.pop("executable", None)
         super().__init__(**keywords)
-        with suppress(ValueError):  # it is never run, so it need not exist
-            self.set_executable(executable, keywords.get("validate", True))
+        # It is never run, so it need not exist.
+        if executable and (path := shutil.which(os.path.expanduser(executable), os.F_OK)):
+            self.set_executable(os.path.abspath(path), validate=False)
         self.type, self.name = "ipmx", keywords.get("name", "ipmx")
         self.result: Result | None = None  # of the last solve
         self._memories: list[Any] = []

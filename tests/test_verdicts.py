@@ -182,3 +182,17 @@ def test_two_systems_of_units_give_the_same_answer(seed, kind, code):
     assert in_process(natural).code == in_process(other).code == code
     if code == 0:
         assert list(map(pyo.value, same_x)) == approx(list(map(pyo.value, x)), abs=1e-5)
+
+
+@pytest.mark.parametrize("leftover", [3e-10, 1e-20])
+def test_starts_left_near_zero_by_an_earlier_solve_are_not_taken_for_units(leftover):
+    m = model(
+        {"x": leftover, "y": leftover, **dict.fromkeys("pqr", (leftover, 0, None))},
+        lambda m: m.p + m.q + m.r,
+        demand=lambda m: m.x + m.p >= 0.5,
+        most=lambda m: m.x - m.q <= 1,
+        link=lambda m: m.y + 100 * m.x - m.r <= 0,
+        sign=lambda m: m.y >= 0,
+    )
+    result = in_process(m).result
+    assert len(result.attempts) == 1 and result.objective == approx(0.5)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # Sizes are handled as logarithms to base 2. A coefficient has the weight 1. A bound or an inequality's limit has less,
 # since many stand for "none" or "just above 0"; a start is a guess, and counts as two of those.
 _BOUND_WEIGHT, _START_WEIGHT = 0.3, 0.6
+# A variable of any size may start near 0, as where an earlier solve left it 1e-10 from a bound.
+_SMALL_START_SHARE = 0.1
 _PRIOR = 1e-3  # for a size of 1. It decides only where the data do not, and stops a drift along a long recurrence
 _OUTLIER = 2.0  # a datum that is off by more counts in proportion to its miss, not to the square
 _ROBUST_ROUNDS = 4
@@ -110,13 +112,13 @@ def _system_of(model: Model) -> LogSystem:
         system = LogSystem(graph, functions.objective, parameters, np.where(lower == upper, lower, np.nan), values)
     else:
         system = _linearised(model, x)
-    system.anchor(0, model.start.x, _START_WEIGHT)
-    system.anchor(0, lower, _BOUND_WEIGHT)
-    system.anchor(0, upper, _BOUND_WEIGHT)
+    system.anchor(0, model.start.x, _START_WEIGHT, _SMALL_START_SHARE)
+    system.anchor(0, lower, _BOUND_WEIGHT, 1.0)
+    system.anchor(0, upper, _BOUND_WEIGHT, 1.0)
     is_equation = model.c_lower == model.c_upper
-    system.anchor(model.n, np.where(is_equation, model.c_lower, 0.0), 1.0)
+    system.anchor(model.n, np.where(is_equation, model.c_lower, 0.0), 1.0, 1.0)
     for limit in (model.c_lower, model.c_upper):
-        system.anchor(model.n, np.where(is_equation, 0.0, limit), _BOUND_WEIGHT)
+        system.anchor(model.n, np.where(is_equation, 0.0, limit), _BOUND_WEIGHT, 1.0)
     return system
 
 

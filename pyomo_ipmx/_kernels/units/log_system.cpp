@@ -209,8 +209,10 @@ void LogSystem::add(int target, double constant, double weight) {
     weight_.push_back(is_void ? 0 : weight / (largest * largest));
 }
 
-void LogSystem::anchor(int unknown, double value, double weight) {
-    if (value != 0 && std::isfinite(value)) add(unknown, log2_of(std::abs(value)), weight);
+void LogSystem::anchor(int unknown, double value, double weight, double share_from_below) {
+    if (value == 0 || !std::isfinite(value)) return;
+    add(unknown, log2_of(std::abs(value)), weight);
+    if (share_from_below < 1) one_sided_.emplace_back(size_of(target_) - 1, share_from_below);
 }
 
 double LogSystem::residual(int e) const {
@@ -237,9 +239,12 @@ void LogSystem::fit(int most_steps, double outlier, double prior) {
     const int n = size_of(unknowns), m = size_of(target_);
     Reals weight(m), diagonal(n, 1e-12), r(n), p(n), product(n);
     for (int j = 0; j < n_variables; ++j) diagonal[j] += prior, r[j] = -prior * unknowns[j];
+    auto one_sided = one_sided_.begin();
     for (int e = 0; e < m; ++e) {
         const double miss = residual(e);
-        weight[e] = weight_[e] * (std::abs(miss) > outlier ? outlier / std::abs(miss) : 1);
+        const double share = one_sided != one_sided_.end() && one_sided->first == e ? (one_sided++)->second : 1;
+        const double reach = miss < 0 ? share * outlier : outlier;
+        weight[e] = weight_[e] * (std::abs(miss) > reach ? reach / std::abs(miss) : 1);
         for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q) {
             r[entries_.index[q]] -= weight[e] * miss * power_[q];
             diagonal[entries_.index[q]] += weight[e] * power_[q] * power_[q];

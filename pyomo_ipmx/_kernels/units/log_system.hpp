@@ -21,8 +21,9 @@ public:
     int n_variables, n_functions;
     Reals unknowns;
 
-    // Says that an unknown is about |value|, unless that is 0 or not finite.
-    void anchor(int unknown, double value, double weight);
+    // Says that an unknown is about |value|, unless that is 0 or not finite. If the value turns out much
+    // smaller than the unknown, it pulls with only a share of its weight.
+    void anchor(int unknown, double value, double weight, double share_from_below);
     // Gives every sum the mean size of its terms, or the largest, for the variables as they are.
     void settle(bool by_largest);
     // Conjugate gradients on the weighted least-squares problem. A residual beyond `outlier` counts as in Huber's loss,
@@ -43,6 +44,7 @@ private:
     Pattern entries_;
     Reals power_, constant_, weight_;
     Ints target_;
+    std::vector<std::pair<int, double>> one_sided_;  // an equation, and its share from below
     std::vector<std::pair<int, int>> in_objective_;  // a variable, and the equation of a term that holds it
 };
 
