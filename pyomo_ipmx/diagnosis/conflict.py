@@ -19,7 +19,7 @@ from ..problem.units import units_of
 from ..report.text import listing
 from ..result import Diagnosis, Finding
 from ..verdict.farkas import proof_of_infeasibility
-from ..verdict.optimality import feasibility
+from ..verdict.optimality import USUAL_LIMIT, feasibility
 from ..verdict.terms import Terms
 
 if TYPE_CHECKING:
@@ -33,7 +33,6 @@ Member = tuple[str, int]
 _MOST_ITERATIONS, _MOST_WORK = 3000, 3e6
 _MOST_MEMBERS = 60
 _LEAST_ITERATIONS = 50
-_FEASIBLE = 1e-6  # relative to a row's terms, as the referee has it
 _RESTARTS = 3  # of a search whose end proves nothing
 _CARRIES = 1e-6  # a bound takes part if it holds this share of the forces in its column
 
@@ -57,7 +56,7 @@ class _Search:
     def proven(self, model: Model, solution: Solution) -> _Conflict | None:
         terms = Terms(model, self.units, solution.x)
         proof = proof_of_infeasibility(
-            terms, solution.y, _FEASIBLE, self._session.options.hessian_approximation == "exact"
+            terms, solution.y, USUAL_LIMIT, self._session.options.hessian_approximation == "exact"
         )
         return _Conflict(_participants(terms, proof.y), terms) if proof.holds else None
 
@@ -75,7 +74,7 @@ class _Search:
         part = model.replace(x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper)
         factors = self.units.factors
         for _ in range(_RESTARTS):
-            if feasibility(Terms(part, self.units, x)).value <= _FEASIBLE:
+            if feasibility(Terms(part, self.units, x)).value <= USUAL_LIMIT:
                 return None
             reduction = Reduction(part.replace(start=cold_start(x, model.m)))
             found = reduction.model.m and least_violation(
@@ -132,7 +131,7 @@ def explain_infeasible(model: Model, solution: Solution, session: Session) -> Di
 def _described(conflict: _Conflict, is_irreducible: bool) -> Diagnosis:
     terms, model = conflict.terms, conflict.terms.model
     shares = terms.misses / terms.row_sizes
-    miss = np.where(shares > _FEASIBLE, terms.misses, 0.0)
+    miss = np.where(shares > USUAL_LIMIT, terms.misses, 0.0)
     rows = sorted((i for kind, i in conflict.members if kind == ROW), key=lambda i: (-miss[i], i))
     findings = [Finding(ROW, model.names.row(i), i, float(miss[i])) for i in rows]
     findings += [

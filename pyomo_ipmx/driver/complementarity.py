@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..report.text import listing
-from ..result import Diagnosis, Finding
+from ..result import Diagnosis, Evidence, Finding
 from ..status import Status
 from .smooth import solve_smooth
 
@@ -39,6 +39,7 @@ def solve_with_penalties(pipeline: Pipeline, session: Session) -> tuple[Ending, 
         return ending, None
     findings = tuple(Finding("row", model.names.row(i), i, float(gap)) for i, gap in gaps)
     rows = listing(findings, lambda finding: f"{finding.name} (both sides at least {finding.value:.3g})")
-    return ending._replace(status=Status.INFEASIBLE, evidence=None), Diagnosis(
-        f"No penalty makes these conditions complementary: {rows}.", findings
-    )
+    # Each penalty problem's minimum was confirmed, and the last is in effect that of the products alone.
+    evidence = Evidence("Confirmed: near this point, the sum of the products has a minimum above 0.", {}, findings)
+    diagnosis = Diagnosis(f"No penalty makes these conditions complementary: {rows}.", findings)
+    return ending._replace(status=Status.INFEASIBLE, evidence=evidence), diagnosis

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # A function that is scaled by less than this cannot be held to the usual absolute tolerances: they are its twelfth
 # digit.
 _LEAST_RESOLVED = 1e-8
-_RESOLVED = 1e-12  # scaled
+_RESOLVED = 1e-12  # beside a row's terms
 # Found units make a row's terms about 1, and what is left of them at a solution may be far smaller.
 _FINER = 1e-3
 
@@ -41,10 +41,9 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
     def margin(bound: Vector) -> Vector:
         if factors is None:
             return is_range * np.fmin(options.bound_relax_factor * np.maximum(1.0, abs(bound)), options.constr_viol_tol)
-        share = options.bound_relax_factor * (1.0 if "bound_relax_factor" in options.given else _FINER)
-        return is_range * np.fmin(
-            share * np.maximum(1 / factors, abs(bound)), options.constr_viol_tol / np.maximum(factors, 1.0)
-        )
+        share = 1.0 if "bound_relax_factor" in options.given else _FINER
+        wanted = options.bound_relax_factor * np.maximum(1 / factors, abs(bound))
+        return is_range * share * np.fmin(wanted, options.constr_viol_tol / np.maximum(share * factors, 1.0))
 
     return lower - margin(lower), upper + margin(upper)
 
@@ -143,7 +142,10 @@ class StandardForm(BarrierProblem):
 
     def users_violation(self, point: Point, tolerance: float = np.inf) -> float:
         """In the user's units, but for rows so large that they cannot be held to the `tolerance`."""
-        factors = np.maximum(self.factors.rows, _RESOLVED / tolerance)
+        factors = self.factors.rows
+        if factors.min(initial=1.0) * tolerance < _RESOLVED:
+            terms = abs(point.body) + self.jacobian_pattern.dot(abs(point.jacobian), abs(point.x))
+            factors = np.maximum(factors, _RESOLVED / tolerance * np.clip(terms, _FINER, 1.0))
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]
 
     def solution(self, point: Point, y: Vector, z: Vector) -> Solution:

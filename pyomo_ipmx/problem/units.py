@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._native import OPS, LogSystem, Sparsity, dot
+from .._native import OPS, LogSystem, Sparsity, dot, norm_inf
 from .bounds import push_inside
 from .compiled import CompiledFunctions
 from .model import Factors
@@ -28,6 +28,7 @@ _MOST_STEPS = 100
 # objective within 8,000. Within those, scaling gains nothing on the test sets, and changes the path.
 _VARIABLE_RANGE, _ROW_RANGE, _OBJECTIVE_RANGE = 6.0, 9.0, 13.0
 _DOUBTFUL = 4.0  # a first estimate that is this far off is worth the full fit
+_EQUILIBRATED = 2.0  # within a factor of 4, in the mean square: chance does not give that in arbitrary units
 _LARGEST_TERM = 3.0  # that a scaled function may have
 _OBJECTIVE_TERM = 8.0  # its scaled size, as a factor, at which it outweighs the first barrier terms
 _EXP = np.array([OPS.index("Exp")])
@@ -50,7 +51,8 @@ def units_of(model: Model, always: bool = False) -> Units:
     system, n = _system_of(model), model.n
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
-    is_fitted = always or _is_far(_misfits(model, system), _DOUBTFUL) or _has_far_functions(target, n)
+    is_doubtful = _is_far(_misfits(model, system), _DOUBTFUL) or _has_far_functions(target, n)
+    is_fitted = always or (is_doubtful and not _is_equilibrated(model))
     if is_fitted:
         system.fit(_MOST_STEPS, np.inf, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
@@ -101,6 +103,23 @@ def _misfits(model: Model, system: LogSystem) -> Vector:
         return asked
     nearest = abs(np.log2(abs(np.array((model.start.x, model.x_lower, model.x_upper))))).min(axis=0)
     return np.minimum(asked, nearest)
+
+
+def _is_equilibrated(model: Model) -> bool:
+    """Whether the start speaks for the model's own units, against terms that are small because others cancel.
+
+    Then each variable leads in some function, no function is flat, and the start and its first step are of size 1.
+    """
+    x, pattern = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), model.functions.jacobian_pattern
+    (f, c), (gradient, jacobian) = model.functions.values(x), model.functions.derivatives(x)
+    slopes = np.append(pattern.row_maxima(jacobian), norm_inf(gradient))
+    leads = np.nan_to_num(abs(gradient) / slopes[-1])
+    np.fmax.at(leads, pattern.cols(), abs(jacobian) / slopes[pattern.rows()])
+    steps = np.append(abs(c - np.clip(c, model.c_lower, model.c_upper)), abs(f)) / slopes
+    sizes = np.concatenate((abs(x), np.maximum(steps, 1.0) if x.any() else steps))
+    return np.count_nonzero(leads) > model.n / 2 and not any(
+        _is_far(np.log2(v[v > 0]), _EQUILIBRATED) for v in (leads, np.minimum(slopes, 1.0), sizes[sizes < np.inf])
+    )
 
 
 def _system_of(model: Model) -> LogSystem:

@@ -13,6 +13,7 @@ from .terms import FLOOR, Terms
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
 
+USUAL_LIMIT = 1e-6  # on a relative error, at the default `tol`
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
 _UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search

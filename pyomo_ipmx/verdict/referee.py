@@ -19,7 +19,7 @@ from .optimality import Balance, Error, feasibility, gain, variation
 from .terms import FLOOR, Terms
 
 if TYPE_CHECKING:
-    from ..arrays import Vector
+    from ..arrays import Mask, Vector
     from ..linalg.solver import Workspace
     from ..options import Options
     from ..problem.model import Solution
@@ -54,6 +54,35 @@ class Lead(NamedTuple):
     fall: float = 0.0  # of the objective, on the way down to `start`
 
 
+class _Findings(NamedTuple):
+    """About a point that is said to be optimal."""
+
+    errors: list[Error]
+    balance: Balance
+    unit: float  # of the objective, in which a method would notice what is wrong
+    move: float  # the largest relative one of a Newton step
+    way_down: tuple[Solution, float] | None
+
+    @property
+    def worst(self) -> Error:
+        return max(self.errors, key=lambda error: error.value)
+
+
+def _is_constant(terms: Terms) -> bool:
+    return terms.model.objective_degree == 0 and not terms.gradient.any()
+
+
+def _is_objective_hidden(terms: Terms) -> bool:
+    """Whether the objective's own terms are too small to be seen beside the sizes that stand in for them."""
+    return dot(abs(terms.gradient), abs(terms.x)) < _NOTICEABLE * norm_inf(terms.gradient * terms.sizes)
+
+
+def _blurred_equations(terms: Terms) -> Mask:
+    """Those that hold only beside the data's size, not beside their terms at the point."""
+    visible = np.maximum(_NOTICEABLE * terms.own_row_sizes, EPSILON * terms.units.rows)
+    return (terms.misses > visible) & (terms.model.c_lower == terms.model.c_upper)
+
+
 class Referee:
     """Endings and leads are in the pipeline's last model. All tests are made on its smooth one."""
 
@@ -67,7 +96,6 @@ class Referee:
     ) -> None:
         self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, units, options
         self._workspace, self._find_feasible = workspace, find_feasible
-        self._is_all_floor = False  # whether the objective's own terms were too small to be seen beside the data's
         self._uses_hessian = options.hessian_approximation == "exact"
         # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
         self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
@@ -96,18 +124,18 @@ class Referee:
 
     def rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
         """Only a confirmed ending keeps a status that claims anything about the model."""
-        ruled, lead = self._rule(ending)
-        if not self._units.is_fitted and (lead.aim is Aim.REJECTED if lead else self._is_all_floor):
-            # The model may not be as well scaled as it looked.
+        if ending.status.is_limit or ending.status is Status.EVALUATION_ERROR:
+            return ending._replace(second_order=None), None
+        terms = self.terms(ending.solution.x)
+        ruled, lead = self._rule(ending, terms)
+        is_in_doubt = lead.aim is Aim.REJECTED if lead else ruled.status.solved and _is_objective_hidden(terms)
+        if is_in_doubt and not self._units.is_fitted:  # the model may not be as well scaled as it looked
             self._units = units_of(self._model, always=True)
-            return self._rule(ending)
+            return self._rule(ending, self.terms(ending.solution.x))
         return ruled, lead
 
-    def _rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
+    def _rule(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         status, bare = ending.status, ending._replace(second_order=None)
-        if status.is_limit or status is Status.EVALUATION_ERROR:
-            return bare, None
-        terms = self.terms(ending.solution.x)
         if status.solved:
             ruled, lead = self._on_optimum(ending, terms)
         elif status is Status.INFEASIBLE:
@@ -115,16 +143,7 @@ class Referee:
         elif status is Status.UNBOUNDED:
             return self._on_unboundedness(bare, terms)
         else:
-            # A method may stall at the solution, in units in which its own tests cannot be met.
-            ruled, lead = (
-                self._on_optimum(ending._replace(status=Status.OPTIMAL), terms)
-                if self.may_stand_for_optimal(ending)
-                else (bare, None)
-            )
-            if not (ruled.status is Status.OPTIMAL and lead is None):
-                ruled, lead = bare, None
-            else:
-                ruled = ruled._replace(status=Status.ACCEPTABLE)
+            ruled, lead = self._on_failure(ending, terms), None
         if ruled.evidence is None and self._may_be_running_away(terms):
             unbounded = self._on_unboundedness(bare, terms)[0]
             if unbounded.evidence:
@@ -134,80 +153,74 @@ class Referee:
     def _may_be_running_away(self, terms: Terms) -> bool:
         return norm_inf(terms.x / self._units.variables) > _FAR or terms.f < -(_FAR**2) * self._units.objective
 
-    def _rescaled(self, terms: Terms, objective: float, is_sharp: bool = False) -> Factors:
-        """If `is_sharp`, the data's sizes count only where the point has none at all."""
+    def _rescaled(self, terms: Terms, objective: float, blurred: Mask | None = None) -> Factors:
+        """In `blurred` rows, the data's sizes count only where the point has none at all."""
         sizes, rows = terms.sizes, terms.row_sizes
-        if is_sharp:
-            is_clear = (abs(terms.x) > 0) & (
-                terms.pattern.transposed_dot(terms.magnitudes, 1.0 * self._is_blurred(terms)) > 0
-            )
-            sizes, rows = (
-                np.where(is_clear, abs(terms.x), sizes),
-                np.where(self._is_blurred(terms), terms.own_row_sizes, rows),
-            )
+        if blurred is not None:
+            is_clear = (abs(terms.x) > 0) & (terms.pattern.transposed_dot(terms.magnitudes, blurred.astype(float)) > 0)
+            sizes, rows = np.where(is_clear, abs(terms.x), sizes), np.where(blurred, terms.own_row_sizes, rows)
         exact = [
             np.exp2(-np.round(np.log2(np.clip(np.nan_to_num(v, nan=1.0), 1e-150, 1e150))))
             for v in (objective, sizes, rows)
         ]
         return self._pipeline.factors(Factors(float(exact[0]), exact[1], exact[2]))
 
-    def _is_blurred(self, terms: Terms) -> Vector:
-        """Equations that hold only beside the data's size, not beside their terms at the point."""
-        visible = np.maximum(_NOTICEABLE * terms.own_row_sizes, EPSILON * self._units.rows)
-        return (terms.misses > visible) & (self._model.c_lower == self._model.c_upper)
+    def _on_failure(self, ending: Ending, terms: Terms) -> Ending:
+        """A method may stall at the solution, in units in which its own tests cannot be met."""
+        if self.may_stand_for_optimal(ending):
+            ruled, lead = self._on_optimum(ending._replace(status=Status.OPTIMAL), terms)
+            if ruled.status is Status.OPTIMAL and lead is None:
+                return ruled._replace(status=Status.ACCEPTABLE)
+        return ending._replace(second_order=None)
 
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
+        found = self._examined(ending, terms, limit)
+        worst, ending = found.worst, ending._replace(second_order=None)
+        if worst.value <= limit:
+            ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
+        elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
+            evidence = wording.of_optimum(found.errors, self._acceptable_limit)
+            ruled = ending._replace(status=Status.ACCEPTABLE, evidence=evidence)
+        else:
+            objection = wording.objection(self._model, "the point is optimal", worst)
+            ruled = ending._replace(status=Status.STALLED, objection=objection)
+        return ruled, self._lead_from(ending.solution, terms, found, limit)
+
+    def _examined(self, ending: Ending, terms: Terms, limit: float) -> _Findings:
         y = self._pipeline.restore(ending.solution, to_smooth=True).y
         balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
         errors = [feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)]
-        worst, whole, move, way_down = max(errors, key=lambda error: error.value), variation(terms), 0.0, None
-        unit = whole if worst.value <= limit else min(balance.least_failing_work(limit), whole)
-        is_constant = self._model.objective_degree == 0 and not terms.gradient.any()
-        if worst.value <= self._acceptable_limit and (probe := ending.second_order) and not is_constant:
+        worst, whole, move, way_down = max(error.value for error in errors), variation(terms), 0.0, None
+        unit = whole if worst <= limit else min(balance.least_failing_work(limit), whole)
+        if worst <= self._acceptable_limit and (probe := ending.second_order) and not _is_constant(terms):
             probe.factor(self._pipeline.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
             way_down = probe.way_down() if self._options.second_order_check else None
-            if not self._options.mu_target and (step := probe.newton_step()):
+            if not self._options.mu_target and (step := probe.newton_step):
                 dx = self._pipeline.full_x(ending.solution.x + step[0], to_smooth=True) - terms.x
                 error, move = gain(terms, dx, step[1], limit)
                 if abs(step[1]) <= _NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
                     move = 0.0  # the objective hardly determines that variable, as on a singular arc
                 errors.append(error)
-                worst = max(worst, error, key=lambda error: error.value)
                 if error.value > limit or move > _NOTICEABLE:
                     unit = min(unit, abs(step[1]) / _NOTICEABLE)
-        variation_here = norm_inf(terms.gradient * terms.sizes)
-        self._is_all_floor = not is_constant and dot(abs(terms.gradient), abs(terms.x)) < _NOTICEABLE * variation_here
-        unit = max(unit, norm_inf(balance.work) / _WIDEST)
-        ending = ending._replace(second_order=None)
-        if worst.value <= limit:
-            ruled = ending._replace(evidence=wording.of_optimum(errors, limit))
-        elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
-            ruled = ending._replace(
-                status=Status.ACCEPTABLE, evidence=wording.of_optimum(errors, self._acceptable_limit)
-            )
-        else:
-            ruled = ending._replace(
-                status=Status.STALLED, objection=wording.objection(self._model, "the point is optimal", worst)
-            )
-        if way_down:
-            return ruled, Lead(
-                Aim.DESCEND,
-                way_down[0],
-                self._rescaled(terms, max(way_down[1], unit / _WIDEST)),
-                False,
-                None,
-                way_down[1],
-            )
-        if worst.value > limit:
-            return ruled, Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, unit), error=worst)
+        return _Findings(errors, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, way_down)
+
+    def _lead_from(self, solution: Solution, terms: Terms, found: _Findings, limit: float) -> Lead | None:
+        if found.way_down:
+            lower, fall = found.way_down
+            return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), False, fall=fall)
+        if found.worst.value > limit:
+            return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit), error=found.worst)
         if limit >= _NOTICEABLE:  # the user has asked for few digits
-            return ruled, None
-        if not is_constant and (work := balance.hidden_slope(limit)):
-            return ruled, Lead(Aim.POLISH, ending.solution, self._rescaled(terms, max(work, variation_here / _WIDEST)))
-        if move > max(_NOTICEABLE, limit**0.5) or self._is_blurred(terms).any():
-            return ruled, Lead(Aim.POLISH, ending.solution, self._rescaled(terms, unit, is_sharp=True))
-        return ruled, None
+            return None
+        if not _is_constant(terms) and (work := found.balance.hidden_slope(limit)):
+            least = norm_inf(terms.gradient * terms.sizes) / _WIDEST
+            return Lead(Aim.POLISH, solution, self._rescaled(terms, max(work, least)))
+        blurred = _blurred_equations(terms)
+        if found.move > max(_NOTICEABLE, limit**0.5) or blurred.any():
+            return Lead(Aim.POLISH, solution, self._rescaled(terms, found.unit, blurred))
+        return None
 
     def _on_infeasibility(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         from .farkas import proof_of_infeasibility

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,6 +57,7 @@ class SecondOrder:
         self._is_factored = inertia is Inertia.CORRECT
         self._is_indefinite = self._is_factored and shift > _NOISE
 
+    @cached_property
     def newton_step(self) -> tuple[Vector, float] | None:
         """Towards mu = 0: dx, and the fall that it predicts, in the user's units."""
         form, it = self._form, self._it

@@ -212,7 +212,7 @@ void LogSystem::add(int target, double constant, double weight) {
 void LogSystem::anchor(int unknown, double value, double weight, double share_from_below) {
     if (value == 0 || !std::isfinite(value)) return;
     add(unknown, log2_of(std::abs(value)), weight);
-    if (share_from_below < 1) one_sided_.emplace_back(size_of(target_) - 1, share_from_below);
+    anchor_share_.push_back(share_from_below);
 }
 
 double LogSystem::residual(int e) const {
@@ -239,10 +239,10 @@ void LogSystem::fit(int most_steps, double outlier, double prior) {
     const int n = size_of(unknowns), m = size_of(target_);
     Reals weight(m), diagonal(n, 1e-12), r(n), p(n), product(n);
     for (int j = 0; j < n_variables; ++j) diagonal[j] += prior, r[j] = -prior * unknowns[j];
-    auto one_sided = one_sided_.begin();
+    const int n_terms = m - size_of(anchor_share_);
     for (int e = 0; e < m; ++e) {
         const double miss = residual(e);
-        const double share = one_sided != one_sided_.end() && one_sided->first == e ? (one_sided++)->second : 1;
+        const double share = e < n_terms ? 1 : anchor_share_[e - n_terms];
         const double reach = miss < 0 ? share * outlier : outlier;
         weight[e] = weight_[e] * (std::abs(miss) > reach ? reach / std::abs(miss) : 1);
         for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q) {

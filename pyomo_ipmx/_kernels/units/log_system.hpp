@@ -44,7 +44,7 @@ private:
     Pattern entries_;
     Reals power_, constant_, weight_;
     Ints target_;
-    std::vector<std::pair<int, double>> one_sided_;  // an equation, and its share from below
+    Reals anchor_share_;  // of the anchors, which are the last equations
     std::vector<std::pair<int, int>> in_objective_;  // a variable, and the equation of a term that holds it
 };
 
