@@ -196,3 +196,18 @@ def test_starts_left_near_zero_by_an_earlier_solve_are_not_taken_for_units(lefto
     )
     result = in_process(m).result
     assert len(result.attempts) == 1 and result.objective == approx(0.5)
+
+
+def test_a_limit_that_is_only_a_rounding_error_makes_no_infeasibility():
+    m = model(
+        {name: (None, 0, None) for name in "xyz"},
+        lambda m: (m.z - 1) ** 2,
+        first=lambda m: m.x - 1.5 * m.y == 0.3 - 0.1 - 0.2,
+        second=lambda m: m.y + 0.5 * m.x == 0.3 - 0.1 - 0.2,
+    )
+    assert in_process(m).code <= 1 and m.z.value == approx(1)
+
+
+def test_the_objective_at_a_flat_minimum_has_its_digits():
+    m = model({"x": 2, "y": 2}, lambda m: (m.x - 5e4) ** 4 + (m.y - 9e4) ** 4)
+    assert in_process(m).result.objective < 1e-3

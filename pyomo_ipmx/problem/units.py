@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 # Sizes are handled as logarithms to base 2. A coefficient has the weight 1. A bound or an inequality's limit has less,
 # since many stand for "none" or "just above 0"; a start is a guess, and counts as two of those.
 _BOUND_WEIGHT, _START_WEIGHT = 0.3, 0.6
-# A variable of any size may start near 0, as where an earlier solve left it 1e-10 from a bound.
-_SMALL_START_SHARE = 0.1
+# A start, a limit or a constant may be tiny in any units: a rounding error, or what an earlier solve left of a 0.
+_SMALL_SHARE = 0.3
+_LEFTOVER = 1e-8  # a smaller start is no datum at all: solvers do not tell it from 0
+_RESIDUE_BITS = 26  # half of a number's
 _PRIOR = 1e-3  # for a size of 1. It decides only where the data do not, and stops a drift along a long recurrence
 _OUTLIER = 2.0  # a datum that is off by more counts in proportion to its miss, not to the square
 _ROBUST_ROUNDS = 4
@@ -54,9 +56,9 @@ def units_of(model: Model, always: bool = False) -> Units:
     is_doubtful = _is_far(_misfits(model, system), _DOUBTFUL) or _has_far_functions(target, n)
     is_fitted = always or (is_doubtful and not _is_equilibrated(model))
     if is_fitted:
-        system.fit(_MOST_STEPS, np.inf, _PRIOR)
+        system.fit(_MOST_STEPS, np.inf, _SMALL_SHARE, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
-            system.fit(_MOST_STEPS, _OUTLIER, _PRIOR)
+            system.fit(_MOST_STEPS, _OUTLIER, _SMALL_SHARE, _PRIOR)
         mean, target = _settled(system)
     sizes, factors = _power(mean), None
     if is_fitted and (always or _is_far(target[:n], _VARIABLE_RANGE) or _has_far_functions(target, n)):
@@ -131,14 +133,22 @@ def _system_of(model: Model) -> LogSystem:
         system = LogSystem(graph, functions.objective, parameters, np.where(lower == upper, lower, np.nan), values)
     else:
         system = _linearised(model, x)
-    system.anchor(0, model.start.x, _START_WEIGHT, _SMALL_START_SHARE)
-    system.anchor(0, lower, _BOUND_WEIGHT, 1.0)
-    system.anchor(0, upper, _BOUND_WEIGHT, 1.0)
-    is_equation = model.c_lower == model.c_upper
-    system.anchor(model.n, np.where(is_equation, model.c_lower, 0.0), 1.0, 1.0)
-    for limit in (model.c_lower, model.c_upper):
-        system.anchor(model.n, np.where(is_equation, 0.0, limit), _BOUND_WEIGHT, 1.0)
+    farther = np.maximum(abs(lower), abs(upper))
+    system.anchor(0, model.start.x * (abs(model.start.x) > _LEFTOVER), _START_WEIGHT, False)
+    system.anchor(0, np.minimum(abs(lower), abs(upper)), _BOUND_WEIGHT, False)
+    system.anchor(0, farther, _BOUND_WEIGHT, True)
+    is_equation, limits = model.c_lower == model.c_upper, [_without_residues(v) for v in (model.c_lower, model.c_upper)]
+    system.anchor(model.n, np.where(is_equation, limits[0], 0.0), 1.0, False)
+    for limit in limits:
+        system.anchor(model.n, np.where(is_equation, 0.0, limit), _BOUND_WEIGHT, False)
     return system
+
+
+def _without_residues(limits: Vector) -> Vector:
+    """What is left when constants cancel is tiny and has few bits, unlike a physical constant of that size."""
+    if not ((abs(limits) < _LEFTOVER) & (limits != 0)).any():
+        return limits
+    return np.where((abs(limits) < _LEFTOVER) & (np.frexp(limits)[0] * 2.0**_RESIDUE_BITS % 1 == 0), 0.0, limits)
 
 
 def _linearised(model: Model, x: Vector) -> LogSystem:

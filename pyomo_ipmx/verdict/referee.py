@@ -61,6 +61,7 @@ class _Findings(NamedTuple):
     balance: Balance
     unit: float  # of the objective, in which a method would notice what is wrong
     move: float  # the largest relative one of a Newton step
+    fall: float  # of the objective, in that step
     way_down: tuple[Solution, float] | None
 
     @property
@@ -191,20 +192,21 @@ class Referee:
         y = self._pipeline.restore(ending.solution, to_smooth=True).y
         balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
         errors = [feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)]
-        worst, whole, move, way_down = max(error.value for error in errors), variation(terms), 0.0, None
+        worst, whole = max(error.value for error in errors), variation(terms)
+        move, fall, way_down = 0.0, 0.0, None
         unit = whole if worst <= limit else min(balance.least_failing_work(limit), whole)
         if worst <= self._acceptable_limit and (probe := ending.second_order) and not _is_constant(terms):
             probe.factor(self._pipeline.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
             way_down = probe.way_down() if self._options.second_order_check else None
             if not self._options.mu_target and (step := probe.newton_step):
                 dx = self._pipeline.full_x(ending.solution.x + step[0], to_smooth=True) - terms.x
-                error, move = gain(terms, dx, step[1], limit)
-                if abs(step[1]) <= _NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
+                (error, move), fall = gain(terms, dx, step[1], limit), abs(step[1])
+                if fall <= _NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
                     move = 0.0  # the objective hardly determines that variable, as on a singular arc
                 errors.append(error)
                 if error.value > limit or move > _NOTICEABLE:
-                    unit = min(unit, abs(step[1]) / _NOTICEABLE)
-        return _Findings(errors, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, way_down)
+                    unit = min(unit, fall / _NOTICEABLE)
+        return _Findings(errors, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, fall, way_down)
 
     def _lead_from(self, solution: Solution, terms: Terms, found: _Findings, limit: float) -> Lead | None:
         if found.way_down:
@@ -217,6 +219,9 @@ class Referee:
         if not _is_constant(terms) and (work := found.balance.hidden_slope(limit)):
             least = norm_inf(terms.gradient * terms.sizes) / _WIDEST
             return Lead(Aim.POLISH, solution, self._rescaled(terms, max(work, least)))
+        # At a flat minimum x is right to many digits, while the objective that the user reads may not be to one.
+        if found.fall > max(_NOTICEABLE * abs(terms.f), limit**0.5):
+            return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, found.fall)))
         blurred = _blurred_equations(terms)
         if found.move > max(_NOTICEABLE, limit**0.5) or blurred.any():
             return Lead(Aim.POLISH, solution, self._rescaled(terms, found.unit, blurred))

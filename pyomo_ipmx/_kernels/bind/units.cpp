@@ -17,11 +17,10 @@ void bind_units(nb::module_& module) {
                  new (self) LogSystem(pattern, pattern.cols, values.sized(pattern.entries()));
              })
         .def("anchor",
-             [](LogSystem& system, int first, const Vector& values, double weight, double share_from_below) {
+             [](LogSystem& system, int first, const Vector& values, double weight, bool is_ceiling) {
                  if (first < 0 || first + values.size() > size_of(system.unknowns))
                      throw std::invalid_argument("no such unknown");
-                 for (int k = 0; k < values.size(); ++k)
-                     system.anchor(first + k, values.data()[k], weight, share_from_below);
+                 for (int k = 0; k < values.size(); ++k) system.anchor(first + k, values.data()[k], weight, is_ceiling);
              })
         .def("settle", &LogSystem::settle)
         .def("fit", &LogSystem::fit)

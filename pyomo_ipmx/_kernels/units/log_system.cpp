@@ -209,10 +209,10 @@ void LogSystem::add(int target, double constant, double weight) {
     weight_.push_back(is_void ? 0 : weight / (largest * largest));
 }
 
-void LogSystem::anchor(int unknown, double value, double weight, double share_from_below) {
+void LogSystem::anchor(int unknown, double value, double weight, bool is_ceiling) {
     if (value == 0 || !std::isfinite(value)) return;
     add(unknown, log2_of(std::abs(value)), weight);
-    anchor_share_.push_back(share_from_below);
+    is_ceiling_.push_back(is_ceiling);
 }
 
 double LogSystem::residual(int e) const {
@@ -235,16 +235,18 @@ void LogSystem::settle(bool by_largest) {
         if (!count[k]) unknowns[k] = 0;
 }
 
-void LogSystem::fit(int most_steps, double outlier, double prior) {
+void LogSystem::fit(int most_steps, double outlier, double small_share, double prior) {
     const int n = size_of(unknowns), m = size_of(target_);
     Reals weight(m), diagonal(n, 1e-12), r(n), p(n), product(n);
     for (int j = 0; j < n_variables; ++j) diagonal[j] += prior, r[j] = -prior * unknowns[j];
-    const int n_terms = m - size_of(anchor_share_);
+    const int n_terms = m - size_of(is_ceiling_);
     for (int e = 0; e < m; ++e) {
         const double miss = residual(e);
-        const double share = e < n_terms ? 1 : anchor_share_[e - n_terms];
+        const bool is_datum = entries_.start[e + 1] - entries_.start[e] == 1 && target_[e] != one;
+        const double share = is_datum && (e < n_terms || !is_ceiling_[e - n_terms]) ? small_share : 1;
         const double reach = miss < 0 ? share * outlier : outlier;
-        weight[e] = weight_[e] * (std::abs(miss) > reach ? reach / std::abs(miss) : 1);
+        // At first it is not known which data are small, so all are doubted.
+        weight[e] = weight_[e] * (outlier == INFINITY ? share * share : std::min(1.0, reach / std::abs(miss)));
         for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q) {
             r[entries_.index[q]] -= weight[e] * miss * power_[q];
             diagonal[entries_.index[q]] += weight[e] * power_[q] * power_[q];

@@ -21,14 +21,14 @@ public:
     int n_variables, n_functions;
     Reals unknowns;
 
-    // Says that an unknown is about |value|, unless that is 0 or not finite. If the value turns out much
-    // smaller than the unknown, it pulls with only a share of its weight.
-    void anchor(int unknown, double value, double weight, double share_from_below);
+    // Says that an unknown is about |value|, unless that is 0 or not finite. A ceiling is also the most it can be.
+    void anchor(int unknown, double value, double weight, bool is_ceiling);
     // Gives every sum the mean size of its terms, or the largest, for the variables as they are.
     void settle(bool by_largest);
     // Conjugate gradients on the weighted least-squares problem. A residual beyond `outlier` counts as in Huber's loss,
-    // by its size at the outset. `prior` is the weight of the belief that each variable is about 1.
-    void fit(int most_steps, double outlier, double prior);
+    // by its size at the outset. `prior` is the weight of the belief that each variable is about 1. A number that is
+    // much smaller than its sum or its variable pulls with only `small_share` of that force, unless it is a ceiling.
+    void fit(int most_steps, double outlier, double small_share, double prior);
     // For each variable, the weighted mean of the changes that its equations ask for, each cut off at `outlier`.
     Reals pulls(double outlier) const;
     // For each variable, the smallest of the objective's terms that hold it, or infinity.
@@ -44,7 +44,7 @@ private:
     Pattern entries_;
     Reals power_, constant_, weight_;
     Ints target_;
-    Reals anchor_share_;  // of the anchors, which are the last equations
+    std::vector<char> is_ceiling_;                   // of the anchors, which are the last equations
     std::vector<std::pair<int, int>> in_objective_;  // a variable, and the equation of a term that holds it
 };
 
