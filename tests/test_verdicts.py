@@ -200,7 +200,7 @@ def test_starts_left_near_zero_by_an_earlier_solve_are_not_taken_for_units(lefto
 
 def test_a_limit_that_is_only_a_rounding_error_makes_no_infeasibility():
     m = model(
-        {name: (None, 0, None) for name in "xyz"},
+        dict.fromkeys("xyz", (None, 0, None)),
         lambda m: (m.z - 1) ** 2,
         first=lambda m: m.x - 1.5 * m.y == 0.3 - 0.1 - 0.2,
         second=lambda m: m.y + 0.5 * m.x == 0.3 - 0.1 - 0.2,

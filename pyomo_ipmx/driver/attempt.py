@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from ..ipm.kkt import KktSystem, linear_solver_for
 from ..ipm.limits import Interrupted
 from ..ipm.start import first_point
-from ..ipm.termination import Termination, final_errors
+from ..ipm.termination import Overtime, Termination, final_errors
 from ..problem.standard_form import StandardForm
 from ..result import Attempt, Iteration
 from ..status import Status
@@ -22,12 +23,15 @@ if TYPE_CHECKING:
     from ..ipm.iterate import Iterate, Move
     from ..options import Options
     from ..problem.barrier_problem import Point
-    from ..problem.model import Factors, Model
+    from ..problem.model import Factors, Model, Solution
     from .session import Session
 
 
 class Plan(NamedTuple):
-    """An attempt to be made. `units` are the factors that it starts from, and `watch` may find that it has stalled."""
+    """An attempt to be made. `units` are the factors that it starts from, and `watch` may find that it has stalled.
+
+    `excess` is above 1 for a point that would not be confirmed.
+    """
 
     model: Model
     options: Options
@@ -35,6 +39,7 @@ class Plan(NamedTuple):
     label: str = ""
     reason: str = ""
     watch: Callable[[Iteration], bool] | None = None
+    excess: Callable[[Solution], float] | None = None
 
 
 class Recorder:
@@ -81,7 +86,14 @@ def _run(plan: Plan, session: Session) -> Ending:
 
     if not (point.defined and point.differentiable):
         return at_start(Status.EVALUATION_ERROR)
-    termination = Termination(form, options, Recorder(form, session, plan.watch))
+
+    @lru_cache(maxsize=1)  # the referee remembers its last examination by the solution's identity
+    def solution_at(it: Iterate) -> Solution:
+        return form.solution(it.point, it.y, it.z)
+
+    excess = plan.excess
+    overtime = Overtime(lambda it: excess(solution_at(it))) if excess else None
+    termination = Termination(form, options, Recorder(form, session, plan.watch), overtime)
     kkt = None
     try:
         if session.history.rows and session.history.iterations >= session.options.max_iter:
@@ -98,7 +110,7 @@ def _run(plan: Plan, session: Session) -> Ending:
             status, it = termination.give_up(it, status)
 
     def ending_at(it: Iterate) -> Ending:
-        point, solution = it.point, form.solution(it.point, it.y, it.z)
+        point, solution = it.point, solution_at(it)
         errors = point.f, *final_errors(form, it, options)
         return Ending(status, solution, point.f / form.factors.objective, form.violation(point)[1], errors)
 

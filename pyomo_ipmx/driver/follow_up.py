@@ -30,7 +30,9 @@ _LEAST_GAIN = 1e-9  # relative, by which a point beyond a saddle must be lower
 
 def settled(plan: Plan, session: Session, referee: Referee) -> Ending:
     """An ending that the referee has confirmed, or a failure."""
-    first = attempt(plan, session)
+    # A named method ends where its paper does.
+    excess = referee.excess if session.options.method == "auto" and plan.options.method == "line-search" else None
+    first = attempt(plan._replace(excess=excess), session)
     claim = first.status
     ending, lead = _ruled(first, session, referee)
     del first  # with its factors
@@ -38,7 +40,7 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Ending:
     while lead and followed[lead.aim] < _MOST_LEADS[lead.aim]:
         aim, error = lead.aim, lead.error
         followed[aim] += 1
-        other = attempt(_following(plan, lead, session), session)
+        other = attempt(_following(plan, lead, session)._replace(excess=excess), session)
         if lead.has_multipliers and other.status in _SHORT and claim.solved and referee.may_stand_for_optimal(other):
             other = other._replace(status=claim)  # it only fell short of the stricter tests of its new scaling
         other, lead = _ruled(other, session, referee)

@@ -13,7 +13,7 @@ _FEASIBLE = 1e-6  # scaled
 _VIOLATION_GAIN, _ERROR_GAIN, _OBJECTIVE_GAIN = 0.9, 0.5, 1e-3
 _COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
 _STILL = 1e-11  # a scaled step that changes no digit that matters
-_ROUNDING_STEP = 1e-8
+_ROUNDING_STEP = 1e-7
 _TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
 
 
@@ -30,7 +30,7 @@ class Watch:
     def __call__(self, row: Iteration) -> bool:
         self._left -= 1
         self._rows.append(row)
-        # A search that has to cut back a step in the ninth digit is fighting rounding.
+        # A search that has to cut back a step in the eighth digit is fighting rounding.
         is_still = row.step_norm < (_STILL if row.trials == 1 else _ROUNDING_STEP)
         self._still = self._still + 1 if row.trials and is_still and not row.restoring else max(self._still - 1, 0)
         if self._still > self._window // 4:

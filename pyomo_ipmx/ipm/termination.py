@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ..problem.barrier_problem import Point
     from ..problem.standard_form import StandardForm
 
+_OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
 _WRITTEN = 100.0  # the terms' size up to which a model is not scaled down
 
 
@@ -65,13 +67,36 @@ def final_errors(form: StandardForm, it: Iterate, options: Options) -> tuple[Err
     return scaled, Errors(max(unscaled), *unscaled)
 
 
+class Overtime:
+    """Keeps a method going past its own tests, for as long as that brings the point nearer to being confirmed.
+
+    `excess` is the point's largest relative error, divided by its limit.
+    """
+
+    def __init__(self, excess: Callable[[Iterate], float]) -> None:
+        self._excess, self._least = excess, np.inf
+        self.proposal: Iterate | None = None
+        self._idle = 0
+
+    def is_over(self, it: Iterate, passes: bool) -> bool:
+        self._idle += self.proposal is not None
+        if passes and ((excess := self._excess(it)) < self._least or self.proposal is None):
+            if excess < _OVERTIME_GAIN * self._least:
+                self._idle = 0
+            self.proposal, self._least = it, excess
+        return self._least <= 1 or self._idle >= _OVERTIME_PATIENCE
+
+
 class Termination:
     """Ipopt's tests: optimal, acceptable for long enough, diverging, and then the limits.
 
     Its absolute tolerances hold in the form's units, unless the user has set them.
     """
 
-    def __init__(self, form: StandardForm, options: Options, progress: Progress) -> None:
+    def __init__(
+        self, form: StandardForm, options: Options, progress: Progress, overtime: Overtime | None = None
+    ) -> None:
+        self._overtime = overtime
         self.form, self._options, self._progress = form, options, progress
         self._is_system = form.model.objective_degree == AFFINE and form.m > 0 and not options.mu_target
         self._optimal, self._acceptable_level = self._tolerances(""), self._tolerances("acceptable_")
@@ -115,12 +140,13 @@ class Termination:
             self.first_feasible = self.first_feasible or it
             if self.best_feasible is None or it.point.f <= self.best_feasible.point.f:
                 self.best_feasible = it
-        if self._within(errors, it.point, *self._optimal):
-            return Outcome(Status.OPTIMAL, it)
+        passes, overtime = self._within(errors, it.point, *self._optimal), self._overtime
+        if overtime.is_over(it, passes) if overtime else passes:
+            return Outcome(Status.OPTIMAL, self.proposal or it)
         if self._is_acceptable(errors, it, previous):
             self._acceptable = it
             self._acceptable_streak += 1
-            if self._acceptable_streak == options.acceptable_iter:
+            if self._acceptable_streak == options.acceptable_iter and not self.proposal:
                 return Outcome(Status.ACCEPTABLE, it)
         else:
             self._acceptable_streak = 0
@@ -158,10 +184,17 @@ class Termination:
             and self._options.method != "trust-region"
         )
 
+    @property
+    def proposal(self) -> Iterate | None:
+        """The best iterate so far that has passed the tests."""
+        return self._overtime.proposal if self._overtime else None
+
     def is_at_acceptable_point(self) -> bool:
-        return self._acceptable_streak > 0
+        return self._acceptable_streak > 0 or self.proposal is not None
 
     def give_up(self, it: Iterate, status: Status) -> Outcome:
+        if self.proposal:
+            return Outcome(Status.OPTIMAL, self.proposal)
         return Outcome(status, it) if self._acceptable is None else Outcome(Status.ACCEPTABLE, self._acceptable)
 
     def _within(self, errors: Errors, point: Point, limits: Errors, is_users: bool) -> bool:

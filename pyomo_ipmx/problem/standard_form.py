@@ -27,6 +27,7 @@ _LEAST_RESOLVED = 1e-8
 _RESOLVED = 1e-12  # beside a row's terms
 # Found units make a row's terms about 1, and what is left of them at a solution may be far smaller.
 _FINER = 1e-3
+_SMALL_LIMIT = 10.0
 
 
 def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Options) -> tuple[Vector, Vector]:
@@ -39,9 +40,13 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
         return lower, upper
 
     def margin(bound: Vector) -> Vector:
-        if factors is None:
-            return is_range * np.fmin(options.bound_relax_factor * np.maximum(1.0, abs(bound)), options.constr_viol_tol)
         share = 1.0 if "bound_relax_factor" in options.given else _FINER
+        if factors is None:
+            # Beside a small limit, the usual margin would itself count as a violation.
+            least = np.where(bound == 0, 1.0, np.minimum(np.maximum(_SMALL_LIMIT * abs(bound), share), 1.0))
+            return is_range * np.fmin(
+                options.bound_relax_factor * np.maximum(least, abs(bound)), options.constr_viol_tol
+            )
         wanted = options.bound_relax_factor * np.maximum(1 / factors, abs(bound))
         return is_range * share * np.fmin(wanted, options.constr_viol_tol / np.maximum(share * factors, 1.0))
 

@@ -53,15 +53,16 @@ def units_of(model: Model, always: bool = False) -> Units:
     system, n = _system_of(model), model.n
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
-    is_doubtful = _is_far(_misfits(model, system), _DOUBTFUL) or _has_far_functions(target, n)
-    is_fitted = always or (is_doubtful and not _is_equilibrated(model))
-    if is_fitted:
+    has_far_functions = _has_far_functions(target, n)
+    # The functions have taken up about half of each variable's miss.
+    is_doubtful = has_far_functions or _is_far(_misfits(model, 2 * system.pulls(4 * _VARIABLE_RANGE)), _DOUBTFUL)
+    if is_fitted := always or (is_doubtful and not _is_equilibrated(model)):
         system.fit(_MOST_STEPS, np.inf, _SMALL_SHARE, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
             system.fit(_MOST_STEPS, _OUTLIER, _SMALL_SHARE, _PRIOR)
         mean, target = _settled(system)
     sizes, factors = _power(mean), None
-    if is_fitted and (always or _is_far(target[:n], _VARIABLE_RANGE) or _has_far_functions(target, n)):
+    if is_fitted and (always or has_far_functions or _is_far(_misfits(model, target[:n]), _VARIABLE_RANGE)):
         exact = _power(-np.round(target))  # powers of 2 cause no rounding
         factors = Factors(float(exact[-1]) * _OBJECTIVE_TERM, exact[:n], exact[n:-1])
     elif target[-1] < -_OBJECTIVE_RANGE:  # each term of an integral must still outweigh its variable's barrier
@@ -95,16 +96,12 @@ def _has_far_functions(target: Vector, n: int) -> bool:
     )
 
 
-def _misfits(model: Model, system: LogSystem) -> Vector:
-    """How far each variable seems from 1. A start or a bound near 1 settles that, whatever a mesh width suggests.
-
-    Otherwise its equations are asked. The functions have taken up about half of their miss.
-    """
-    asked = 2 * abs(system.pulls(4 * _VARIABLE_RANGE))
+def _misfits(model: Model, asked: Vector) -> Vector:
+    """How far each variable seems from 1. A start or a bound near 1 settles that, whatever a mesh width suggests."""
     if not _is_far(asked, _DOUBTFUL):
         return asked
     nearest = abs(np.log2(abs(np.array((model.start.x, model.x_lower, model.x_upper))))).min(axis=0)
-    return np.minimum(asked, nearest)
+    return np.minimum(abs(asked), nearest)
 
 
 def _is_equilibrated(model: Model) -> bool:
@@ -119,7 +116,7 @@ def _is_equilibrated(model: Model) -> bool:
     np.fmax.at(leads, pattern.cols(), abs(jacobian) / slopes[pattern.rows()])
     steps = np.append(abs(c - np.clip(c, model.c_lower, model.c_upper)), abs(f)) / slopes
     sizes = np.concatenate((abs(x), np.maximum(steps, 1.0) if x.any() else steps))
-    return np.count_nonzero(leads) > model.n / 2 and not any(
+    return int(np.count_nonzero(leads)) > model.n / 2 and not any(
         _is_far(np.log2(v[v > 0]), _EQUILIBRATED) for v in (leads, np.minimum(slopes, 1.0), sizes[sizes < np.inf])
     )
 

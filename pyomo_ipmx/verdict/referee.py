@@ -54,6 +54,14 @@ class Lead(NamedTuple):
     fall: float = 0.0  # of the objective, on the way down to `start`
 
 
+class _FirstOrder(NamedTuple):
+    solution: Solution
+    terms: Terms
+    limit: float
+    balance: Balance
+    errors: tuple[Error, ...]
+
+
 class _Findings(NamedTuple):
     """About a point that is said to be optimal."""
 
@@ -73,9 +81,12 @@ def _is_constant(terms: Terms) -> bool:
     return terms.model.objective_degree == 0 and not terms.gradient.any()
 
 
-def _is_objective_hidden(terms: Terms) -> bool:
+def _is_objective_hidden(terms: Terms, uses_hessian: bool) -> bool:
     """Whether the objective's own terms are too small to be seen beside the sizes that stand in for them."""
-    return dot(abs(terms.gradient), abs(terms.x)) < _NOTICEABLE * norm_inf(terms.gradient * terms.sizes)
+    x, visible = abs(terms.x), _NOTICEABLE * norm_inf(terms.gradient * terms.sizes)
+    if dot(abs(terms.gradient), x) >= visible:
+        return False
+    return dot(terms.stiffness(np.zeros(terms.model.m), 1.0, x, uses_hessian), x) < visible
 
 
 def _blurred_equations(terms: Terms) -> Mask:
@@ -97,6 +108,7 @@ class Referee:
     ) -> None:
         self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, units, options
         self._workspace, self._find_feasible = workspace, find_feasible
+        self._last: _FirstOrder | None = None
         self._uses_hessian = options.hessian_approximation == "exact"
         # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
         self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
@@ -123,14 +135,33 @@ class Referee:
     def is_feasible(self, x: Vector) -> bool:
         return feasibility(self.terms(x)).value <= self._limit
 
+    def excess(self, solution: Solution) -> float:
+        """The largest first-order error of a point that is said to be optimal, divided by its limit."""
+        errors = self._first_order(solution, self.terms(solution.x), self._limit).errors
+        return max(error.value for error in errors) / self._limit
+
+    def _first_order(self, solution: Solution, terms: Terms, limit: float) -> _FirstOrder:
+        if not (self._last and self._last.terms is terms and self._last.limit == limit):
+            y = self._pipeline.restore(solution, to_smooth=True).y
+            balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
+            errors = feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)
+            self._last = _FirstOrder(solution, terms, limit, balance, errors)
+        return self._last
+
     def rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
         """Only a confirmed ending keeps a status that claims anything about the model."""
         if ending.status.is_limit or ending.status is Status.EVALUATION_ERROR:
             return ending._replace(second_order=None), None
-        terms = self.terms(ending.solution.x)
+        last = self._last
+        terms = last.terms if last and last.solution is ending.solution else self.terms(ending.solution.x)
         ruled, lead = self._rule(ending, terms)
-        is_in_doubt = lead.aim is Aim.REJECTED if lead else ruled.status.solved and _is_objective_hidden(terms)
-        if is_in_doubt and not self._units.is_fitted:  # the model may not be as well scaled as it looked
+        self._last = None
+        if not self._units.is_fitted and (
+            lead.aim is Aim.REJECTED
+            if lead
+            else ruled.status.solved and _is_objective_hidden(terms, self._uses_hessian)
+        ):
+            # The model may not be as well scaled as it looked.
             self._units = units_of(self._model, always=True)
             return self._rule(ending, self.terms(ending.solution.x))
         return ruled, lead
@@ -189,9 +220,8 @@ class Referee:
         return ruled, self._lead_from(ending.solution, terms, found, limit)
 
     def _examined(self, ending: Ending, terms: Terms, limit: float) -> _Findings:
-        y = self._pipeline.restore(ending.solution, to_smooth=True).y
-        balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
-        errors = [feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)]
+        first_order = self._first_order(ending.solution, terms, limit)
+        balance, errors = first_order.balance, list(first_order.errors)
         worst, whole = max(error.value for error in errors), variation(terms)
         move, fall, way_down = 0.0, 0.0, None
         unit = whole if worst <= limit else min(balance.least_failing_work(limit), whole)

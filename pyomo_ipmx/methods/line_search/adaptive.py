@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
+_OVERTIME_SIGMA = 1e-2
 _GOLDEN = 0.381966
 
 
@@ -79,6 +80,11 @@ class AdaptiveRule(MonotoneRule):
 
     def update(self, it: Iterate, is_stuck: bool) -> bool:
         self._error = it.error(0.0, self._options.s_max)
+        if self._error <= self._options.tol and "mu_min" not in self._options.given:
+            # The method has been kept going past its own tests, which may take a smaller mu.
+            self._smallest = max(
+                min(self._smallest, _OVERTIME_SIGMA * it.average_complementarity), self._options.mu_target
+            )
         self._largest = self._largest or min(
             self._options.mu_max, 1e3 * max(it.average_complementarity, min(self._error, 1e-3))
         )
