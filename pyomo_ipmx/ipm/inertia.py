@@ -9,7 +9,7 @@ from ..linalg.factorization import Inertia
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
-    from .kkt import KktSystem
+    from .kkt import KktSystem, Pair
 
 # After this many singular matrices in a row the rows count as dependent, and delta_c stays on.
 _DEPENDENT_AFTER = 3
@@ -57,12 +57,19 @@ class CorrectedSystem:
         elif alpha > 0.1:
             self._least_delta_w = self._least_delta_w / 10 if self._least_delta_w > 1e-7 else 0.0
 
-    def solve(self, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
+    def solve(self, r_w: Vector, r_c: Vector, estimate: Pair | None = None) -> Pair | None:
         """Corrects further if the solve shows the matrix to be singular."""
-        while (solution := self.kkt.solve(r_w, r_c)) is None:
+        while (solution := self.kkt.solve(r_w, r_c, estimate)) is None:
+            estimate = None
             if not self._correct(Inertia.SINGULAR):
                 break
         return solution
+
+    def estimates(self, *sides: Pair) -> list[Pair] | None:
+        while (solutions := self.kkt.estimates(*sides)) is None:
+            if not self._correct(Inertia.SINGULAR):
+                break
+        return solutions
 
     def _try(self) -> Inertia:
         primal, dual = self._diagonals

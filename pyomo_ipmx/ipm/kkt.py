@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Sparsity
+from .._native import Sparsity, norm_1
 from ..linalg.factorization import Inertia
 from ..linalg.solver import LinearSolver
 from ..problem.barrier_problem import BarrierProblem, empty_pattern
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..linalg.solver import Workspace
     from ..problem.hessian import Hessian
+
+Pair = tuple["Vector", "Vector"]  # a primal part and a dual one
 
 # A slack far from its bounds has next to no weight, and the weight is inverted.
 _SMALLEST_SLACK_WEIGHT = 1e-40
@@ -87,15 +90,34 @@ class KktSystem:
             return None
         return solution if np.isfinite(solution).all() else None
 
-    def solve(self, r_w: Vector, r_c: Vector) -> tuple[Vector, Vector] | None:
+    def solve(self, r_w: Vector, r_c: Vector, estimate: Pair | None = None) -> Pair | None:
         """(dw, dy), or None if the matrix is singular for practical purposes."""
+        rhs = self._reduced(r_w, r_c)
+        if self._hessian and self._hessian.low_rank:
+            solution = self._solve_with_low_rank(rhs, self._hessian.low_rank)
+        else:
+            guess = np.concatenate((estimate[0][: self.problem.n_x], estimate[1])) if estimate else None
+            solution = self.solver.solve(rhs, guess)
+        return None if solution is None else self._expanded(solution, r_w)
+
+    def estimates(self, *sides: Pair) -> list[Pair] | None:
+        """Like `solve` for one or two right-hand sides, but with no check of the accuracy."""
+        if self._hessian and self._hessian.low_rank:
+            solved = [pair for side in sides if (pair := self.solve(*side))]
+            return solved if len(solved) == len(sides) else None
+        solutions = self.solver.estimates(*(self._reduced(*side) for side in sides))
+        if not all(isfinite(norm_1(solution)) for solution in solutions):
+            return None
+        return [self._expanded(solution, side[0]) for solution, side in zip(solutions, sides, strict=True)]
+
+    def _reduced(self, r_w: Vector, r_c: Vector) -> Vector:
         problem, n_x = self.problem, self.problem.n_x
         if problem.n_slacks:
             r_c = r_c - problem.slacks.transposed_dot(self._slack_inverse * r_w[n_x:])
-        rhs, terms = np.concatenate((r_w[:n_x], r_c)), self._hessian.low_rank if self._hessian else ()
-        solution = self._solve_with_low_rank(rhs, terms) if terms else self.solver.solve(rhs)
-        if solution is None:
-            return None
+        return np.concatenate((r_w[:n_x], r_c))
+
+    def _expanded(self, solution: Vector, r_w: Vector) -> Pair:
+        problem, n_x = self.problem, self.problem.n_x
         dw, dy = solution[:n_x], solution[n_x:]
         if problem.n_slacks:
             dw = np.concatenate((dw, self._slack_inverse * (r_w[n_x:] - problem.slacks.dot(dy))))

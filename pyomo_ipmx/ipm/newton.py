@@ -13,7 +13,7 @@ from .iterate import Iterate, Step
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
-    from .kkt import KktSystem
+    from .kkt import KktSystem, Pair
 
 _NONE = np.zeros(0)
 
@@ -36,17 +36,28 @@ class Newton:
         self.kkt.load(self.problem.hessian(it.point, it.y), it.point.jacobian)
         return self.system.factor(self.problem.bounds.gram_diagonal(it.z / it.point.d), 0.0, mu)
 
-    def step(self, it: Iterate, mu: float, extra: Vector = _NONE, c: Vector | None = None) -> Step | None:
+    def step(
+        self, it: Iterate, mu: float, extra: Vector = _NONE, c: Vector | None = None, estimate: Pair | None = None
+    ) -> Step | None:
         """The step with the last factors, for the target mu + `extra`. `c` replaces the rows' values."""
-        return self._solve(it, mu, extra, it.free_gradient, -(it.point.c if c is None else c), 1.0)
+        solution = self.system.solve(
+            self._force(it, mu, extra, it.free_gradient), -(it.point.c if c is None else c), estimate
+        )
+        return solution and self._completed(it, solution, mu, extra, 1.0)
 
-    def centring(self, it: Iterate, mu: float) -> Step | None:
-        """What the step for mu has more than the step for 0."""
-        return self._solve(it, mu, _NONE, _NONE, np.zeros(self.problem.m), 0.0)
-
-    def _solve(self, it: Iterate, mu: float, extra: Vector, gradient: Vector, r_c: Vector, keep: float) -> Step | None:
-        b, d = self.problem.bounds.matrix, it.point.d
-        if (solution := self.system.solve(barrier_force(b, d, mu, extra, self._damping, gradient), r_c)) is None:
+    def probes(self, it: Iterate, mu: float | None = None) -> list[Step] | None:
+        """Estimates of the step for 0, and of what the step for `mu` has more. They serve only to choose a step."""
+        sides = [(-it.free_gradient, -it.point.c)]
+        if mu is not None:
+            sides.append((self._force(it, mu, _NONE, _NONE), np.zeros(self.problem.m)))
+        if (solutions := self.system.estimates(*sides)) is None:
             return None
-        dd, dz = dual_step(b, solution[0], d, it.z, mu, extra, keep)
+        affine = self._completed(it, solutions[0], 0.0, _NONE, 1.0)
+        return [affine] if mu is None else [affine, self._completed(it, solutions[1], mu, _NONE, 0.0)]
+
+    def _force(self, it: Iterate, mu: float, extra: Vector, gradient: Vector) -> Vector:
+        return barrier_force(self.problem.bounds.matrix, it.point.d, mu, extra, self._damping, gradient)
+
+    def _completed(self, it: Iterate, solution: Pair, mu: float, extra: Vector, keep: float) -> Step:
+        dd, dz = dual_step(self.problem.bounds.matrix, solution[0], it.point.d, it.z, mu, extra, keep)
         return Step(*solution, dz, dd)

@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .._native import Adjacency, Analysis, EliminationTree, Sparsity
+
+if TYPE_CHECKING:
+    from ..arrays import Indices
 
 # Flops per entry of the matrix above which a better order repays the time to look for it.
 _TRY_FILL_SCORE = 300
@@ -27,7 +33,13 @@ def analyse(lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analys
         tree = min(
             tree, EliminationTree(graph, Background(poll).run(lambda: dissection_order(lower))), key=lambda t: t.flops
         )
-    return Analysis(lower, graph, tree, n_primals)
+    return Analysis(lower, graph, tree, n_primals, np.zeros(0, int))
+
+
+def analyse_in_pairs(lower: Sparsity, n_primals: int, partner: Indices) -> Analysis:
+    """Keeps each pair in one front. That makes more fill as a rule, but next to no pivot has to wait."""
+    graph = Adjacency(lower)
+    return Analysis(lower, graph, EliminationTree(graph, graph.paired_order(partner)), n_primals, partner)
 
 
 class AnalysisCache:

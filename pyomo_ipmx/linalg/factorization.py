@@ -4,11 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum
+from math import inf
 from typing import TYPE_CHECKING, Protocol
 
+from .. import _native
+from .analysis import analyse_in_pairs
+
 if TYPE_CHECKING:
-    from .. import _native
+    from .._native import Analysis, Sparsity
     from ..arrays import Vector
+    from ..options import Options
+
+_OVER_BUDGET = 3  # the kernel's outcome
+# Once delays have doubled the work on some part of the tree, the rest tends to follow. Pairs are the cheaper way then,
+# unless they do as much harm by their fill.
+_DELAY_BUDGET, _PAIRED_WORK = 1.0, 2.0
+_SAFE_THRESHOLD = 1e-2
 
 
 class Inertia(Enum):
@@ -32,25 +43,43 @@ class Factorization(Protocol):
     def factor(self, values: Vector, diagonal: Vector) -> Inertia:
         """Factors are usable only if the inertia is correct."""
 
-    def solve(self, rhs: Vector) -> Vector: ...
+    @property
+    def solve(self) -> Callable[[Vector], Vector]: ...
 
     def tighten(self) -> bool:
         """Chooses pivots more carefully from now on, if it can."""
 
 
 class StaticLdl:
-    """LDL' on a fixed order. Pivots move only within their front, or up the tree when none there will do."""
+    """LDL' on a fixed order. Pivots move only within their front, or up the tree when none there will do.
 
-    def __init__(self, kernel: _native.Factorization, n_duals: int, poll: Callable[[], None]) -> None:
-        self._kernel, self._n_duals, self._poll = kernel, n_duals, poll
-        self.solve = kernel.solve
+    Where that proves costly, it changes once to an order that pairs rows with variables.
+    """
+
+    def __init__(
+        self, analysis: Analysis, lower: Sparsity, n_duals: int, options: Options, poll: Callable[[], None]
+    ) -> None:
+        self._lower, self._n_duals, self._threads, self._poll = lower, n_duals, options.threads, poll
+        self._use(analysis, options.pivot_tolerance)
+        if n_duals:
+            self.kernel.delay_budget = _DELAY_BUDGET
+
+    def _use(self, analysis: Analysis, threshold: float) -> None:
+        self.kernel, self._planned_work = _native.Factorization(analysis, self._threads), analysis.work
+        self.kernel.threshold, self.solve = threshold, self.kernel.solve
 
     def factor(self, values: Vector, diagonal: Vector) -> Inertia:
-        outcome = self._kernel.factor(values, diagonal, True, self._poll)
-        return Inertia(outcome) if outcome else Inertia.of(self._kernel.negative, self._n_duals)
+        while (outcome := self.kernel.factor(values, diagonal, True, self._poll)) == _OVER_BUDGET:
+            self.kernel.delay_budget = inf
+            paired = analyse_in_pairs(
+                self._lower, len(diagonal) - self._n_duals, self.kernel.partners(values, diagonal)
+            )
+            if paired.work < _PAIRED_WORK * self._planned_work:
+                self._use(paired, self.kernel.threshold)
+        return Inertia(outcome) if outcome else Inertia.of(self.kernel.negative, self._n_duals)
 
     def tighten(self) -> bool:
-        if self._kernel.threshold >= 1e-2:
+        if self.kernel.threshold >= _SAFE_THRESHOLD:
             return False
-        self._kernel.threshold = min(1e-2, 100 * self._kernel.threshold)
+        self.kernel.threshold = min(_SAFE_THRESHOLD, 100 * self.kernel.threshold)
         return True

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
 
-from .. import _native
 from .factorization import Factorization, Inertia, StaticLdl
 
 if TYPE_CHECKING:
+    from .._native import Sparsity
     from ..arrays import Vector
     from ..options import Options
     from ..report.timing import Timing
@@ -31,7 +31,7 @@ class LinearSolver:
 
     def __init__(
         self,
-        lower: _native.Sparsity,
+        lower: Sparsity,
         n_primals: int,
         options: Options,
         analyses: AnalysisCache,
@@ -39,14 +39,12 @@ class LinearSolver:
         poll: Callable[[], None],
     ) -> None:
         self._lower, self._n_duals = lower, lower.n_rows - n_primals
-        self.nnz = lower.nnz
+        self.nnz, self.factorizations = lower.nnz, 0
         self._options, self._timing, self._poll = options, timing, poll
         self.workspace = Workspace(options, analyses, timing, poll)
         started = perf_counter()
-        self._kernel = _native.Factorization(analyses.get(lower, n_primals, poll), options.threads)
+        self._fast = StaticLdl(analyses.get(lower, n_primals, poll), lower, self._n_duals, options, poll)
         timing.add("ordering and analysis", started)
-        self._kernel.threshold = options.pivot_tolerance
-        self._fast = StaticLdl(self._kernel, self._n_duals, poll)
         self._current: Factorization = self._fast
         self._is_factored = False
 
@@ -64,21 +62,30 @@ class LinearSolver:
         self._matrix = values, diagonal
         if self._options.linear_solver != "feral":
             return self._factor_with(self._fast)
-        self._kernel.equilibrate(values, diagonal)
+        self._fast.kernel.equilibrate(values, diagonal)
         return self._factor_with(self._careful)
 
     def _factor_with(self, factorization: Factorization) -> Inertia:
         started = perf_counter()
         self._current = factorization
+        self.factorizations += 1
         inertia = factorization.factor(*self._matrix)
         self._is_factored = inertia is Inertia.CORRECT
         self._timing.add("factorization" if factorization is self._fast else "pivoted factorization", started)
         return inertia
 
-    def solve(self, rhs: Vector) -> Vector | None:
+    def estimates(self, *sides: Vector) -> Sequence[Vector]:
+        """Unchecked solutions for one or two right-hand sides, in one pass over the factors, which must be usable."""
+        started = perf_counter()
+        is_together = len(sides) == 2 and self._current is self._fast
+        solutions = self._fast.kernel.solve_two(*sides) if is_together else [self._current.solve(rhs) for rhs in sides]
+        self._timing.add("substitution and refinement", started)
+        return solutions
+
+    def solve(self, rhs: Vector, estimate: Vector | None = None) -> Vector | None:
         """None if even careful pivoting leaves the matrix too close to singular."""
         while self._is_factored:
-            x, error = self._refined(rhs)
+            (x, error), estimate = self._refined(rhs, estimate), None
             if error <= self._options.residual_ratio_singular:
                 return x
             if self._current.tighten():
@@ -89,10 +96,10 @@ class LinearSolver:
                 break
         return None
 
-    def _refined(self, rhs: Vector) -> tuple[Vector, float]:
+    def _refined(self, rhs: Vector, estimate: Vector | None) -> tuple[Vector, float]:
         started = perf_counter()
-        solve, residual_of = self._current.solve, self._kernel.residual
-        x = solve(rhs)
+        solve, residual_of = self._current.solve, self._fast.kernel.residual
+        x = solve(rhs) if estimate is None else estimate
         residual, error = residual_of(*self._matrix, rhs, x)
         for _ in range(self._options.max_refinement_steps):
             if error <= self._options.residual_ratio_max:

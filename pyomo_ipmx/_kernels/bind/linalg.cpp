@@ -101,6 +101,14 @@ void bind_sparsity(nb::module_& module) {
 
 struct Adjacency : Pattern {};
 
+Ints checked_partners(const Indices& given, int n) {
+    const int* partner = given.sized(n);
+    for (int i = 0; i < n; ++i)
+        if (partner[i] != -1 && (partner[i] < 0 || partner[i] >= n || partner[i] == i || partner[partner[i]] != i))
+            throw std::invalid_argument("the partners are not pairs");
+    return given.to_vector();
+}
+
 void bind_factorization(nb::module_& module) {
     nb::class_<Adjacency>(module, "Adjacency")
         .def("__init__",
@@ -110,13 +118,17 @@ void bind_factorization(nb::module_& module) {
                          if (lower.index[q] > i) throw std::invalid_argument("the pattern is not a lower triangle");
                  new (self) Adjacency{adjacency_of(lower)};
              })
-        .def("minimum_degree_order", [](const Adjacency& graph, bool by_fill) {
-            Ints order;
-            {
-                const ReleaseGil unlocked(graph.entries());
-                order = minimum_degree_order(graph, by_fill);
-            }
-            return Indices::copy_of(order);
+        .def("minimum_degree_order",
+             [](const Adjacency& graph, bool by_fill) {
+                 Ints order;
+                 {
+                     const ReleaseGil unlocked(graph.entries());
+                     order = minimum_degree_order(graph, by_fill);
+                 }
+                 return Indices::copy_of(order);
+             })
+        .def("paired_order", [](const Adjacency& graph, const Indices& partner) {
+            return Indices::copy_of(paired_order(graph, checked_partners(partner, graph.rows())));
         });
     nb::class_<EliminationTree>(module, "EliminationTree")
         .def("__init__", [](EliminationTree* self, const Adjacency& graph,
@@ -125,11 +137,13 @@ void bind_factorization(nb::module_& module) {
     nb::class_<Analysis>(module, "Analysis")
         .def("__init__",
              [](Analysis* self, const Sparsity& lower, const Adjacency& graph, const EliminationTree& tree,
-                int n_primals) {
+                int n_primals, const Indices& partner) {
+                 const Ints pairs = partner.size() ? checked_partners(partner, graph.rows()) : Ints();
                  const ReleaseGil unlocked(graph.entries());
-                 new (self) Analysis(lower, graph, tree, n_primals);
+                 new (self) Analysis(lower, graph, tree, n_primals, pairs);
              })
         .def_prop_ro("n_fronts", [](const Analysis& analysis) { return analysis.fronts.size(); })
+        .def_ro("work", &Analysis::work)
         .def_ro("flops", &Analysis::flops);
     nb::class_<Factorization>(module, "Factorization")
         .def("__init__", [](Factorization* self, std::shared_ptr<Analysis> analysis,
@@ -138,6 +152,7 @@ void bind_factorization(nb::module_& module) {
         .def_rw("negligible", &Factorization::negligible)
         .def_prop_ro("negative", &Factorization::negative)
         .def_prop_ro("delayed", &Factorization::delayed)
+        .def_rw("delay_budget", &Factorization::delay_budget)
         .def("factor",
              [](Factorization& self, const Vector& values, const Vector& diagonal, bool stop_early, nb::handle poll) {
                  const Analysis& analysis = self.analysis();
@@ -151,24 +166,45 @@ void bind_factorization(nb::module_& module) {
              })
         .def("equilibrate",
              [](Factorization& self, const Vector& values, const Vector& diagonal) {
-                 self.equilibrate(values.sized(self.analysis().matrix.entries()), diagonal.sized(self.analysis().n));
+                 self.equilibration().find(values.sized(self.analysis().matrix.entries()),
+                                           diagonal.sized(self.analysis().n));
              })
         .def("residual",
-             [](const Factorization& self, const Vector& values, const Vector& diagonal, const Vector& rhs,
-                const Vector& x) {
+             [](Factorization& self, const Vector& values, const Vector& diagonal, const Vector& rhs, const Vector& x) {
                  const int n = self.analysis().n;
                  Vector out = Vector::empty(n);
-                 const double error = self.residual(values.sized(self.analysis().matrix.entries()), diagonal.sized(n),
-                                                    rhs.sized(n), x.sized(n), out.data());
+                 const double error =
+                     self.equilibration().residual(values.sized(self.analysis().matrix.entries()), diagonal.sized(n),
+                                                   rhs.sized(n), x.sized(n), out.data());
                  return std::tuple(out, error);
              })
-        .def("solve", [](Factorization& self, const Vector& rhs) {
-            Vector x = Vector::empty(rhs.size());
+        .def("partners",
+             [](Factorization& self, const Vector& values, const Vector& diagonal) {
+                 const Analysis& analysis = self.analysis();
+                 return Indices::copy_of(self.equilibration().partners(values.sized(analysis.matrix.entries()),
+                                                                       diagonal.sized(analysis.n), analysis.n_primals));
+             })
+        .def("solve",
+             [](Factorization& self, const Vector& rhs) {
+                 Vector x = Vector::empty(rhs.size());
+                 const double* given = rhs.sized(self.analysis().n);
+                 double* wanted = x.data();
+                 {
+                     const ReleaseGil unlocked(rhs.size());
+                     self.solve(&given, &wanted, 1);
+                 }
+                 return x;
+             })
+        .def("solve_two", [](Factorization& self, const Vector& first, const Vector& second) {
+            const int n = self.analysis().n;
+            Vector x = Vector::empty(n), y = Vector::empty(n);
+            const double* given[] = {first.sized(n), second.sized(n)};
+            double* wanted[] = {x.data(), y.data()};
             {
-                const ReleaseGil unlocked(rhs.size());
-                self.solve(rhs.sized(self.analysis().n), x.data());
+                const ReleaseGil unlocked(n);
+                self.solve(given, wanted, 2);
             }
-            return x;
+            return std::tuple(x, y);
         });
 }
 

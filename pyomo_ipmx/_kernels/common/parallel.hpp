@@ -1,37 +1,33 @@
-// Fork and join. Callers split their work by thread number alone, so results repeat exactly.
+// A pool of threads for the whole process. Callers cut their work into tasks by its size alone, never by the number
+// of threads, so that results are the same bits for any number.
 #pragma once
-
-#include <exception>
-#include <thread>
-#include <vector>
 
 namespace ipmx {
 
-// Runs work(0) on this thread and work(1) ... work(threads - 1) beside it.
+void run_on_pool(int count, int threads, void (*call)(const void* work, int task, int thread), const void* work);
+
+// Calls work(task, thread) for each task below `count`, which begin in order. The caller is thread 0, and does all
+// of it if the pool is in use.
 template <class Work>
-void run_in_parallel(int threads, const Work& work) {
-    if (threads <= 1) return work(0);
-    std::vector<std::exception_ptr> errors(threads);
-    const auto guarded = [&](int t) {
-        try {
-            work(t);
-        } catch (...) {
-            errors[t] = std::current_exception();
-        }
-    };
-    std::vector<std::thread> others;
-    others.reserve(threads);
-    int started = 1;
-    try {
-        for (; started < threads; ++started) others.emplace_back(guarded, started);
-    } catch (const std::exception&) {
-        // The system has no more threads to give; this one does their share.
+void run_tasks(int count, int threads, const Work& work) {
+    if (threads > 1 && count > 1) {
+        const auto call = [](const void* given, int task, int thread) {
+            (*static_cast<const Work*>(given))(task, thread);
+        };
+        return run_on_pool(count, threads < count ? threads : count, call, &work);
     }
-    guarded(0);
-    for (int t = started; t < threads; ++t) guarded(t);
-    for (auto& thread : others) thread.join();
-    for (auto& error : errors)
-        if (error) std::rethrow_exception(error);
+    for (int task = 0; task < count; ++task) work(task, 0);
+}
+
+// Calls work(first, last) on pieces of [0, size), for a loop whose turns are independent.
+template <class Work>
+void run_pieces(int size, int threads, const Work& work) {
+    constexpr int piece = 8192;
+    if (threads <= 1 || size <= piece) return work(0, size);
+    run_tasks((size - 1) / piece + 1, threads, [&](int task, int) {
+        const int first = task * piece;
+        work(first, size - first < piece ? size : first + piece);
+    });
 }
 
 }  // namespace ipmx

@@ -30,12 +30,6 @@ Ints postorder_ranks(const Ints& parent) {
     return rank;
 }
 
-// Nanoseconds, roughly, to factor a front with p pivots and r further rows and to solve with it twice.
-double front_cost(double p, double r) {
-    const double stored = p * (r + p / 2), products = p * (r * r + r * p + p * p / 3) / 2;
-    return 200 + 2.5 * stored + 0.1 * products + 0.8 * r * r;
-}
-
 }  // namespace
 
 // Liu, "The role of elimination trees in sparse factorization"; the counts are by Gilbert, Ng and Peyton,
@@ -86,16 +80,17 @@ double EliminationTree::flops() const {
     return std::accumulate(count.begin(), count.end(), 0.0, [](double sum, double c) { return sum + c * c; });
 }
 
-Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTree& tree, int primals)
+Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTree& tree, int primals,
+                   const Ints& partner)
     : n(lower.rows()), n_primals(primals), matrix(std::move(lower)), flops(tree.flops()) {
-    form_fronts(tree);
+    form_fronts(tree, partner);
     const Ints position = inverse_of(order);
     find_rows(adjacency, position);
     place_entries(position);
 }
 
 // A child joins its parent while the explicit zeros cost less than a front's overhead and its extend-add.
-void Analysis::form_fronts(const EliminationTree& tree) {
+void Analysis::form_fronts(const EliminationTree& tree, const Ints& partner) {
     Ints keys(n), pivots(n, 1), top(n);
     for (int j = 0; j < n; ++j) keys[j] = tree.parent[j] < 0 ? n : tree.parent[j];
     Reals zeros(n, 0.0);
@@ -109,7 +104,8 @@ void Analysis::form_fronts(const EliminationTree& tree) {
         for (auto child = first; child != last; ++child) {
             const double child_rows = tree.count[*child] - 1, added = pivots[*child] * (pivots[j] + r - child_rows);
             const double total = zeros[j] + zeros[*child] + added;
-            if (added > 0 && total * (1 + r / 100.0) > 40 + 0.3 * child_rows * child_rows) continue;
+            const bool is_partner = !partner.empty() && partner[tree.order[j]] == tree.order[*child];
+            if (!is_partner && added > 0 && total * (1 + r / 100.0) > 40 + 0.3 * child_rows * child_rows) continue;
             pivots[j] += pivots[*child];
             zeros[j] = total;
             top[*child] = j;
@@ -123,7 +119,7 @@ void Analysis::form_fronts(const EliminationTree& tree) {
         front_of[j] = size_of(fronts);
         fronts.push_back({first, pivots[j], tree.parent[j], 0, 0, front_cost(pivots[j], tree.count[j] - 1)});
         next.push_back(first);
-        first += pivots[j];
+        first += pivots[j], work += fronts.back().work;
     }
     keys.clear();
     for (Front& front : fronts) {
@@ -180,15 +176,16 @@ void Analysis::place_entries(const Ints& position) {
     entry_start.assign(fronts.size() + 2, 0);
     for_entries([&](int, int, int col) { ++entry_start[front_at[col] + 2]; });
     std::partial_sum(entry_start.begin(), entry_start.end(), entry_start.begin());
-    entries.resize(matrix.entries()), entry_of.resize(matrix.entries());
-    for_entries([&](int q, int row, int col) { entries[entry_of[q] = entry_start[front_at[col] + 1]++] = {row, col}; });
+    entries.resize(matrix.entries());
+    for_entries([&](int q, int row, int col) { entries[entry_start[front_at[col] + 1]++] = {row, col, q}; });
     entry_start.pop_back();
     for (int f = 0; f < size_of(fronts); ++f) {
         const Front& front = fronts[f];
         for (int q = rows.start[f]; q < rows.start[f + 1]; ++q) place[rows.index[q]] = front.p + q - rows.start[f];
         for (int e = entry_start[f]; e < entry_start[f + 1]; ++e) {
             const int row = entries[e].row;
-            entries[e] = {row < front.first + front.p ? row - front.first : place[row], entries[e].col - front.first};
+            entries[e] = {row < front.first + front.p ? row - front.first : place[row], entries[e].col - front.first,
+                          entries[e].source};
         }
     }
 }

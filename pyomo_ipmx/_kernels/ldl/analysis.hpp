@@ -14,6 +14,12 @@ struct EliminationTree {
     double flops() const;
 };
 
+// Nanoseconds, roughly, to factor a front with p pivots and r further rows and to solve with it twice.
+inline double front_cost(double p, double r) {
+    const double stored = p * (r + p / 2), products = p * (r * r + r * p + p * p / 3) / 2;
+    return 200 + 2.5 * stored + 0.1 * products + 0.8 * r * r;
+}
+
 struct Front {
     int first, p;  // it eliminates positions first to first + p - 1
     int parent;    // or -1
@@ -25,6 +31,7 @@ struct Front {
 // An entry of the matrix, at its place in a front.
 struct Entry {
     int row, col;
+    int source;  // its place in the matrix
 };
 
 struct Analysis {
@@ -33,18 +40,19 @@ struct Analysis {
     Ints order;                 // position -> row of the matrix
     std::vector<Front> fronts;  // in postorder
     Pattern children;
-    Pattern rows;                // of each front, below its pivots; ascending positions
-    Ints in_parent;              // for each of those rows, its place in the parent's front
-    Ints entry_start, entry_of;  // entries are sorted by front; `entry_of` finds one from its place in `matrix`
+    Pattern rows;      // of each front, below its pivots; ascending positions
+    Ints in_parent;    // for each of those rows, its place in the parent's front
+    Ints entry_start;  // entries are sorted by front
     std::vector<Entry> entries;
-    double flops = 0;
+    double flops = 0, work = 0;
 
-    // Rows from n_primals on are the duals of a KKT matrix.
-    Analysis(Pattern matrix, const Pattern& adjacency, const EliminationTree& tree, int n_primals);
+    // Rows from n_primals on are the duals of a KKT matrix. A row shares its front with its `partner`, if any are
+    // given.
+    Analysis(Pattern matrix, const Pattern& adjacency, const EliminationTree& tree, int n_primals, const Ints& partner);
     int n_rows(int f) const { return rows.start[f + 1] - rows.start[f]; }
 
 private:
-    void form_fronts(const EliminationTree& tree);
+    void form_fronts(const EliminationTree& tree, const Ints& partner);
     void find_rows(const Pattern& adjacency, const Ints& position);
     void place_entries(const Ints& position);
 };

@@ -25,6 +25,14 @@ public:
         return data_ = storage_.get() + (64 - misalignment) / sizeof(T);
     }
 
+    // Like `reserve`, but keeps the first `used` items.
+    T* grow(std::size_t size, std::size_t used) {
+        if (size <= size_) return data_;
+        Buffer larger;
+        std::copy_n(data_, used, larger.reserve(2 * size));
+        return (*this = std::move(larger)).data_;
+    }
+
 private:
     std::unique_ptr<T[]> storage_;
     T* data_ = nullptr;

@@ -4,72 +4,82 @@
 #pragma once
 
 #include <atomic>
+#include <cmath>
 #include <functional>
 
-#include "ldl/analysis.hpp"
 #include "ldl/arena.hpp"
-#include "simd/kernels.hpp"
+#include "ldl/equilibration.hpp"
+#include "ldl/factors.hpp"
 
 namespace ipmx {
 
-enum class Outcome { factored, singular, too_many_negative };
+enum class Outcome { factored, singular, too_many_negative, over_budget };
 
 class Factorization {
 public:
     Factorization(std::shared_ptr<const Analysis> analysis, int threads);
 
     double threshold = 1e-8, negligible = 1e-20;
+    // Of `Analysis::work`, the share that delayed columns may add in any one task.
+    double delay_budget = HUGE_VAL;
     // Called now and then from the caller's thread. It may throw to abandon the factorization.
     std::function<void()> poll;
 
     // Factors the matrix `values` + diag(`diagonal`). With `stop_early` it gives up as soon as there
     // must be more negative eigenvalues than duals.
     Outcome factor(const double* values, const double* diagonal, bool stop_early);
-    void solve(const double* rhs, double* x);
-    // Writes rhs - K x and returns its size relative to x and rhs, all in the equilibrated scale.
-    double residual(const double* values, const double* diagonal, const double* rhs, const double* x,
-                    double* out) const;
-    // Finds that scale. `factor` does so itself.
-    void equilibrate(const double* values, const double* diagonal);
+    // For one or two right-hand sides.
+    void solve(const double* const* rhs, double* const* x, int count);
 
     const Analysis& analysis() const { return *analysis_; }
-    bool is_factored() const { return factored_; }
+    Equilibration& equilibration() { return equilibration_; }
     int negative() const;
     long long delayed() const;
 
 private:
-    // Some subtrees, or the top of the tree, with the storage that they need.
-    struct Worker {
-        Ints fronts;
-        std::size_t expected_values = 0, expected_indices = 0;
+    struct alignas(64) Task {
         Arena<double> values;
         Arena<int> indices;
-        Buffer<double> stack[2], w;
+        std::size_t expected_values = 0, expected_indices = 0;
+        Outcome outcome = Outcome::factored;
         int negative = 0;
         long long delayed = 0;
-        double delay_work = 0;
+        double planned_work = 0, added_work = 0, delay_work = 0;
+    };
+    // What one thread works in.
+    struct alignas(64) Bench {
+        Buffer<double> stack[2], w, packed, scale, thin_values;
+        Buffer<int> thin_indices;
+        double unpolled = 0;
+    };
+    // A task on a thread, which may call on `threads` in all.
+    struct Turn {
+        int task, thread, threads;
     };
 
-    void assign_fronts();
-    void plan_storage();
-    void run(Worker& worker, bool is_caller, bool is_top);
-    void factor_front(int f, Worker& worker, int first_packed, int threads, double* work_done);
-    void assemble_panel(int f, Panel& panel);
-    void add_children(int f, const Panel& panel);
-    void update(const Update& update, int first_packed, int threads);
+    void run(Turn turn);
+    Outcome factor_front(int f, Turn turn);
+    Outcome eliminate(int f, Panel& panel, int excess, Turn turn);
+    void assemble_panel(int f, Panel& panel, Bench& bench);
+    void add_children(int f, const Panel& panel, const Bench& bench);
+    void update(const Update& update, Turn turn);
+    double* contribution(int f, const Bench& bench) const;
 
     std::shared_ptr<const Analysis> analysis_;
+    const Schedule schedule_;
     const Kernels& kernels_ = kernels();
-    int threads_;
+    const int threads_;
+    Equilibration equilibration_;
+    Factors factors_;
+    const double *values_ = nullptr, *diagonal_ = nullptr;
     bool factored_ = false, stop_early_ = false;
-    std::atomic<Outcome> outcome_{Outcome::factored};
-    std::vector<Worker> workers_;  // the last one has the top
-    std::vector<Buffer<double>> packed_;
+    std::atomic<int> first_failed_{0};
+    std::vector<Task> tasks_;
+    std::vector<Bench> benches_;
+    Buffer<double> kept_;
     std::vector<Panel> panels_;
-    std::vector<double*> contribution_;
     Ints excess_;  // by subtree: negative pivots less duals
-    Reals scale_, largest_, entry_value_, diagonal_value_, x_;
-    Buffer<double> solve_work_;
+    Reals scale_;  // by position
 };
 
 }  // namespace ipmx

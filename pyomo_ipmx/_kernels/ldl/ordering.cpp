@@ -238,6 +238,30 @@ private:
 
 }  // namespace
 
+// Duff and Pralet, "Strategies for scaling and pivoting for sparse symmetric indefinite problems".
+Ints paired_order(const Pattern& adjacency, const Ints& partner) {
+    const int n = adjacency.rows();
+    Ints node_of(n), leaders, seen(n, -1), order;
+    for (int i = 0; i < n; ++i)
+        if (partner[i] < 0 || partner[i] > i)
+            node_of[i] = size_of(leaders), leaders.push_back(i);
+        else
+            node_of[i] = node_of[partner[i]];
+    Pattern merged;
+    for (int node = 0; node < size_of(leaders); ++node) {
+        seen[node] = node;
+        for (const int i : {leaders[node], partner[leaders[node]]})
+            for (int q = i < 0 ? 0 : adjacency.start[i]; i >= 0 && q < adjacency.start[i + 1]; ++q)
+                if (const int other = node_of[adjacency.index[q]]; seen[other] != node)
+                    seen[other] = node, merged.index.push_back(other);
+        merged.end_row();
+    }
+    for (const int node : MinimumDegree(merged, true).run())
+        for (const int i : {leaders[node], partner[leaders[node]]})
+            if (i >= 0) order.push_back(i);
+    return order;
+}
+
 Ints minimum_degree_order(const Pattern& adjacency, bool by_fill) { return MinimumDegree(adjacency, by_fill).run(); }
 
 }  // namespace ipmx

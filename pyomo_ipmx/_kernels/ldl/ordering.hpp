@@ -11,4 +11,7 @@ Pattern adjacency_of(const Pattern& triangle);
 // The nodes in elimination order. `by_fill` ranks them by estimated fill instead of degree.
 Ints minimum_degree_order(const Pattern& adjacency, bool by_fill);
 
+// The same, but each row is next to its partner, if that is not -1.
+Ints paired_order(const Pattern& adjacency, const Ints& partner);
+
 }  // namespace ipmx

@@ -1,83 +1,102 @@
-// Substitution with the factors, front by front. L's columns hold zeros from the diagonal up to the
+// Substitution with a dense front, for `count` interleaved vectors. L's columns hold zeros from the diagonal up to the
 // previous multiple of 4, so four columns at a time need no special case.
 #pragma once
 
+#include "common/prefetch.hpp"
 #include "simd/kernels.hpp"
 #include "simd/vector.hpp"
 
 namespace ipmx {
 namespace {
 
-// Columns k to k + width - 1 of L, applied to the front's part t of the vector.
-template <int width>
-inline void forward_columns(const Panel& f, int k, double* x, double* t) {
+// Panels lie one after another, but are read four short columns at a time, which the processor does not foresee.
+inline std::ptrdiff_t lookahead(std::ptrdiff_t ld) { return ld < 200 ? 800 : 4 * ld; }
+
+// Columns k to k + width - 1 of L, applied to the front's part t of each vector.
+template <int count, int width>
+inline void forward_columns(const Panel& f, int k, double* t) {
     const std::ptrdiff_t ld = f.ld;
     const double* l = f.a + k * ld;
-    const bool untouched = k == 0;
-    double y[width];
-    for (int q = 0; q < width; ++q) {
-        y[q] = x[f.index[k + q]] + (untouched ? 0.0 : t[k + q]);
-        for (int s = 0; s < q; ++s) y[q] -= l[s * ld + k + q] * y[s];
-        x[f.index[k + q]] = y[q];
-    }
-    for (int i = width == 4 ? k + 4 : k; i < f.ld; i += 4) {
-        Quad v = untouched ? Quad{} : load(t + i);
-        for (int q = 0; q < width; ++q) v = v - load(l + q * ld + i) * y[q];
-        store(t + i, v);
-    }
+    double y[count][4];
+    for (int v = 0; v < count; ++v)
+        for (int q = 0; q < 4; ++q) {
+            y[v][q] = t[v * ld + k + q];
+            for (int s = 0; s < q && s < width; ++s) y[v][q] -= l[s * ld + k + q] * y[v][s];
+            t[v * ld + k + q] = y[v][q];
+        }
+    for (int i = ld < 200 ? 0 : k; i < ld; i += 8)
+        for (int q = 0; q < width; ++q) prefetch(l + q * ld + i, lookahead(ld));
+    for (int i = k + 4; i < f.ld; i += 4)
+        for (int v = 0; v < count; ++v) {
+            Quad sum = load(t + v * ld + i);
+            for (int q = 0; q < width; ++q) sum = sum - load(l + q * ld + i) * y[v][q];
+            store(t + v * ld + i, sum);
+        }
 }
 
-// x <- inverse(L) x
-void forward(const Panel* panels, int count, double* x, double* t) {
-    for (const Panel* f = panels; f != panels + count; ++f) {
-        const int n = f->eliminated;
-        if (n == 0) continue;
-        int k = 0;
-        for (; k + 4 <= n; k += 4) forward_columns<4>(*f, k, x, t);
-        if (n - k == 1) forward_columns<1>(*f, k, x, t);
-        if (n - k == 2) forward_columns<2>(*f, k, x, t);
-        if (n - k == 3) forward_columns<3>(*f, k, x, t);
-        for (int i = n; i < f->size; ++i) x[f->index[i]] += t[i];
-    }
-}
-
-template <int width>
+template <int count, int width>
 inline void backward_columns(const Panel& f, int k, double* t) {
     const std::ptrdiff_t ld = f.ld;
     const double* l = f.a + k * ld;
-    Quad sum[width] = {};
-    for (int i = k + 4; i < f.ld; i += 4) {
-        const Quad v = load(t + i);
-        for (int q = 0; q < width; ++q) sum[q] = sum[q] + load(l + q * ld + i) * v;
+    Quad sum[count][width] = {};
+    for (int i = ld < 200 ? 0 : k; i < ld; i += 8)
+        for (int q = 0; q < width; ++q) prefetch(l + q * ld + i, -lookahead(ld));
+    for (int i = k + 4; i < f.ld; i += 4)
+        for (int v = 0; v < count; ++v)
+            for (int q = 0; q < width; ++q) sum[v][q] = sum[v][q] + load(l + q * ld + i) * load(t + v * ld + i);
+    for (int v = 0; v < count; ++v, t += ld) {
+        double y[4] = {t[k], t[k + 1], t[k + 2], t[k + 3]};
+        for (int q = width - 1; q >= 0; --q) {
+            y[q] -= lane_sum(sum[v][q]);
+            for (int s = 3; s > q; --s) y[q] -= l[q * ld + k + s] * y[s];
+        }
+        store(t + k, Quad{y[0], y[1], y[2], y[3]});
     }
-    double y[4] = {t[k], t[k + 1], t[k + 2], t[k + 3]};
-    for (int q = width - 1; q >= 0; --q) {
-        y[q] -= lane_sum(sum[q]);
-        for (int s = 3; s > q; --s) y[q] -= l[q * ld + k + s] * y[s];
-    }
-    store(t + k, Quad{y[0], y[1], y[2], y[3]});
 }
 
-// x <- inverse(D L') x
-void backward(const Panel* panels, int count, double* x, double* t) {
-    for (const Panel* f = panels + count; f-- != panels;) {
-        const int n = f->eliminated;
-        if (n == 0) continue;
-        store(t + f->ld - 4, Quad{});
-        for (int i = n; i < f->size; ++i) t[i] = x[f->index[i]];
-        double above = 0, coupling = 0, here = x[f->index[0]];
-        for (int k = 0; k < n; ++k) {
-            const double below = k + 1 < n ? x[f->index[k + 1]] : 0.0;
-            t[k] = f->d[2 * k] * here + coupling * above + f->d[2 * k + 1] * below;
-            above = here, here = below, coupling = f->d[2 * k + 1];
-        }
-        int k = n & -4;
-        if (n - k == 1) backward_columns<1>(*f, k, t);
-        if (n - k == 2) backward_columns<2>(*f, k, t);
-        if (n - k == 3) backward_columns<3>(*f, k, t);
-        for (k -= 4; k >= 0; k -= 4) backward_columns<4>(*f, k, t);
-        for (k = 0; k < n; ++k) x[f->index[k]] = t[k];
-    }
+template <int count>
+inline void gather(const Panel& f, const double* x, double* t) {
+    for (int v = 0; v < count; ++v) store(t + (v + 1) * f.ld - 4, Quad{});
+    for (int i = 0; i < f.size; ++i)
+        for (int v = 0; v < count; ++v) t[v * f.ld + i] = x[std::ptrdiff_t{count} * f.index[i] + v];
+}
+
+template <int count>
+inline void scatter(const Panel& f, int size, const double* t, double* x) {
+    for (int i = 0; i < size; ++i)
+        for (int v = 0; v < count; ++v) x[std::ptrdiff_t{count} * f.index[i] + v] = t[v * f.ld + i];
+}
+
+template <int count>
+void forward_front(const Panel& f, double* x, double* t) {
+    const int n = f.eliminated, k = n & -4;
+    gather<count>(f, x, t);
+    for (int j = 0; j < k; j += 4) forward_columns<count, 4>(f, j, t);
+    if (n - k == 1) forward_columns<count, 1>(f, k, t);
+    if (n - k == 2) forward_columns<count, 2>(f, k, t);
+    if (n - k == 3) forward_columns<count, 3>(f, k, t);
+    scatter<count>(f, f.size, t, x);
+}
+
+template <int count>
+void backward_front(const Panel& f, double* x, double* t) {
+    const int n = f.eliminated, k = n & -4;
+    gather<count>(f, x, t);
+    if (n - k == 1) backward_columns<count, 1>(f, k, t);
+    if (n - k == 2) backward_columns<count, 2>(f, k, t);
+    if (n - k == 3) backward_columns<count, 3>(f, k, t);
+    for (int j = k - 4; j >= 0; j -= 4) backward_columns<count, 4>(f, j, t);
+    scatter<count>(f, n, t, x);
+}
+
+// x <- inverse(L) x
+void forward(const Panel& f, double* x, int count, double* t) {
+    count == 1 ? forward_front<1>(f, x, t) : forward_front<2>(f, x, t);
+}
+
+// x <- inverse(L') x
+void backward(const Panel& f, double* x, int count, double* t) {
+    count == 1 ? backward_front<1>(f, x, t) : backward_front<2>(f, x, t);
 }
 
 }  // namespace

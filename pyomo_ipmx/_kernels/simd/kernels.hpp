@@ -77,8 +77,9 @@ struct Kernels {
     void (*small_update)(const Update& update);
     // Does share `part` of `parts`. `packed` needs (rows + 32) * depth entries.
     void (*large_update)(const Update& update, double* packed, int part, int parts);
-    void (*forward)(const Panel* panels, int count, double* x, double* work);
-    void (*backward)(const Panel* panels, int count, double* x, double* work);
+    // x holds `count` interleaved vectors, one or two. `work` needs count * ld entries.
+    void (*forward)(const Panel& panel, double* x, int count, double* work);
+    void (*backward)(const Panel& panel, double* x, int count, double* work);
 };
 
 const Kernels& kernels();

@@ -89,7 +89,7 @@ void GroupRunner::run(const std::vector<Group*>& groups, int stage, const double
     const int parts = work > parallel_work + 8.0 * static_cast<double>(out_size) ? threads : 1;
     if (size_of(workspaces_) < parts) workspaces_.resize(parts);
     const auto run_terms = kernels().run_terms;
-    run_in_parallel(parts, [&](int part) {
+    run_tasks(parts, parts, [&](int part, int) {
         Workspace& space = workspaces_[part];
         if (space.at.size() < n_registers)
             space.at.resize(n_registers), space.values.resize(n_registers * block_size + lanes);

@@ -114,36 +114,37 @@ class AdaptiveRule(MonotoneRule):
     def direction(self, it: Iterate, newton: Newton) -> Step | None:
         if not self._is_free:
             return super().direction(it, newton)
-        oracle, mean = self._options.mu_oracle, it.average_complementarity
-        if oracle == "average":
-            self.mu = self._clipped(_AVERAGE_SIGMA * mean)
+        if self._options.mu_oracle == "average":
+            self.mu = self._clipped(_AVERAGE_SIGMA * it.average_complementarity)
             return newton.step(it, self.mu)
-        if (affine := newton.step(it, 0.0)) is None:
+        least = self._least_sigma(it.average_complementarity, not newton.system.is_nonconvex)
+        before = newton.kkt.solver.factorizations
+        step = self._chosen_step(it, newton, least)
+        # If the factors proved too inaccurate, so were the probes.
+        return self._chosen_step(it, newton, least) if step and newton.kkt.solver.factorizations > before else step
+
+    def _chosen_step(self, it: Iterate, newton: Newton, least: float) -> Step | None:
+        mean, is_probing = it.average_complementarity, self._options.mu_oracle == "probing"
+        if (probes := newton.probes(it, None if is_probing else mean)) is None:
             return None
-        is_convex = not newton.system.is_nonconvex
-        least = self._least_sigma(mean, is_convex)
-        centring = None
-        if oracle == "probing":
+        affine, centring = probes[0], probes[-1]
+        if is_probing:
             sigma = max(probing_sigma(it, affine), least)
-        elif centring := newton.centring(it, mean):
+        else:
             low, high = max(least, self._smallest / mean), min(_SIGMA_RANGE[1], self._largest / mean)
             sigma = best_sigma(quality_function(it, affine, centring, self.tau), low, high)
-        else:
-            return None
         self.mu = self._clipped(sigma * mean)
         sigma = self.mu / mean
-        if self._options.corrector_type == "affine" and is_convex:
+        if self._options.corrector_type == "affine" and not newton.system.is_nonconvex:
             plain = (
-                centring
-                and blended_step(it.point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz, sigma, self.tau)[:2]
+                None
+                if is_probing
+                else blended_step(it.point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz, sigma, self.tau)[:2]
             )
             if corrected := self._corrected(it, affine, plain, newton):
                 return corrected
-        return (
-            Step(*(a + sigma * b for a, b in zip(affine, centring, strict=True)))
-            if centring
-            else newton.step(it, self.mu)
-        )
+        blend = None if is_probing else (affine.dw + sigma * centring.dw, affine.dy + sigma * centring.dy)
+        return newton.step(it, self.mu, estimate=blend)
 
     def _least_sigma(self, mean: float, is_convex: bool) -> float:
         """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,

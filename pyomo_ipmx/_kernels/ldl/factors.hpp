@@ -1,0 +1,62 @@
+// L and D, laid out for substitution.
+//
+// A thin front has too few entries to repay the loops around them. So its entries of L join one flat list, which is
+// run through without a branch. Only large fronts stay dense.
+#pragma once
+
+#include "ldl/arena.hpp"
+#include "ldl/schedule.hpp"
+#include "simd/kernels.hpp"
+
+namespace ipmx {
+
+class Factors {
+public:
+    Factors(const Analysis& analysis, const Schedule& schedule, int threads);
+
+    static bool is_thin(int size) { return size <= 24; }
+
+    void clear(int task);
+    // Fronts come in the task's order. A thin panel is copied; any other must stay where it is.
+    void add(int task, const Panel& panel);
+    // x = S inverse(L D L') S rhs for one or two vectors. The scale S is by position.
+    void solve(const double* scale, const double* const* rhs, double* const* x, int count);
+
+private:
+    struct Link {
+        double value;
+        int row, col;
+    };
+    struct Pair {
+        double d11, d21, d22;
+        int first, second;
+    };
+    // A dense panel, and how many links come before it.
+    struct Dense {
+        const Panel* panel;
+        std::size_t links;
+    };
+    struct alignas(64) Part {
+        Buffer<Link> links;
+        std::size_t n_links = 0;
+        std::vector<Dense> dense;
+        std::vector<Pair> pairs;
+    };
+
+    template <int width>
+    void forward(int task, double* work);
+    template <int width>
+    void backward(int task, double* work);
+    template <int width>
+    void solve(const double* scale, const double* const* rhs, double* const* x);
+
+    const Analysis& analysis_;
+    const Schedule& schedule_;
+    const int threads_;
+    std::vector<Part> parts_;  // by task
+    Reals inverse_;            // of the 1x1 pivots, by position; 1 elsewhere
+    Buffer<double> x_;         // by position, then by slot; two vectors are interleaved
+    std::vector<Buffer<double>> work_;
+};
+
+}  // namespace ipmx
