@@ -27,7 +27,7 @@ if(IPMX_FUZZER)
 endif()
 
 file(GLOB CORE_SOURCES CONFIGURE_DEPENDS ${KERNELS}/common/*.cpp ${KERNELS}/nl/*.cpp ${KERNELS}/tape/*.cpp ${KERNELS}/ldl/*.cpp
-     ${KERNELS}/units/*.cpp)
+     ${KERNELS}/units/*.cpp ${KERNELS}/presolve/*.cpp)
 add_library(core STATIC ${CORE_SOURCES} ${KERNELS}/simd/dispatch.cpp)
 target_link_libraries(core PUBLIC settings Threads::Threads)
 

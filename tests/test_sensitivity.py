@@ -61,7 +61,7 @@ def with_parameter(objective, **rows):
     [
         (with_parameter(lambda m: (m.x - m.p) ** 2 + m.y**2, edge=lambda m: m.x >= 0), "zero multiplier: edge"),
         (
-            with_parameter(lambda m: m.x + m.y**2, one=lambda m: m.x >= m.p, two=lambda m: 2 * m.x >= 0),
+            with_parameter(lambda m: m.x + m.y**2, one=lambda m: m.x >= m.p, two=lambda m: 2 * m.x + m.x**3 >= 0),
             "linearly dependent",
         ),
         (with_parameter(lambda m: (m.x + m.y - m.p) ** 2), "not unique"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ..ipm.limits import Interrupted
 from ..result import Diagnosis
 from ..status import Status
-from .conflict import explain_infeasible
+from .conflict import explain_chain, explain_infeasible
 from .numerics import explain_bad_scaling, explain_dependent_rows, explain_unbounded
 from .operations import explain_kink, explain_undefined
 
@@ -28,6 +28,8 @@ def diagnose(model: Model, ending: Ending, session: Session) -> Diagnosis | None
 
 def _cause(model: Model, ending: Ending, session: Session) -> Diagnosis | None:
     status, x = ending.status, ending.solution.x
+    if ending.chain:
+        return explain_chain(model, ending.chain, x, session)
     if status is Status.INFEASIBLE:
         return explain_infeasible(model, ending.solution, session)
     if status is Status.UNBOUNDED:

@@ -7,13 +7,17 @@ still conflict. For a nonconvex model all of this holds only near the point foun
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..driver.feasibility import least_violation
 from ..ipm.limits import Interrupted
+from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors, Model, Solution, cold_start
+from ..problem.presolve import reduced, smallest
 from ..problem.reduction import Reduction
 from ..problem.units import units_of
 from ..report.text import listing
@@ -25,6 +29,7 @@ from ..verdict.terms import Terms
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..driver.session import Session
+    from ..verdict.intervals import Chain
 
 ROW, LOWER, UPPER = "row", "lower bound", "upper bound"
 Member = tuple[str, int]
@@ -73,21 +78,31 @@ class _Search:
         c_lower, c_upper = np.where(is_kept, model.c_lower, -np.inf), np.where(is_kept, model.c_upper, np.inf)
         part = model.replace(x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper)
         factors = self.units.factors
+        if feasibility(Terms(part, self.units, x)).value <= USUAL_LIMIT:
+            return None
         for _ in range(_RESTARTS):
-            if feasibility(Terms(part, self.units, x)).value <= USUAL_LIMIT:
-                return None
-            reduction = Reduction(part.replace(start=cold_start(x, model.m)))
-            found = reduction.model.m and least_violation(
-                reduction.model, factors and reduction.factors(factors), self._session
-            )
-            if not found:
+            if (solution := self._least_violation(part.replace(start=cold_start(x, model.m)), factors)) is None:
                 break
-            solution = reduction.restore(found, 0.0)
             if conflict := self.proven(part, solution):
                 return conflict
             terms = Terms(part, self.units, x := solution.x)
+            if feasibility(terms).value <= USUAL_LIMIT:
+                return None
             factors = Factors(1.0, 1 / terms.sizes, 1 / terms.row_sizes)
         raise _UndecidedError
+
+    def _least_violation(self, model: Model, factors: Factors | None) -> Solution | None:
+        if isinstance(model.functions, CompiledFunctions):
+            reduction = smallest(model, reduced(model, model.functions, self.units))
+        else:
+            reduction = Reduction(model)
+        smaller = reduction.model
+        found = (
+            least_violation(smaller, factors and reduction.factors(factors), self._session)
+            if smaller.m
+            else smaller.start._replace(x=np.clip(smaller.start.x, smaller.x_lower, smaller.x_upper))
+        )
+        return found and reduction.restore(found, 0.0)
 
 
 def _participants(terms: Terms, y: Vector) -> list[Member]:
@@ -104,8 +119,12 @@ def _participants(terms: Terms, y: Vector) -> list[Member]:
 
 def explain_infeasible(model: Model, solution: Solution, session: Session) -> Diagnosis | None:
     search = _Search(model, session)
-    if (conflict := search.proven(model, solution)) is None:
-        return None
+    conflict = search.proven(model, solution)
+    return conflict and _described(*_filtered(conflict, search))
+
+
+def _filtered(conflict: _Conflict, search: _Search) -> tuple[_Conflict, bool]:
+    """And whether what is left is irreducible."""
     needed: set[Member] = set()
     dropped: set[Member] = set()
     is_irreducible = True
@@ -116,16 +135,41 @@ def explain_infeasible(model: Model, solution: Solution, session: Session) -> Di
         without = dropped if member[0] == ROW else dropped | {member}
         try:
             if len(conflict.members) > _MOST_MEMBERS and needed:
-                return _described(conflict, False)
+                return conflict, False
             if smaller := search.conflict_among(rows, without, conflict.terms.x):
                 conflict, dropped = smaller, without
                 continue
         except _UndecidedError:
             is_irreducible = False
         except Interrupted:
-            return _described(conflict, False)
+            return conflict, False
         needed.add(member)
-    return _described(conflict, is_irreducible)
+    return conflict, is_irreducible
+
+
+def explain_chain(model: Model, chain: Chain, x: Vector, session: Session) -> Diagnosis:
+    """A point of least violation adds figures, and may show that less is needed. But it speaks only for its
+    neighbourhood, so it drops no nonlinear row from a proof that holds everywhere.
+    """
+    search = _Search(model, session)
+    with suppress(_UndecidedError, Interrupted):
+        if conflict := search.conflict_among(chain.rows, set(), x):
+            conflict, is_irreducible = _filtered(conflict, search)
+            rows = [i for kind, i in conflict.members if kind == ROW]
+            if len(rows) == len(chain.rows) or not model.row_degrees[rows].any():
+                return _described(conflict, is_irreducible)
+    misses = Terms(model, search.units, x).misses
+    findings = [Finding(ROW, model.names.row(i), i, float(misses[i])) for i in chain.rows]
+    bounds = [(LOWER, j) for j in chain.lower_bounds] + [(UPPER, j) for j in chain.upper_bounds]
+    return _worded(findings + _bounds_among(model, bounds), lambda finding: finding.name, False)
+
+
+def _bounds_among(model: Model, members: list[Member]) -> list[Finding]:
+    return [
+        Finding(kind, model.names.variable(j), j, float((model.x_lower if kind == LOWER else model.x_upper)[j]))
+        for kind, j in sorted(members)
+        if kind != ROW
+    ]
 
 
 def _described(conflict: _Conflict, is_irreducible: bool) -> Diagnosis:
@@ -134,15 +178,17 @@ def _described(conflict: _Conflict, is_irreducible: bool) -> Diagnosis:
     miss = np.where(shares > USUAL_LIMIT, terms.misses, 0.0)
     rows = sorted((i for kind, i in conflict.members if kind == ROW), key=lambda i: (-miss[i], i))
     findings = [Finding(ROW, model.names.row(i), i, float(miss[i])) for i in rows]
-    findings += [
-        Finding(kind, model.names.variable(j), j, float((model.x_lower if kind == LOWER else model.x_upper)[j]))
-        for kind, j in sorted(conflict.members)
-        if kind != ROW
-    ]
+    return _worded(
+        findings + _bounds_among(model, conflict.members),
+        lambda row: f"{row.name} ({f'violated by {row.value:.3g}' if row.value else 'tight'})",
+        is_irreducible,
+    )
 
+
+def _worded(findings: list[Finding], of_row: Callable[[Finding], str], is_irreducible: bool) -> Diagnosis:
     def phrase(finding: Finding) -> str:
         if finding.kind == ROW:
-            return f"{finding.name} ({f'violated by {finding.value:.3g}' if finding.value else 'tight'})"
+            return of_row(finding)
         return f"{finding.name} {'>=' if finding.kind == LOWER else '<='} {finding.value:.10g}"
 
     if len(findings) == 1:

@@ -10,17 +10,20 @@ import numpy as np
 from .._native import norm_inf, range_violation
 from ..ipm.iterate import Move
 from ..problem.model import Solution
+from ..problem.reduction import constant_rows
 from ..problem.screening import contradiction
 from ..problem.standard_form import Halted
 from ..problem.transforms import Pipeline
 from ..result import Diagnosis, Evidence, Result
 from ..status import Status
 from ..verdict.ending import Ending
+from .presolving import reduce_or_refute
 from .session import History, calling
 from .smooth import solve_smooth
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..options import Options
     from ..problem.model import Model
     from .session import Callback, Session
 
@@ -29,7 +32,7 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
     pipeline = Pipeline(model, session.options)
     observers = [calling(callback, session.limits, pipeline.full_x)] if callback else []
     session = session._replace(history=History(session.log, model.sense, *observers))
-    ending, diagnosis = _screened(pipeline, session) or _attempted(pipeline, session)
+    ending, diagnosis = _screened(pipeline.smooth, session.options) or _attempted(pipeline, session)
     objective_factor = 0.0 if ending.status is Status.INFEASIBLE else 1.0
     if diagnosis is None and not ending.status.solved:
         from ..diagnosis import diagnose
@@ -55,19 +58,20 @@ def _at(status: Status, x: Vector, model: Model) -> Ending:
     )
 
 
-def _screened(pipeline: Pipeline, session: Session) -> tuple[Ending, Diagnosis | None] | None:
+def _screened(smooth: Model, options: Options) -> tuple[Ending, Diagnosis | None] | None:
     """The ending of a model whose fate is plain before any iteration."""
-    smooth, model, constant_rows = pipeline.smooth, pipeline.model, pipeline.reduction.constant_rows
-    x = np.minimum(np.maximum(smooth.start.x, smooth.x_lower), smooth.x_upper)
-    if len(constant_rows) and not np.isfinite(smooth.functions.values(x)[1][constant_rows]).all():
-        return _at(Status.EVALUATION_ERROR, model.start.x, model), None
-    if diagnosis := contradiction(smooth, constant_rows, x, session.options):
+    x, constant = np.minimum(np.maximum(smooth.start.x, smooth.x_lower), smooth.x_upper), constant_rows(smooth)
+    if len(constant) and not np.isfinite(smooth.functions.values(x)[1][constant]).all():
+        return _at(Status.EVALUATION_ERROR, x, smooth), None
+    if diagnosis := contradiction(smooth, constant, x, options):
         evidence = Evidence("Confirmed from the model's data alone.", {}, diagnosis.findings)
-        return _at(Status.INFEASIBLE, model.start.x, model)._replace(evidence=evidence), diagnosis
+        return _at(Status.INFEASIBLE, x, smooth)._replace(evidence=evidence), diagnosis
     return None
 
 
 def _attempted(pipeline: Pipeline, session: Session) -> tuple[Ending, Diagnosis | None]:
+    if refuted := reduce_or_refute(pipeline, session):
+        return refuted, None
     try:
         if pipeline.original.complementarity:
             from .complementarity import solve_with_penalties

@@ -10,7 +10,6 @@ import numpy as np
 from ..ipm.limits import Interrupted
 from ..problem.model import cold_start
 from ..problem.scaling import base_factors
-from ..problem.units import units_of
 from ..report.scaling import scaling_note
 from ..result import Diagnosis
 from ..status import Status
@@ -33,17 +32,18 @@ def solve_smooth(pipeline: Pipeline, session: Session, start: Solution | None = 
     options, model = session.options, pipeline.model
     if start:
         model = model.replace(start=start)
-    units = units_of(pipeline.smooth)
-    factors = base_factors(pipeline.smooth, units, options)
+    factors = base_factors(pipeline.smooth, pipeline.units, options)
     if factors and factors is not pipeline.smooth.user_scaling and not session.history.rows:
         session.log.note(scaling_note(pipeline.smooth, factors))
     plan = Plan(model, options, factors and pipeline.factors(factors), options.method, reason)
 
-    referee = Referee(pipeline, units, options, session.workspace, cache(lambda: _search(model, plan.units, session)))
+    referee = Referee(pipeline, options, session.workspace, cache(lambda: _search(model, plan.units, session)))
     if model.n == 0:
         f = model.functions.values(model.start.x)[0]
         status = Status.OPTIMAL if np.isfinite(f) else Status.EVALUATION_ERROR
-        return Ending(status, model.start, f, 0.0)
+        ending = Ending(status, model.start._replace(y=np.zeros(model.m)), f, 0.0)
+        # If the user has fixed every variable, the rows have been screened, and there is nothing else to confirm.
+        return referee.rule(ending)[0] if (pipeline.smooth.x_lower < pipeline.smooth.x_upper).any() else ending
     ending = _solved(plan, session, referee)
     if ending.status is Status.EVALUATION_ERROR:
         from .domain import defined_start

@@ -28,7 +28,7 @@ def analyse(lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analys
         tree = min(tree, EliminationTree(graph, graph.minimum_degree_order(False)), key=lambda t: t.flops)
     if tree.flops > _TRY_DISSECTION * size and not is_dense:
         from .background import Background
-        from .pivoting import dissection_order
+        from .dissection import dissection_order
 
         tree = min(
             tree, EliminationTree(graph, Background(poll).run(lambda: dissection_order(lower))), key=lambda t: t.flops

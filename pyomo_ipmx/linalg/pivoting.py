@@ -1,4 +1,4 @@
-"""What we take from `feral-solver`: a factorization with full pivoting, and nested dissection."""
+"""A factorization with full pivoting, from `feral-solver`."""
 
 from __future__ import annotations
 
@@ -9,41 +9,22 @@ from typing import TYPE_CHECKING
 import feral
 import numpy as np
 
-from .._native import Sparsity
 from .background import Background
+from .dissection import ColumnForm
 from .factorization import Inertia
 
 if TYPE_CHECKING:
-    from ..arrays import Indices, Vector
+    from .._native import Sparsity
+    from ..arrays import Vector
 
 _THREAD = threading.local()
-
-
-class _ColumnForm:
-    """A lower triangle by rows plus a diagonal, as the single matrix by columns that feral takes."""
-
-    def __init__(self, lower: Sparsity) -> None:
-        n, diagonal = lower.n_rows, np.arange(lower.n_rows)
-        columns, self._position = Sparsity.from_entries(
-            n, n, np.append(lower.cols(), diagonal), np.append(lower.rows(), diagonal)
-        )
-        self.matrix = feral.CscMatrix(
-            n, columns.starts().astype(np.int64), columns.cols().astype(np.int64), np.ones(columns.nnz)
-        )
-
-    def fill(self, values: Vector, diagonal: Vector) -> None:
-        self.matrix.set_values(np.bincount(self._position, np.append(values, diagonal)))
-
-
-def dissection_order(lower: Sparsity) -> Indices:
-    return np.asarray(feral.analyze(_ColumnForm(lower).matrix, ordering="metis").perm)
 
 
 class PivotingLdl:
     """feral's solver must live and die on one thread, so it belongs to the one that `background` runs."""
 
     def __init__(self, lower: Sparsity, n_duals: int, poll: Callable[[], None]) -> None:
-        self._form, self._n_duals = _ColumnForm(lower), n_duals
+        self._form, self._n_duals = ColumnForm(lower), n_duals
         self._background = Background(poll)
 
     def factor(self, values: Vector, diagonal: Vector) -> Inertia:

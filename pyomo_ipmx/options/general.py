@@ -13,6 +13,11 @@ class Method:
         "The algorithm: see [choosing a method](methods.md).",
     )
     second_order_check = Switch(True, "Test a solution for negative curvature, and go on downhill if it has any.")
+    presolve = Switch(
+        True,
+        "[Reduce the model](presolve.md) first, and look for a quick proof of infeasibility. "
+        "Left unset, a named `method` gets the model as written.",
+    )
     reformulate_kinks = Switch(True, "Rewrite abs, max and min as smooth rows wherever that is exact.")
     threads = Integer(
         1, "Threads for evaluation and factorization. Results repeat exactly for a given number.", least=1, most=256

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import Sparsity
-from .model import Factors, Model, Solution
+from .model import Factors, Functions, Model, Solution
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
@@ -23,36 +23,48 @@ def submatrix(pattern: Sparsity, keep_row: Mask, keep_col: Mask) -> tuple[Sparsi
     return Sparsity(starts, (np.cumsum(keep_col) - 1)[cols[kept]], int(keep_col.sum())), kept
 
 
+def constant_rows(model: Model) -> Indices:
+    pattern = model.functions.jacobian_pattern
+    return np.flatnonzero(pattern.dot(np.ones(pattern.nnz), (model.x_lower < model.x_upper).astype(float)) == 0)
+
+
+def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indices) -> Model:
+    """With only these variables and rows, which are those of `functions`."""
+    start, names = model.start, model.names
+    return model.replace(
+        functions=functions,
+        start=Solution(start.x[variables], start.y[rows], start.z_lower[variables], start.z_upper[variables]),
+        x_lower=model.x_lower[variables],
+        x_upper=model.x_upper[variables],
+        c_lower=model.c_lower[rows],
+        c_upper=model.c_upper[rows],
+        row_degrees=model.row_degrees[rows],
+        names=names._replace(
+            variable=lambda j: names.variable(int(variables[j])), row=lambda i: names.row(int(rows[i]))
+        ),
+        user_scaling=None,
+    )
+
+
 class Reduction:
     """`model` is the original without its fixed variables, free rows and constant rows."""
+
+    variables: Indices
+    rows: Indices
 
     def __init__(self, original: Model) -> None:
         self.original = self.model = original
         self._is_free = original.x_lower < original.x_upper
         pattern = original.functions.jacobian_pattern
-        has_variable = pattern.dot(np.ones(pattern.nnz), self._is_free.astype(float)) > 0
-        is_kept = has_variable & (np.isfinite(original.c_lower) | np.isfinite(original.c_upper))
+        is_kept = np.isfinite(original.c_lower) | np.isfinite(original.c_upper)
+        is_kept[constant_rows(original)] = False
         self.variables = variables = np.flatnonzero(self._is_free)
         self.rows = rows = np.flatnonzero(is_kept)
-        self.constant_rows = np.flatnonzero(~has_variable)
         if len(variables) == original.n and len(rows) == original.m:
             return
 
         self.jacobian_pattern, self._jacobian_entries = submatrix(pattern, is_kept, self._is_free)
-        start, names = original.start, original.names
-        self.model = original.replace(
-            functions=self,
-            start=Solution(start.x[variables], start.y[rows], start.z_lower[variables], start.z_upper[variables]),
-            x_lower=original.x_lower[variables],
-            x_upper=original.x_upper[variables],
-            c_lower=original.c_lower[rows],
-            c_upper=original.c_upper[rows],
-            row_degrees=original.row_degrees[rows],
-            names=names._replace(
-                variable=lambda j: names.variable(int(variables[j])), row=lambda i: names.row(int(rows[i]))
-            ),
-            user_scaling=None,
-        )
+        self.model = narrowed(original, self, variables, rows)
 
     @cached_property
     def _hessian(self) -> tuple[Sparsity, Indices]:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from .._native import OPS
 from .compiled import CompiledFunctions
-from .reduction import Reduction
+from .units import units_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
     from .model import Factors, Model, Solution
+    from .reduction import Reduction
     from .reformulation import Reformulation
+    from .units import Units
 
 _KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
 
@@ -42,10 +45,16 @@ class Pipeline:
         self.original, self.reformulation = original, _reformulation(original, options)
         self._transforms: list[Transform] = [self.reformulation] if self.reformulation else []
         self._first_reducing = len(self._transforms)
-        self.smooth = self._transforms[-1].model if self._transforms else original
-        self.reduction = Reduction(self.smooth)
-        self._transforms.append(self.reduction)
-        self.model = self._transforms[-1].model
+        self.model = self.smooth = self._transforms[-1].model if self._transforms else original
+
+    @cached_property
+    def units(self) -> Units:
+        return units_of(self.smooth)
+
+    def reduce(self, reduction: Reduction) -> None:
+        """Of the smooth model, in place of any earlier one."""
+        self.reduction, self.model = reduction, reduction.model
+        self._transforms[self._first_reducing :] = [reduction]
 
     def _back_to(self, is_smooth: bool) -> list[Transform]:
         return self._transforms[self._first_reducing if is_smooth else 0 :][::-1]

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ..problem.model import Solution
     from ..result import Diagnosis, Errors, Evidence
     from ..status import Status
+    from .intervals import Chain
     from .second_order import SecondOrder
 
 
@@ -26,4 +27,5 @@ class Ending(NamedTuple):
     first_feasible: Vector | None = None
     second_order: SecondOrder | None = None  # until the referee has ruled
     evidence: Evidence | None = None  # for a confirmed status
+    chain: Chain | None = None  # in the smooth model, if intervals have proven infeasibility
     objection: Diagnosis | None = None  # to the status that was proposed

@@ -8,12 +8,15 @@ import numpy as np
 
 from .._native import dot, norm_1, norm_inf
 from ..arrays import EPSILON
+from ..options.general import Stopping
 from .terms import FLOOR, Terms
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
 
-USUAL_LIMIT = 1e-6  # on a relative error, at the default `tol`
+# A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
+_ALLOWANCE = 100.0
+USUAL_LIMIT = _ALLOWANCE * Stopping.tol
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
 _UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search
@@ -30,6 +33,11 @@ class Error(NamedTuple):
     value: float
     kind: str
     position: int
+
+
+def error_limit(options: Stopping) -> float:
+    """A tolerance that the user tightens is the method's business. One that is loosened must not be overruled."""
+    return max(_ALLOWANCE * options.tol, USUAL_LIMIT)
 
 
 def _largest(test: str, kind: str, errors: Vector) -> Error:

@@ -15,7 +15,7 @@ from ..problem.units import units_of
 from ..status import Status
 from . import wording
 from .ending import Ending
-from .optimality import Balance, Error, feasibility, gain, variation
+from .optimality import Balance, Error, error_limit, feasibility, gain, variation
 from .terms import FLOOR, Terms
 
 if TYPE_CHECKING:
@@ -24,10 +24,7 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..problem.model import Solution
     from ..problem.transforms import Pipeline
-    from ..problem.units import Units
 
-# A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
-_ALLOWANCE = 100.0
 _ACCEPTABLE_ALLOWANCE = 1 / FLOOR  # so that where all terms vanish, `acceptable_tol` of the data's size is the most
 # Beside the limit, the relative change in x that may explain a force: usually the ninth digit, one beyond what the
 # objective's values can resolve.
@@ -101,17 +98,15 @@ class Referee:
     def __init__(
         self,
         pipeline: Pipeline,
-        units: Units,
         options: Options,
         workspace: Workspace,
         find_feasible: Callable[[], Solution | None],
     ) -> None:
-        self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, units, options
+        self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, pipeline.units, options
         self._workspace, self._find_feasible = workspace, find_feasible
         self._last: _FirstOrder | None = None
         self._uses_hessian = options.hessian_approximation == "exact"
-        # A tolerance that the user tightens is the method's business. One that is loosened must not be overruled.
-        self._limit = _ALLOWANCE * max(options.tol, type(options).tol)
+        self._limit = error_limit(options)
         acceptable_tol = max(options.acceptable_tol, type(options).acceptable_tol)
         self._acceptable_limit = max(_ACCEPTABLE_ALLOWANCE * acceptable_tol, self._limit)
         self._has_usual_tolerances = (

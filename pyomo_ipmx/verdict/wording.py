@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..problem.model import Model
     from .farkas import Proof
+    from .intervals import Chain
     from .optimality import Error
     from .ray import Ray
     from .terms import Terms
@@ -58,6 +59,12 @@ def of_infeasibility(terms: Terms, proof: Proof) -> Evidence:
     listed = listing(rows, lambda row: f"{row.value:.3g} * {row.name}", 6)
     text = f"Confirmed: no variable can mend this sum of rows {scope}: {listed}."
     return Evidence(text, {"violation": proof.violation, "cancellation": proof.mendable.value}, rows)
+
+
+def of_chain(model: Model, chain: Chain) -> Evidence:
+    rows = tuple(Finding("row", model.names.row(i), i, 1.0) for i in chain.rows)
+    listed = listing(rows, lambda row: row.name, 6)
+    return Evidence(f"Confirmed: interval arithmetic on these rows, in turn, leaves no point: {listed}.", {}, rows)
 
 
 def of_unboundedness(foot: Terms, ray: Ray, error: Error) -> Evidence:

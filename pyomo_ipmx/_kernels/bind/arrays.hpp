@@ -101,6 +101,7 @@ void bind_walker(nb::module_& module);
 void bind_model(nb::module_& module);
 void bind_linalg(nb::module_& module);
 void bind_vectors(nb::module_& module);
+void bind_presolve(nb::module_& module);
 void bind_units(nb::module_& module);
 
 }  // namespace ipmx

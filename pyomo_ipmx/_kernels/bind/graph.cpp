@@ -124,6 +124,7 @@ void bind_graph(nb::module_& module) {
              })
         .def_ro("n_variables", &Graph::n_variables)
         .def_ro("n_parameters", &Graph::n_parameters)
+        .def_prop_ro("size", [](const Graph& graph) { return graph.nodes.size() + graph.linear_index.size(); })
         .def_prop_ro("strings",
                      [](const Graph& graph) {
                          nb::list out;

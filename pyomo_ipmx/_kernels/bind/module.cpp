@@ -13,4 +13,5 @@ NB_MODULE(_native, module) {
     ipmx::bind_graph(module);
     ipmx::bind_walker(module);
     ipmx::bind_model(module);
+    ipmx::bind_presolve(module);
 }

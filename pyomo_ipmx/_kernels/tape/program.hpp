@@ -19,7 +19,9 @@ struct Program {
     int n_saved = 0;
     Ints gradient_slots;                             // one per output of the gradient stage
     std::vector<std::pair<int, int>> hessian_slots;  // one per output of the Hessian stage
-    bool constant_hessian = false;
+    bool constant_hessian = false, is_smooth = true;
+
+    bool is_affine() const { return is_smooth && constant_hessian && hessian_slots.empty(); }
 };
 
 Program compile(const Shape& shape);

@@ -13,7 +13,11 @@ Tape::Tape(const Graph& graph, int objective, double objective_weight)
     n_intermediates_ = terms.n_intermediates;
     const Ints level = dependency_levels(terms);
     owners_by_level_ = bucket(level[m] + 1, level);
-    for (const Shape& shape : terms.shapes) programs_.push_back(compile(shape));
+    for (const Shape& shape : terms.shapes)
+        programs_.emplace_back(compile(shape)).is_smooth =
+            shape.n_slots == 0 || std::none_of(shape.tokens.begin(), shape.tokens.end(), [](Token token) {
+                return (token.op >= Op::Not && token.op <= Op::Ceil) || (token.op >= Op::Min && token.op <= Op::If);
+            });
     find_degrees(terms);
     build_groups(terms, level);
     build_linear_part(terms);
@@ -40,13 +44,9 @@ void Tape::find_degrees(const Terms& terms) {
     for (std::size_t s = 0; s < terms.shapes.size(); ++s) {
         const Shape& shape = terms.shapes[s];
         const Program& program = programs_[s];
-        const bool kinked = std::any_of(shape.tokens.begin(), shape.tokens.end(), [](Token token) {
-            return (token.op >= Op::Not && token.op <= Op::Ceil) || (token.op >= Op::Min && token.op <= Op::If);
-        });
-        const char own = shape.n_slots == 0                    ? 0
-                         : kinked || !program.constant_hessian ? 2
-                         : program.hessian_slots.empty()       ? 0
-                                                               : 1;
+        const char own = shape.n_slots == 0 || program.is_affine()       ? 0
+                         : program.is_smooth && program.constant_hessian ? 1
+                                                                         : 2;
         for (int owner : shape.owner) degree_[owner] = std::max(degree_[owner], own);
         for (std::size_t q = 0; n_intermediates_ > 0 && q < shape.slots.size(); ++q)
             link(shape.owner[q / shape.n_slots], own == 0 ? 1 : 2, shape.slots[q]);

@@ -5,7 +5,9 @@
 #pragma once
 
 #include <deque>
+#include <optional>
 
+#include "common/linearity.hpp"
 #include "tape/group.hpp"
 
 namespace ipmx {
@@ -29,6 +31,7 @@ public:
     const Pattern& hessian_pattern();
     // By owner: 0 affine, 1 quadratic, 2 anything else.
     const std::vector<char>& degree() const { return degree_; }
+    const Linearity& linearity();
 
 private:
     int owner_of(int intermediate) const { return m + 1 + intermediate; }
@@ -50,6 +53,7 @@ private:
     std::vector<std::vector<Group*>> groups_by_level_;
     Pattern owners_by_level_;
     std::vector<char> degree_;
+    std::optional<Linearity> linearity_;
 
     int known_stages_ = 0;  // how many of values and derivatives are up to date at point_
     Reals point_, value_, constant_;

@@ -1,0 +1,107 @@
+// The reductions of Andersen and Andersen, "Presolving in linear programming", on the linear rows of a nonlinear model.
+//
+// The matrix is never changed. Variables that are tied by x = a y + b form a tree, whose root stands for them all and
+// holds their bounds. A row is read through those trees whenever it is examined.
+#pragma once
+
+#include <deque>
+
+#include "common/linearity.hpp"
+#include "common/pattern.hpp"
+
+namespace ipmx {
+
+struct Range {
+    double lower, upper;
+};
+
+// x = factor * x[root] + offset
+struct Tie {
+    int root;
+    double factor, offset;
+};
+
+class Presolver {
+public:
+    // A row that misses its limits by less than its `slack` is taken to hold.
+    Presolver(const Pattern& jacobian, const Linearity& linearity, std::vector<Range> bounds, std::vector<Range> limits,
+              Reals slack);
+
+    // Takes the derivatives and the rows' values at x, in which fixed variables have their values, and reduces as far
+    // as it can. True if further rows have become linear, so that it should be called again.
+    bool reduce(const double* x, const double* gradient, const double* jacobian, const double* rows);
+
+    // The results.
+    std::vector<Range> bounds, limits;  // of roots, and of rows that are kept
+    std::vector<char> is_kept;          // by row
+    std::vector<char> is_touched;       // by variable: its bound multipliers are not simply those of the reduced model
+    Reals weight;                       // by row: the objective gains weight * (row - its limit)
+    Reals contradiction;                // empty, or weights of rows that cannot hold
+    Tie tie(int j) const;
+    bool is_fixed(int root) const { return bounds[root].lower == bounds[root].upper; }
+    bool is_defined(int j) const { return is_defined_[j]; }
+    Ints defining_rows() const;
+    int n_entries() const { return rows_.entries(); }
+
+    // Gives the defined variables their values. `rows` are those at x, where these variables are 0.
+    void define(double* x, const double* rows, const double* wanted) const;
+    // Completes y, which holds the kept rows' multipliers, and adds J'y to `force`, the objective's gradient.
+    void restore(const double* jacobian, double objective_factor, double* y, double* force) const;
+    // The reverse for y, as far as kept rows need it.
+    void merge_multipliers(double* y) const;
+
+private:
+    struct Term {
+        int root;
+        double coefficient;
+    };
+    // What has been done with a row. The sides say which bounds, or limits, it has tightened.
+    struct Step {
+        enum Kind : char { bound, tie, force, duplicate, define } kind;
+        bool sets_lower, sets_upper;
+        int row, other;  // a root, the child of a tie, the row that is kept, or the first of the forced terms
+        double coefficient;
+    };
+    // The ends of a linear row's values, without its constant, and the sizes of their terms.
+    struct Activity {
+        Range range, size;
+    };
+
+    void examine(int i);
+    double read(int i);
+    Activity activity() const;
+    void remove(int i);
+    void force(int i, int side);
+    void aggregate(int i, double value);
+    void tighten(int root, Range range, Step& step);
+    void enqueue(int i);
+    void enqueue_rows_of(int root);
+    void note_fixed(int root);
+    void define_if_free(int j);
+    bool merge_duplicates();
+    void merge(int i, int kept, double ratio, double shift);
+    void contradict(int i, double weight);
+
+    const Pattern& rows_;
+    const Linearity& linearity_;
+    const int n_, m_;
+    Pattern columns_;
+    Ints row_of_;
+    Reals slack_, coefficient_, constant_, cost_;
+    Ints n_varying_;  // by row: entries whose variable is not fixed yet
+    Ints n_rows_;     // by variable: kept rows
+    std::vector<Tie> parent_;
+    Ints members_, next_member_;  // a tree's size, and a ring through its variables
+    std::vector<char> is_linear_, is_queued_, is_defined_, is_settled_;
+    std::deque<int> short_rows_, long_rows_;
+    Ints lonely_;  // variables that may stand in one row only
+    std::vector<Step> steps_;
+    std::vector<Term> terms_, forced_;
+    Reals term_size_;
+    Ints term_of_;
+    double shift_size_ = 0;
+    long long budget_;
+    bool has_new_linear_rows_ = false;
+};
+
+}  // namespace ipmx

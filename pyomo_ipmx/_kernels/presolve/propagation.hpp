@@ -1,0 +1,60 @@
+// Narrows the variables' ranges through the rows' expressions, forwards and backwards: Benhamou, Goualard, Granvilliers
+// and Puget, "Revising hull and box consistency". An empty range proves that the model is infeasible, convex or not.
+#pragma once
+
+#include <deque>
+
+#include "nl/graph.hpp"
+#include "presolve/interval.hpp"
+
+namespace ipmx {
+
+class Propagation {
+public:
+    Propagation(const Graph& graph, Reals parameters);
+
+    int n() const { return n_; }
+    int m() const { return m_; }
+    // The variables', then the defined variables'.
+    std::vector<Interval> ranges;
+
+    // Returns the rows of a proof, in the order in which it uses them, or none. It visits at most `budget` nodes.
+    Ints run(std::vector<Interval> bounds, const std::vector<Interval>& limits, double budget);
+
+private:
+    // A function has narrowed a range.
+    struct Event {
+        int function, previous;  // for the same range
+    };
+
+    const Function& function_at(int f) const { return f < m_ ? graph_.rows[f] : graph_.defined[f - m_]; }
+    template <class Visit>
+    void for_leaves(int f, Visit visit) const;
+    bool revise(int f, Interval limit);
+    Interval forward(int i) const;
+    bool backward(int i);
+    template <class Term, class Narrow>
+    bool narrow_sum(int count, Interval total, Term term, Narrow narrow);
+    bool is_square(int i) const;
+    bool narrow_node(int i, Interval to);
+    bool narrow_range(int k, Interval to);
+    void note_change(int k);
+    void enqueue(int f);
+    Ints rows_behind(int f) const;
+    int second(int i) const { return i + 1 + graph_.nodes[i + 1].size; }
+    Interval& at(int i) { return nodes_[i - root_]; }
+    const Interval& at(int i) const { return nodes_[i - root_]; }
+
+    const Graph& graph_;
+    const Reals parameters_;
+    const int n_, m_;
+    Pattern users_;  // by range: the functions that read it
+    int current_ = 0, root_ = 0;
+    std::vector<Interval> nodes_;
+    std::vector<char> is_reached_, is_queued_, is_needed_;
+    Ints children_, last_event_;
+    std::deque<int> queue_;
+    std::vector<Event> events_;
+};
+
+}  // namespace ipmx

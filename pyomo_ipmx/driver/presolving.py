@@ -1,0 +1,71 @@
+"""Reduces the model, or proves without any iteration that it is infeasible."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..problem.compiled import CompiledFunctions
+from ..problem.model import Solution
+from ..problem.presolve import Presolve, contradiction_of, reduced, smallest
+from ..problem.reduction import Reduction
+from ..status import Status
+from ..verdict import wording
+from ..verdict.ending import Ending
+from ..verdict.farkas import proof_of_infeasibility
+from ..verdict.intervals import Intervals
+from ..verdict.optimality import error_limit
+from ..verdict.terms import Terms
+
+if TYPE_CHECKING:
+    from ..options import Options
+    from ..problem.transforms import Pipeline
+    from .session import Session
+
+
+_FIRST_PASSES, _LEAST_WORK = 1.0, 2e4  # of intervals, so that a feasible model hardly notices; in nodes
+
+
+def is_wanted(options: Options) -> bool:
+    """With no iteration allowed the start is wanted, and with a `mu_target` every inequality counts."""
+    is_chosen = options.presolve and (options.method == "auto" or "presolve" in options.given)
+    return is_chosen and options.max_iter > 0 and not options.mu_target
+
+
+def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
+    model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
+    if not (model.m and isinstance(functions, CompiledFunctions) and is_wanted(options)):
+        pipeline.reduce(Reduction(model))
+        return None
+    units, started = pipeline.units, perf_counter()
+    kernel = reduced(model, functions, units)
+    contradiction = contradiction_of(model, kernel)
+    ending = contradiction and _confirmed(contradiction, Terms(model, units, contradiction.x), options)
+    ending = ending or by_intervals(pipeline, options, max(_FIRST_PASSES, _LEAST_WORK / (1 + functions.graph.size)))
+    if not ending:
+        pipeline.reduce(smallest(model, kernel))
+        if isinstance(pipeline.reduction, Presolve):
+            session.log.note(f"Presolve leaves {pipeline.model.n} variables and {pipeline.model.m} rows.")
+    session.timing.add("presolve", started)
+    return ending
+
+
+def _confirmed(contradiction: Solution, terms: Terms, options: Options) -> Ending | None:
+    proof = proof_of_infeasibility(terms, contradiction.y, error_limit(options), terms.model.has_hessian)
+    if not proof.holds or abs(terms.misses).max() <= options.given.get("constr_viol_tol", 0.0):
+        return None
+    return Ending(Status.INFEASIBLE, contradiction, evidence=wording.of_infeasibility(terms, proof))
+
+
+def by_intervals(pipeline: Pipeline, options: Options, passes: float) -> Ending | None:
+    """The ending's point is the start, in the pipeline's last model."""
+    smooth, model = pipeline.smooth, pipeline.model
+    if not (isinstance(smooth.functions, CompiledFunctions) and model.m):
+        return None
+    if not (chain := Intervals(smooth, smooth.functions, pipeline.units, options).chain(passes)):
+        return None
+    zeros = np.zeros(model.n)
+    solution = Solution(np.clip(model.start.x, model.x_lower, model.x_upper), np.zeros(model.m), zeros, zeros)
+    return Ending(Status.INFEASIBLE, solution, evidence=wording.of_chain(smooth, chain), chain=chain)

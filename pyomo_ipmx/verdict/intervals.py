@@ -1,0 +1,81 @@
+"""Proofs of infeasibility by interval arithmetic. They hold everywhere, for nonconvex rows too."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._native import Propagation
+from ..problem.reduction import constant_rows
+from .optimality import error_limit
+from .terms import FLOOR
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..options import Options
+    from ..problem.compiled import CompiledFunctions
+    from ..problem.model import Model
+    from ..problem.units import Units
+
+_MOST_WORK = 1e7  # nodes and entries, for making a proof shorter
+_ANY = 1e300  # as a limit, it asks only that the row be defined
+_PASSES_OF_A_PROOF = 200  # over its own rows
+
+
+class Chain(NamedTuple):
+    """Rows, in the order in which each narrows the ranges for the next, and the bounds that they start from."""
+
+    rows: list[int]
+    lower_bounds: list[int]
+    upper_bounds: list[int]
+
+
+class Intervals:
+    """The rows are widened by what the referee would let pass, so that no nearly feasible model is refuted."""
+
+    def __init__(self, model: Model, functions: CompiledFunctions, units: Units, options: Options) -> None:
+        self._model, self._kernel = model, Propagation(functions.graph, functions.parameters)
+        self._size = functions.graph.size + model.n + model.m
+        limit, least = (
+            error_limit(options),
+            options.given.get("constr_viol_tol", 0.0) + FLOOR * units.rows * error_limit(options),
+        )
+        least[constant_rows(model)] = np.inf
+        self._lower = model.c_lower - limit * abs(model.c_lower) - least
+        self._upper = model.c_upper + limit * abs(model.c_upper) + least
+
+    def chain(self, passes: float) -> Chain | None:
+        """Gives up after so many passes over the model."""
+        model = self._model
+        rows = self._kernel.run(model.x_lower, model.x_upper, self._lower, self._upper, passes * self._size).tolist()
+        if not rows:
+            return None
+        self._budget = max(passes, _PASSES_OF_A_PROOF) * self._size
+        bounds = model.x_lower.copy(), model.x_upper.copy()
+        trials = int(_MOST_WORK / self._size)
+        for row in rows[:trials]:
+            if row in rows:
+                rows = self._rows_among([i for i in rows if i != row], bounds) or rows
+        is_used = np.isin(np.arange(model.m), rows)
+        if len(
+            self._kernel.run(*bounds, np.where(is_used, -_ANY, -np.inf), np.where(is_used, _ANY, np.inf), self._budget)
+        ):
+            return None  # a function is undefined throughout the bounds, which has a diagnosis of its own
+        pattern = model.functions.jacobian_pattern
+        variables = np.unique(pattern.cols()[np.isin(pattern.rows(), rows)])
+        needed: tuple[list[int], list[int]] = [], []
+        for side, infinity in enumerate((-np.inf, np.inf)):
+            for j in variables[np.isfinite(bounds[side][variables])].tolist():
+                bound, bounds[side][j] = bounds[side][j], infinity
+                if (trials := trials - 1) < 0 or not self._rows_among(rows, bounds):
+                    bounds[side][j] = bound
+                    needed[side].append(j)
+        return Chain(rows, *needed)
+
+    def _rows_among(self, rows: list[int], bounds: tuple[Vector, Vector]) -> list[int]:
+        lower, upper = np.full(self._model.m, -np.inf), np.full(self._model.m, np.inf)
+        lower[rows], upper[rows] = self._lower[rows], self._upper[rows]
+        return [
+            int(i) for i in self._kernel.run(*bounds, lower, upper, min(self._budget, _MOST_WORK / len(rows or [0])))
+        ]
