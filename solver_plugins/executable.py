@@ -40,10 +40,14 @@ class UsageError(Exception):
     pass
 
 
+def _stands_in() -> bool:
+    return "ipopt" in os.path.basename(sys.argv[0]).lower()
+
+
 def _version() -> str:
     """Under a name such as `ipopt`, the line must begin as Ipopt's does to pass Pyomo's checks."""
     own = f"ipmx {__version__} ({sys.platform})"
-    if "ipopt" not in os.path.basename(sys.argv[0]).lower():
+    if not _stands_in():
         return own
     return f"Ipopt {'.'.join(map(str, IPOPT_RELEASE))} stand-in: this is not Ipopt, but {own}"
 
@@ -93,6 +97,7 @@ def run(arguments: list[str]) -> int:
 
 
 def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> int:
+    from pyomo_ipmx.options import IPOPTS_WAYS
     from pyomo_ipmx.options.sources import argument_assignments, gather_options
     from pyomo_ipmx.report.timing import Timing
 
@@ -103,6 +108,8 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
     options = gather_options(
         dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True
     )
+    if _stands_in():
+        options = options.with_defaults(**IPOPTS_WAYS)
 
     from pyomo_ipmx.driver.session import Session
     from pyomo_ipmx.nl.reader import nl_path, read_model

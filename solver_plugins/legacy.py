@@ -30,6 +30,8 @@ def installed_command(name: str) -> str:
 class LegacyIpmx(IPOPT):
     """Solves in this process. It extends Ipopt's class because some Pyomo tools test for that class."""
 
+    _stands_in = False
+
     def __init__(self, **keywords: Any) -> None:
         executable = keywords.pop("executable", None)
         super().__init__(**keywords)
@@ -88,7 +90,16 @@ class LegacyIpmx(IPOPT):
 
         answer = solve_block(
             model,
-            Request(settings, writer_options, [sys.stdout] if tee else [], stub, solnfile, callback, executor),
+            Request(
+                settings,
+                writer_options,
+                [sys.stdout] if tee else [],
+                stub,
+                solnfile,
+                callback,
+                executor,
+                stands_in=self._stands_in,
+            ),
             self._memories,
         )
         self.result, self._log, self._log_file, self._soln_file = answer.result, answer.log, logfile, solnfile

@@ -40,6 +40,7 @@ class IpmxConfig(SolverConfig):
 class Ipmx(SolverBase):
     """The ipmx interior-point solver."""
 
+    _stands_in = False
     CONFIG = IpmxConfig()
 
     def __init__(self, **keywords: Any) -> None:
@@ -94,6 +95,7 @@ class Ipmx(SolverBase):
             config.callback,
             config.executor,
             config.writer_config.scale_model,
+            self._stands_in,
         )
         timer.start("solve")
         try:

@@ -18,6 +18,7 @@ from pyomo_ipmx.driver.session import Session
 from pyomo_ipmx.errors import ModelError, OptionError
 from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
 from pyomo_ipmx.nl.solution import write_solution
+from pyomo_ipmx.options import IPOPTS_WAYS
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.report.timing import Timing
@@ -47,6 +48,7 @@ class Request(NamedTuple):
     callback: Callable[[Iteration, Mapping[Any, float]], object] | None = None
     executor: Any = None
     scales_model: bool = False  # as the writer's `scale_model`
+    stands_in: bool = False
 
 
 def solve_block(block: Any, request: Request, memories: list[Memory]) -> Answer:
@@ -88,6 +90,8 @@ def _solve(block: Any, request: Request, memory: Memory) -> Answer:
     timing = Timing()
     warnings: list[str] = []
     options = gather_options(_without_prefix(request.settings), warnings, ambient=True)
+    if request.stands_in:
+        options = options.with_defaults(**IPOPTS_WAYS)
     started = perf_counter()
     translation = translate(
         block,

@@ -24,12 +24,16 @@ _COMMAND = "ipmx-as-ipopt"
 class StandIn(Ipmx):
     """ipmx, standing in for Ipopt."""
 
+    _stands_in = True
+
     def version(self) -> tuple[int, ...]:
         return IPOPT_RELEASE
 
 
 class IPOPT(LegacyIpmx):
     """ipmx, standing in for Ipopt. Tools know it by its class's name, and look up the duals' sign by its own."""
+
+    _stands_in = True
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{"name": "ipopt", **keywords})

@@ -10,6 +10,7 @@ from ..status import Status
 from .conflict import explain_chain, explain_infeasible
 from .numerics import explain_bad_scaling, explain_dependent_rows, explain_unbounded
 from .operations import explain_kink, explain_undefined
+from .structure import explain_structure
 
 if TYPE_CHECKING:
     from ..driver.session import Session
@@ -21,9 +22,18 @@ _NEAR_A_KINK = 1e-4
 
 
 def diagnose(model: Model, ending: Ending, session: Session) -> Diagnosis | None:
-    """The referee's objection, if there is one, and then the likeliest cause."""
-    parts = [part for part in (ending.objection, _cause(model, ending, session)) if part]
-    return Diagnosis(" ".join(p.text for p in parts), sum((p.findings for p in parts[::-1]), ())) if parts else None
+    """The referee's objection, if there is one, then the likeliest cause, then a fault in the structure."""
+    is_telling = ending.status not in (Status.UNBOUNDED, Status.EVALUATION_ERROR) and not _is_cut_short(ending, session)
+    structure = explain_structure(model) if is_telling else None
+    parts = [part for part in (ending.objection, _cause(model, ending, session), structure) if part]
+    findings = sum((part.findings for part in sorted(parts, key=lambda part: part is ending.objection)), ())
+    return Diagnosis(" ".join(part.text for part in parts), findings) if parts else None
+
+
+def _is_cut_short(ending: Ending, session: Session) -> bool:
+    """A limit on time leaves none to look with."""
+    is_early = session.history.iterations < _TELLING_ITERATIONS
+    return ending.status.is_limit and (ending.status is not Status.ITERATION_LIMIT or is_early)
 
 
 def _cause(model: Model, ending: Ending, session: Session) -> Diagnosis | None:
@@ -36,8 +46,7 @@ def _cause(model: Model, ending: Ending, session: Session) -> Diagnosis | None:
         return explain_unbounded(x, ending.evidence)
     if status is Status.EVALUATION_ERROR:
         return explain_undefined(model, x, session.options.halt_on_ampl_error)
-    # A limit on time leaves none to look with.
-    if status.is_limit and (status is not Status.ITERATION_LIMIT or session.history.iterations < _TELLING_ITERATIONS):
+    if _is_cut_short(ending, session):
         return None
     try:
         return (

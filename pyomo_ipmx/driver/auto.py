@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import norm_inf
+from ..ipm.limits import Interrupted
 from ..problem.model import AFFINE, QUADRATIC, Model, cold_start
 from ..status import Status
 from . import policy
 from .attempt import Plan
-from .feasibility import shaken_start
+from .blocks import has_blocks, start_by_blocks
+from .feasibility import searched
 from .follow_up import PUSHES, settled
+from .policy import Recipe, Start
+from .starts import inner_start, shaken_start
 from .watch import Watch
 
 if TYPE_CHECKING:
@@ -27,15 +30,14 @@ _STATIC_RULE = {"mu_linear_decrease_factor", "mu_superlinear_decrease_power", "b
 _START_MULTIPLIERS = {"bound_mult_init_val", "constr_mult_init_max"}
 _MATTER_WITHOUT_INEQUALITIES = {
     "method",
-    "accept_every_trial_step",
-    "perturb_always_cd",
-    "pivot_tolerance",
     "hessian_approximation",
+    "multiplier_step_limit",
+    "required_infeasibility_reduction",
 }
-_BEST_POINT_PUSH = 1e-5
+_SYSTEM = "a system of equations"
+_GOOD_POINT_PUSH = 1e-5
 _LEAST_PATIENCE = 300  # iterations: under a small limit, a method that is still on its way is a better bet than another
 _NEARLY_FEASIBLE = 1e-6
-_HUGE_MULTIPLIER = 1e8  # beside the objective: a sign that the rows' gradients are dependent
 _RIVAL = 100.0  # an ending with this many times less violation casts doubt on a local infeasibility
 
 
@@ -44,25 +46,26 @@ def class_of(model: Model) -> str:
         return "a linear program" if model.objective_degree == AFFINE else "a quadratic program"
     if model.m == 0:
         return "a model with only bounds"
-    return "a system of equations" if (model.c_lower == model.c_upper).sum() >= model.n else "a general model"
+    return _SYSTEM if (model.c_lower == model.c_upper).sum() >= model.n else "a general model"
 
 
 def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Ending:
-    model, options, kind = plan.model, plan.options, class_of(plan.model)
-    recipe: policy.Recipe | None = policy.FIRST[kind]
+    options, kind = plan.options, class_of(plan.model)
+    recipe: Recipe | None = policy.FIRST[kind]
     if (_STEERING | _STATIC_RULE) & options.given.keys():
-        recipe = policy.Recipe("line search", {})
+        recipe = Recipe("line search", {"required_infeasibility_reduction": 0.0} if kind == _SYSTEM else {})
     reason, tried = plan.reason or f"for {kind}", set()
     endings: list[Ending] = []
-    # Without rows, Newton's method hardly depends on the units, so found ones are not worth an attempt of their own.
-    may_rescale = options.nlp_scaling_method == "gradient-based" and bool(plan.units or model.m)
     while recipe:
         tried.add(_effect(recipe, plan))
+        try:
+            start = _start_for(recipe, plan, endings, session)
+        except Interrupted as interruption:
+            endings.append(endings[-1]._replace(status=interruption.status, evidence=None))
+            break
         left = options.max_iter - session.history.iterations
         watch = None if recipe is policy.PATIENT else Watch(max(left // (3 if endings else 2), _LEAST_PATIENCE))
-        start, units = _start_for(recipe, plan, endings), plan.units
-        if recipe is policy.OTHER_UNITS:
-            units = None if units else referee.found_units()
+        units = plan.units if recipe is not policy.OTHER_UNITS else None if plan.units else referee.found_units()
         ending = settled(
             Plan(start, _options_for(recipe, options), units, recipe.label, reason, watch), session, referee
         )
@@ -72,28 +75,38 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
             or (ending.status is Status.EVALUATION_ERROR and not endings)
         ):
             return ending
+        if ending.is_certain and not ending.best_feasible:
+            return ending
         endings.append(ending)
-        if ending.status.is_limit or _is_certain(ending, model) or recipe is policy.PATIENT:
+        if ending.status.is_limit or recipe is policy.PATIENT:
             break
-        verdict = _verdict(endings)
-        reason = _symptom(verdict if verdict.status is Status.INFEASIBLE else ending)
-        remedies = (r for r in policy.REMEDIES[reason] if may_rescale or r is not policy.OTHER_UNITS)
-        untried = (r for r in remedies if _effect(r, plan) not in tried)
-        recipe = next(untried, policy.PATIENT if verdict.status is Status.STALLED else None)
+        verdict = _verdict(endings).status
+        reason = "after a doubtful infeasibility" if verdict is Status.INFEASIBLE else "after a failure"
+        untried = (r for r in policy.REMEDIES[reason] if _suits(r, plan, kind) and _effect(r, plan) not in tried)
+        recipe = next(untried, policy.PATIENT if verdict is Status.STALLED else None)
     return _conclusion(endings)
 
 
-def _options_for(recipe: policy.Recipe, options: Options) -> Options:
+def _suits(recipe: Recipe, plan: Plan, kind: str) -> bool:
+    if recipe is policy.OTHER_UNITS:
+        # Without rows, Newton's method hardly depends on the units, so found ones are not worth an attempt of their own.
+        return plan.options.nlp_scaling_method == "gradient-based" and bool(plan.units or plan.model.m)
+    if recipe is policy.BLOCKS:
+        return kind == _SYSTEM and has_blocks(plan.model)
+    return recipe is not policy.FEASIBLE or plan.model.m > 0
+
+
+def _options_for(recipe: Recipe, options: Options) -> Options:
     settings = dict(recipe.settings)
     if {*PUSHES, *_START_MULTIPLIERS} & options.given.keys():
         settings.pop("init_strategy", None)
-    if recipe.start == "best":
-        settings |= dict.fromkeys(PUSHES, _BEST_POINT_PUSH)
+    if recipe.start in (Start.BEST, Start.BLOCKS, Start.FEASIBLE):
+        settings |= dict.fromkeys(PUSHES, _GOOD_POINT_PUSH)
     chosen = options.replace(method=settings.pop("method", "line-search")).with_defaults(**settings)
-    return chosen if recipe.start == "given" else chosen.replace(warm_start_init_point=False)
+    return chosen if recipe.start is Start.GIVEN else chosen.replace(warm_start_init_point=False)
 
 
-def _effect(recipe: policy.Recipe, plan: Plan) -> object:
+def _effect(recipe: Recipe, plan: Plan) -> object:
     """Two recipes with the same effect would repeat each other."""
     model, options = plan.model, plan.options
     has_inequalities = (
@@ -109,25 +122,22 @@ def _effect(recipe: policy.Recipe, plan: Plan) -> object:
     )
 
 
-def _start_for(recipe: policy.Recipe, plan: Plan, endings: list[Ending]) -> Model:
-    model = plan.model
-    if recipe.start == "given":
+def _start_for(recipe: Recipe, plan: Plan, endings: list[Ending], session: Session) -> Model:
+    model, start = plan.model, recipe.start
+    if start is Start.GIVEN or (start is Start.INSIDE and {*PUSHES, "init_strategy"} & plan.options.given.keys()):
         return model
-    x = min(endings, key=_merit).solution.x if recipe.start == "best" else shaken_start(model, plan.units)
+    if start is Start.INSIDE:
+        x = inner_start(model, plan.units, plan.options)
+    elif start is Start.SHAKEN:
+        x = shaken_start(model, plan.units)
+    elif start is Start.BLOCKS:
+        x = start_by_blocks(model, plan.units, session)
+    elif start is Start.FEASIBLE:
+        inside = model.replace(start=cold_start(inner_start(model, plan.units, plan.options), model.m))
+        x = (searched(inside, plan.units, session) or inside.start).x
+    else:
+        x = min(endings, key=_merit).solution.x
     return model.replace(start=cold_start(x, model.m))
-
-
-def _is_certain(ending: Ending, model: Model) -> bool:
-    """Linear rows have no local infeasibility."""
-    return ending.status is Status.INFEASIBLE and not model.row_degrees.any() and not ending.best_feasible
-
-
-def _symptom(ending: Ending) -> str:
-    if ending.status is Status.INFEASIBLE:
-        return "after a doubtful infeasibility"
-    if max(map(norm_inf, ending.solution[1:])) > _HUGE_MULTIPLIER * max(1.0, abs(ending.objective)):
-        return "after huge multipliers"
-    return "after a stall" if ending.status is Status.STALLED else "after a failed step"
 
 
 def _merit(ending: Ending) -> tuple[float, float]:

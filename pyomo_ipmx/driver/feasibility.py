@@ -8,6 +8,7 @@ import numpy as np
 
 from ..ipm.iterate import Iterate
 from ..ipm.kkt import KktSystem, linear_solver_for
+from ..ipm.limits import Interrupted
 from ..ipm.start import first_point
 from ..ipm.termination import Termination
 from ..methods.line_search.restoration import seek_feasibility
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from .session import Session
 
 _FEASIBLE = 1e-9  # scaled, and well within what the referee allows
-_SHAKE = 0.02, 0.2  # relative
+_SEARCH_ITERATIONS = 300
 _PUSH = 1e-4  # keeps the search near its start
 
 
@@ -64,8 +65,12 @@ def least_violation(model: Model, units: Factors | None, session: Session) -> So
     return form.solution(it.point, it.y, it.z)
 
 
-def shaken_start(model: Model, units: Factors | None) -> Vector:
-    """Near the model's own, but off any symmetry or zero that it has."""
-    x = np.clip(model.start.x, model.x_lower, model.x_upper)
-    reach = np.minimum(np.maximum(abs(x), 1 / units.variables if units else 1.0), model.x_upper - model.x_lower)
-    return x + np.random.default_rng(0).uniform(*_SHAKE, model.n) * reach
+def searched(
+    model: Model, units: Factors | None, session: Session, iterations: int = _SEARCH_ITERATIONS
+) -> Solution | None:
+    """The same on the side. None if that takes too many iterations."""
+    try:
+        return least_violation(model, units, session.aside(iterations))
+    except Interrupted:
+        session.limits.poll()
+        return None

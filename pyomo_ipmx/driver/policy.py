@@ -1,52 +1,58 @@
-"""What `method=auto` tries. docs/methods.md has the measurements behind the first table."""
+"""What `method=auto` tries. docs/methods.md has the measurements behind these tables."""
 
 from __future__ import annotations
 
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 
+class Start(Enum):
+    GIVEN = auto()
+    INSIDE = auto()  # where none is given, well inside the bounds
+    SHAKEN = auto()
+    FEASIBLE = auto()  # where restoration ends
+    BLOCKS = auto()  # from the block triangle
+    BEST = auto()  # of the endings so far
+
+
 class Recipe(NamedTuple):
-    """Option values, which yield to the user's own, and where to start: `given`, `shaken` or `best` so far."""
+    """Option values, which yield to the user's own, and where to start."""
 
     label: str
     settings: dict[str, Any]
-    start: str = "given"
+    start: Start = Start.GIVEN
 
 
 _ADAPTIVE = {"mu_strategy": "adaptive"}
-_CORRECTED = {**_ADAPTIVE, "corrector_type": "affine"}
+_CORRECTED = {**_ADAPTIVE, "corrector_type": "affine", "alpha_for_y": "min-dual-infeas"}
 _MEHROTRA = {**_CORRECTED, "mu_oracle": "probing"}
-
-ADAPTIVE = Recipe("line search with adaptive mu", _ADAPTIVE)
+_GUARDED = {**_CORRECTED, "adaptive_mu_safeguard_factor": 0.01, "multiplier_step_limit": 1e6}
+_TO_THE_END = {"required_infeasibility_reduction": 0.0}
 
 FIRST = {
     "a linear program": Recipe(
         "predictor-corrector steps from Mehrotra's start", {**_MEHROTRA, "init_strategy": "mehrotra"}
     ),
     "a quadratic program": Recipe("predictor-corrector steps", _MEHROTRA),
-    "a model with only bounds": ADAPTIVE,
-    "a system of equations": ADAPTIVE,
+    "a model with only bounds": Recipe("line search with adaptive mu", _ADAPTIVE),
+    "a system of equations": Recipe("line search with adaptive mu, restoring to the end", _ADAPTIVE | _TO_THE_END),
     "a general model": Recipe(
-        "line search with adaptive mu and a corrector", {**_CORRECTED, "init_strategy": "least-squares"}
+        "line search with adaptive mu and a corrector", {**_GUARDED, "init_strategy": "roomy"}, Start.INSIDE
     ),
 }
 
 STATIC = Recipe("line search with the static mu rule", {})
 # In the model's own units if the first attempt was in those that its data suggest, and the other way round.
 OTHER_UNITS = Recipe("line search with adaptive mu, in other units", _CORRECTED)
+SHAKEN = Recipe("line search from a shaken start", {**_GUARDED, "bound_push": 0.1, "bound_frac": 0.1}, Start.SHAKEN)
+FEASIBLE = Recipe("line search from the least violation", _GUARDED | _TO_THE_END, Start.FEASIBLE)
+BLOCKS = Recipe("line search after solving block by block", _ADAPTIVE | _TO_THE_END, Start.BLOCKS)
 TRUST = Recipe("trust region", {"method": "trust-region"})
 MODIFIED = Recipe("modified barrier", {"method": "modified-barrier"})
-BOLD = Recipe("full Newton steps from the best point", {"accept_every_trial_step": True, "mu_init": 1e-6}, "best")
-SHAKEN = Recipe(
-    "regularized rows, from a shaken start", {"perturb_always_cd": True, "bound_push": 0.1, "bound_frac": 0.1}, "shaken"
-)
-RESCALED = Recipe("rescaled at the best point, with careful pivots", {**_ADAPTIVE, "pivot_tolerance": 1e-2}, "best")
 SECANT = Recipe("quasi-Newton steps", {"hessian_approximation": "limited-memory"})
-PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, "best")
+PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, Start.BEST)
 
 REMEDIES = {
-    "after a doubtful infeasibility": (OTHER_UNITS, STATIC, TRUST, SHAKEN, MODIFIED),
-    "after huge multipliers": (OTHER_UNITS, STATIC, MODIFIED, SHAKEN, TRUST, ADAPTIVE),
-    "after a failed step": (OTHER_UNITS, STATIC, ADAPTIVE, RESCALED, SHAKEN, TRUST, MODIFIED),
-    "after a stall": (OTHER_UNITS, STATIC, ADAPTIVE, TRUST, SECANT, BOLD, SHAKEN, MODIFIED, RESCALED),
+    "after a doubtful infeasibility": (BLOCKS, OTHER_UNITS, SHAKEN, FEASIBLE, STATIC),
+    "after a failure": (BLOCKS, OTHER_UNITS, SHAKEN, STATIC, FEASIBLE, TRUST, MODIFIED, SECANT),
 }

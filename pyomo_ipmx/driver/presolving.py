@@ -43,7 +43,7 @@ def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
     kernel = reduced(model, functions, units)
     contradiction = contradiction_of(model, kernel)
     ending = contradiction and _confirmed(contradiction, Terms(model, units, contradiction.x), options)
-    ending = ending or by_intervals(pipeline, options, max(_FIRST_PASSES, _LEAST_WORK / (1 + functions.graph.size)))
+    ending = ending or _by_intervals(pipeline, functions, options)
     if not ending:
         pipeline.reduce(smallest(model, kernel))
         if isinstance(pipeline.reduction, Presolve):
@@ -59,13 +59,10 @@ def _confirmed(contradiction: Solution, terms: Terms, options: Options) -> Endin
     return Ending(Status.INFEASIBLE, contradiction, evidence=wording.of_infeasibility(terms, proof))
 
 
-def by_intervals(pipeline: Pipeline, options: Options, passes: float) -> Ending | None:
-    """The ending's point is the start, in the pipeline's last model."""
-    smooth, model = pipeline.smooth, pipeline.model
-    if not (isinstance(smooth.functions, CompiledFunctions) and model.m):
-        return None
-    if not (chain := Intervals(smooth, smooth.functions, pipeline.units, options).chain(passes)):
+def _by_intervals(pipeline: Pipeline, functions: CompiledFunctions, options: Options) -> Ending | None:
+    model, passes = pipeline.smooth, max(_FIRST_PASSES, _LEAST_WORK / (1 + functions.graph.size))
+    if not (chain := Intervals(model, functions, pipeline.units, options).chain(passes)):
         return None
     zeros = np.zeros(model.n)
     solution = Solution(np.clip(model.start.x, model.x_lower, model.x_upper), np.zeros(model.m), zeros, zeros)
-    return Ending(Status.INFEASIBLE, solution, evidence=wording.of_chain(smooth, chain), chain=chain)
+    return Ending(Status.INFEASIBLE, solution, evidence=wording.of_chain(model, chain), chain=chain)

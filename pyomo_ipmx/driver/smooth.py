@@ -17,15 +17,14 @@ from ..verdict.ending import Ending
 from ..verdict.referee import Referee
 from .attempt import Plan
 from .auto import solve_automatically
-from .feasibility import least_violation, shaken_start
+from .feasibility import searched
 from .follow_up import settled
+from .starts import shaken_start
 
 if TYPE_CHECKING:
-    from ..problem.model import Factors, Model, Solution
+    from ..problem.model import Solution
     from ..problem.transforms import Pipeline
     from .session import Session
-
-_SEARCH_ITERATIONS = 300  # on the side, for a feasible point
 
 
 def solve_smooth(pipeline: Pipeline, session: Session, start: Solution | None = None, reason: str = "") -> Ending:
@@ -37,7 +36,7 @@ def solve_smooth(pipeline: Pipeline, session: Session, start: Solution | None = 
         session.log.note(scaling_note(pipeline.smooth, factors))
     plan = Plan(model, options, factors and pipeline.factors(factors), options.method, reason)
 
-    referee = Referee(pipeline, options, session.workspace, cache(lambda: _search(model, plan.units, session)))
+    referee = Referee(pipeline, options, session.workspace, cache(lambda: searched(model, plan.units, session)))
     if model.n == 0:
         f = model.functions.values(model.start.x)[0]
         status = Status.OPTIMAL if np.isfinite(f) else Status.EVALUATION_ERROR
@@ -59,20 +58,12 @@ def solve_smooth(pipeline: Pipeline, session: Session, start: Solution | None = 
     return ending
 
 
-def _search(model: Model, units: Factors | None, session: Session) -> Solution | None:
-    try:
-        return least_violation(model, units, session.aside(_SEARCH_ITERATIONS))
-    except Interrupted:
-        session.limits.poll()
-        return None
-
-
 def _unless_refuted(ending: Ending, plan: Plan, session: Session, referee: Referee) -> Ending:
     """A named method runs alone, so its local infeasibility gets a second opinion on the side."""
     model = plan.model
     shaken = model.replace(start=cold_start(shaken_start(model, plan.units), model.m))
     for start, units in ((shaken, plan.units), (model, None if plan.units else referee.found_units())):
-        if (found := _search(start, units, session)) and referee.is_feasible(found.x):
+        if (found := searched(start, units, session)) and referee.is_feasible(found.x):
             text = "The method stopped where the violation is stationary, but a feasible point exists. Try method=auto."
             return ending._replace(status=Status.RESTORATION_FAILED, evidence=None, objection=Diagnosis(text))
     return ending
@@ -83,7 +74,7 @@ def _solved(plan: Plan, session: Session, referee: Referee) -> Ending:
         ending = solve_automatically(plan, session, referee)
     else:
         ending = settled(plan._replace(reason=plan.reason or "as chosen"), session, referee)
-        if ending.status is Status.INFEASIBLE and plan.model.row_degrees.any():
+        if ending.status is Status.INFEASIBLE and not ending.is_certain:
             try:
                 ending = _unless_refuted(ending, plan, session, referee)
             except Interrupted as interruption:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import barrier_force, dual_step
+from .._native import barrier_force, dual_step, norm_inf
 from .inertia import CorrectedSystem
 from .iterate import Iterate, Step
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .kkt import KktSystem, Pair
 
 _NONE = np.zeros(0)
+_MULTIPLIER_GROWTH = 10.0
 
 
 class Newton:
@@ -30,11 +31,20 @@ class Newton:
     def __init__(self, kkt: KktSystem, options: Options) -> None:
         self.kkt, self.problem = kkt, kkt.problem
         self.system = CorrectedSystem(kkt, options)
+        self._dual_limit = options.multiplier_step_limit
         self._damping = options.kappa_d * self.problem.bounds.one_sided
 
     def factor(self, it: Iterate, mu: float) -> bool:
         self.kkt.load(self.problem.hessian(it.point, it.y), it.point.jacobian)
-        return self.system.factor(self.problem.bounds.gram_diagonal(it.z / it.point.d), 0.0, mu)
+        return self.system.factor(self.problem.bounds.gram_diagonal(it.z / it.point.d), self._dual_shift(it), mu)
+
+    def _dual_shift(self, it: Iterate) -> float:
+        """With A dw - delta dy = -c, rows that cannot be met change y by c / delta and not without bound, as in Wright,
+        "Superlinear convergence of a stabilized SQP method to a degenerate solution". It vanishes with c.
+        """
+        if not self._dual_limit:
+            return 0.0
+        return min(it.point.infeasibility / max(self._dual_limit, _MULTIPLIER_GROWTH * norm_inf(it.y)), 1.0)
 
     def step(
         self, it: Iterate, mu: float, extra: Vector = _NONE, c: Vector | None = None, estimate: Pair | None = None

@@ -26,7 +26,9 @@ def first_point(form: StandardForm, options: Options) -> Point:
         s_room = o.warm_start_slack_bound_push, o.warm_start_slack_bound_frac
     else:
         x_room, s_room = (o.bound_push, o.bound_frac), (o.slack_bound_push, o.slack_bound_frac)
-    x = push_inside(model.start.x, model.x_lower, model.x_upper, *x_room)
+    x = push_inside(
+        model.start.x, model.x_lower, model.x_upper, *x_room, form.factors.variables if form.has_units else None
+    )
     f, body = form.values(x)
     s = push_inside(body[form.slack_rows], bounds.lower[form.n_x :], bounds.upper[form.n_x :], *s_room)
     w = np.concatenate((x, s))

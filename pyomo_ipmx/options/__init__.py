@@ -67,6 +67,9 @@ class Options(
         return self.replace(**{name: value for name, value in defaults.items() if name not in self.given})
 
 
+IPOPTS_WAYS = {"honor_original_bounds": False}  # the defaults under Ipopt's name, on which programs for it rely
+
+
 def declared_in(section: type) -> list[Option[Any]]:
     return [option for option in vars(section).values() if isinstance(option, Option)]
 

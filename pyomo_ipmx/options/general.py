@@ -72,8 +72,12 @@ class Problem:
     objno = Integer(1, "Which objective of an `.nl` file to use, counted from 1; 0 for none.")
     nlp_lower_bound_inf = Real(-1e19, "A lower bound at or below this is no bound.", above=-inf)
     nlp_upper_bound_inf = Real(1e19, "An upper bound at or above this is no bound.", above=-inf)
-    bound_relax_factor = Real(
-        1e-8, "Relative widening of inequality rows. Bounds on variables always hold exactly.", least=0
+    bound_relax_factor = Real(1e-8, "Relative widening of inequality rows.", least=0)
+    honor_original_bounds = Switch(
+        True,
+        "With `no`, the variables' bounds are widened likewise, though never to 0 or past it. "
+        "Left unset, it is `no` where ipmx [stands in for Ipopt](idaes.md).",
+        ipopt="no",
     )
     nlp_scaling_method = Choice(
         "gradient-based user-scaling none",
@@ -128,8 +132,8 @@ class Start:
     """Start"""
 
     init_strategy = Choice(
-        "default least-squares affine-uniform affine-componentwise mehrotra andersen",
-        "How `line-search` picks its first slacks, multipliers and mu. The last two also move the variables.",
+        "default least-squares roomy affine-uniform affine-componentwise mehrotra andersen",
+        "How `line-search` picks its first slacks, multipliers and mu. `roomy` is `least-squares` with slacks as large as the violation. The last two also move the variables.",
     )
     bound_push = Real(1e-2, "Least distance of the start from a bound, relative to the bound.")
     bound_frac = Real(

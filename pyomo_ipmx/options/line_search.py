@@ -25,6 +25,12 @@ class BarrierParameter:
         others="primal-dual",
         ipopt="always none",
     )
+    adaptive_mu_safeguard_factor = Real(
+        0.0,
+        "The adaptive rule lowers mu more than a hundredfold only to this times the other errors. "
+        "Left unset, `method=auto` uses 0.01 on general models.",
+        least=0,
+    )
     mu_min = Real(1e-11, "Smallest mu. Left unset, it yields to a tolerance that needs a smaller one.")
     mu_max = Real(1e5, "Largest mu of the adaptive rule.")
     mu_init = Real(0.1, "First barrier parameter.")
@@ -43,6 +49,19 @@ class LineSearch:
         "filter penalty", "What judges a step: a filter, or an exact penalty function.", others="cg-penalty"
     )
     accept_every_trial_step = Switch(False, "Take the longest step at which the model is defined, without a search.")
+    alpha_for_y = Choice(
+        "primal min-dual-infeas",
+        "The rows' multipliers go as far as the variables, or as far as leaves the least dual infeasibility. "
+        "Left unset, `method=auto` begins with the latter.",
+        others="bound-mult min max full safer-min-dual-infeas primal-and-full dual-and-full acceptor",
+        ipopt="always primal",
+    )
+    multiplier_step_limit = Real(
+        0.0,
+        "If positive, the rows are relaxed so that a step changes their multipliers by about this much at most, "
+        "or tenfold. Left unset, `method=auto` uses 1e6 on general models.",
+        least=0,
+    )
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)
     alpha_min_frac = Real(0.05, "Safety factor of the shortest step, eq. (23).", below=1)
     eta_phi = Real(1e-8, "Factor of the Armijo condition, eq. (20).", below=0.5)

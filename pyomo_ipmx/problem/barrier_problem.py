@@ -26,6 +26,8 @@ class BarrierProblem:
     column of S. The Lagrangian is f + y'c - z'd.
     """
 
+    has_linear_rows = False
+
     def __init__(
         self, jacobian: Sparsity, hessian: Sparsity, slack_rows: Indices, slack_signs: Vector, bounds: Bounds
     ) -> None:

@@ -47,6 +47,17 @@ def with_true_bounds(model: Model, options: Options) -> Model:
     return model.replace(x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper)
 
 
+def with_widened_bounds(model: Model, sizes: Vector, options: Options) -> Model:
+    """Some flowsheets have a solution only just beyond a bound such as 1e-12. No variable may change its sign."""
+    is_range = (model.x_lower < model.x_upper).astype(float)
+
+    def margin(bound: Vector) -> Vector:
+        wanted = options.bound_relax_factor * np.maximum(abs(bound), np.minimum(sizes, 1.0))
+        return is_range * np.fmin(np.minimum(wanted, abs(bound) / 2), options.constr_viol_tol)
+
+    return model.replace(x_lower=model.x_lower - margin(model.x_lower), x_upper=model.x_upper + margin(model.x_upper))
+
+
 def contradiction(model: Model, constant_rows: Indices, x: Vector, options: Options) -> Diagnosis | None:
     """Bounds that cross, or rows that no free variable can mend."""
     for kind, lower, upper, name in (

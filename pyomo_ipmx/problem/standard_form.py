@@ -79,7 +79,7 @@ class StandardForm(BarrierProblem):
             self.objective_scale = min(factors.objective / units.objective, max(factors.objective, _LEAST_RESOLVED))
         self._row_scales = factors.rows / units.rows if units else factors.rows
         self.model = model = self.scaling.model
-        self._functions = model.functions
+        self._functions, self.has_linear_rows = model.functions, not model.row_degrees.any()
         self._timing, self._halts = timing, options.halt_on_ampl_error
         self.is_equality = model.c_lower == model.c_upper
         self._right_hand_side = np.where(self.is_equality, model.c_lower, 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._native import OPS
 from .compiled import CompiledFunctions
+from .screening import with_widened_bounds
 from .units import units_of
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Pipeline:
         self._transforms: list[Transform] = [self.reformulation] if self.reformulation else []
         self._first_reducing = len(self._transforms)
         self.model = self.smooth = self._transforms[-1].model if self._transforms else original
+        if not options.honor_original_bounds and not original.complementarity:
+            self.model = self.smooth = with_widened_bounds(self.smooth, self.units.variables, options)
 
     @cached_property
     def units(self) -> Units:

@@ -27,5 +27,6 @@ class Ending(NamedTuple):
     first_feasible: Vector | None = None
     second_order: SecondOrder | None = None  # until the referee has ruled
     evidence: Evidence | None = None  # for a confirmed status
+    is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
     chain: Chain | None = None  # in the smooth model, if intervals have proven infeasibility
     objection: Diagnosis | None = None  # to the status that was proposed

@@ -45,11 +45,18 @@ class Intervals:
         self._lower = model.c_lower - limit * abs(model.c_lower) - least
         self._upper = model.c_upper + limit * abs(model.c_upper) + least
 
-    def chain(self, passes: float) -> Chain | None:
-        """Gives up after so many passes over the model."""
+    def refutation(self, passes: float) -> list[int]:
+        """The rows of a proof, if one is found within so many passes over the model."""
         model = self._model
-        rows = self._kernel.run(model.x_lower, model.x_upper, self._lower, self._upper, passes * self._size).tolist()
-        if not rows:
+        return [
+            int(i)
+            for i in self._kernel.run(model.x_lower, model.x_upper, self._lower, self._upper, passes * self._size)
+        ]
+
+    def chain(self, passes: float) -> Chain | None:
+        """Such a proof, without the rows and bounds that it does not need."""
+        model = self._model
+        if not (rows := self.refutation(passes)):
             return None
         self._budget = max(passes, _PASSES_OF_A_PROOF) * self._size
         bounds = model.x_lower.copy(), model.x_upper.copy()

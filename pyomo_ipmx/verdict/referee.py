@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._native import dot, norm_inf
 from ..arrays import EPSILON
+from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors
 from ..problem.units import units_of
 from ..status import Status
 from . import wording
 from .ending import Ending
+from .intervals import Intervals
 from .optimality import Balance, Error, error_limit, feasibility, gain, variation
 from .terms import FLOOR, Terms
 
@@ -31,6 +34,7 @@ _ACCEPTABLE_ALLOWANCE = 1 / FLOOR  # so that where all terms vanish, `acceptable
 _DIGITS = 1e-3
 _NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
 _FAR = 1e6  # a variable that has travelled this many of its sizes may be running away
+_INTERVAL_PASSES = 300.0  # about as costly as the attempts that a proof spares
 _WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
 
 
@@ -258,10 +262,19 @@ class Referee:
         y = self._pipeline.restore(ending.solution, 0.0, to_smooth=True).y
         proof = proof_of_infeasibility(terms, y, self._limit, self._uses_hessian)
         if proof.holds:
-            return ending._replace(evidence=wording.of_infeasibility(terms, proof)), None
+            is_linear = not (self._model.row_degrees * proof.y).any()
+            evidence = wording.of_infeasibility(terms, proof)
+            return ending._replace(evidence=evidence, is_certain=is_linear or self._is_refuted_by_intervals), None
         objection = wording.objection(self._model, "the model is infeasible", proof.mendable)
         lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
         return ending._replace(status=Status.RESTORATION_FAILED, objection=objection), lead
+
+    @cached_property
+    def _is_refuted_by_intervals(self) -> bool:
+        functions = self._model.functions
+        return isinstance(functions, CompiledFunctions) and bool(
+            Intervals(self._model, functions, self._units, self._options).refutation(_INTERVAL_PASSES)
+        )
 
     def _on_unboundedness(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         from .ray import is_foot, ray_through

@@ -5,6 +5,7 @@
 #include "bind/arrays.hpp"
 #include "ldl/factorization.hpp"
 #include "ldl/ordering.hpp"
+#include "presolve/structure.hpp"
 
 namespace ipmx {
 namespace {
@@ -93,6 +94,11 @@ void bind_sparsity(nb::module_& module) {
                 return a.cols == b.cols && a.start == b.start && a.index == b.index;
             },
             nb::is_operator())
+        .def("blocks",
+             [](const Sparsity& a) {
+                 const auto [rows, cols] = blocks_of(a, a.cols);
+                 return std::tuple(Indices::copy_of(rows), Indices::copy_of(cols));
+             })
         .def("dot", multiply)
         .def("transposed_dot", multiply_transposed)
         .def("symmetric_dot", multiply_symmetric)

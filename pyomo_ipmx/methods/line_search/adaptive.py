@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
-_OVERTIME_SIGMA = 1e-2
+_OVERTIME_SIGMA = _GUARDED_SIGMA = 1e-2
 _GOLDEN = 0.381966
 
 
@@ -117,7 +117,7 @@ class AdaptiveRule(MonotoneRule):
         if self._options.mu_oracle == "average":
             self.mu = self._clipped(_AVERAGE_SIGMA * it.average_complementarity)
             return newton.step(it, self.mu)
-        least = self._least_sigma(it.average_complementarity, not newton.system.is_nonconvex)
+        least = max(self._least_sigma(it.average_complementarity, not newton.system.is_nonconvex), self._safe_sigma(it))
         before = newton.kkt.solver.factorizations
         step = self._chosen_step(it, newton, least)
         # If the factors proved too inaccurate, so were the probes.
@@ -145,6 +145,13 @@ class AdaptiveRule(MonotoneRule):
                 return corrected
         blend = None if is_probing else (affine.dw + sigma * centring.dw, affine.dy + sigma * centring.dy)
         return newton.step(it, self.mu, estimate=blend)
+
+    def _safe_sigma(self, it: Iterate) -> float:
+        """The oracles trust the linearised rows. A mu far below the errors that remain would commit the iterates to
+        whichever bounds are near.
+        """
+        error = max(it.dual_infeasibility / it.error_scales(self._options.s_max)[0], it.point.infeasibility)
+        return min(self._options.adaptive_mu_safeguard_factor * error / it.average_complementarity, _GUARDED_SIGMA)
 
     def _least_sigma(self, mean: float, is_convex: bool) -> float:
         """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,

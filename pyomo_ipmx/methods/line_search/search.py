@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._native import bounded_update, fraction_to_boundary, norm_1, norm_inf
+from ..._native import bounded_update, dot, fraction_to_boundary, norm_1, norm_inf
 from ...ipm.iterate import Iterate, Step
 
 if TYPE_CHECKING:
+    from ...arrays import Vector
     from ...ipm.newton import Newton
     from ...options import Options
     from ...problem.barrier_problem import Point
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 # Without a floor, a search from a feasible point would halve its step a thousand times before failing.
 _MOST_TRIALS = 60
+_SHORTEST_CORRECTION = 0.1  # beside the step's length: one that must be cut further is no small correction
 
 
 class Trial(NamedTuple):
@@ -48,6 +50,7 @@ class LineSearch:
         self._tiny_steps = self._shortened_steps = self._watched_steps = self._soft_steps = 0
         self._checkpoint: _Checkpoint | None = None
         self._mu = self._tau = 0.0
+        self._has_linear_rows = newton.problem.has_linear_rows  # then y has no part in the Hessian, and may run ahead
 
     @property
     def is_stuck(self) -> bool:
@@ -118,6 +121,8 @@ class LineSearch:
             if step is None:
                 break
             alpha = fraction_to_boundary(it.point.d, step.dd, self._tau)
+            if alpha < _SHORTEST_CORRECTION * first_alpha:
+                break
             theta_before, point = point.theta, it.point.moved(step.dw, alpha)
             if self._accepts(reference, point, first_alpha):
                 tag = self.acceptance.commit(reference, point, first_alpha).upper()
@@ -177,4 +182,15 @@ class LineSearch:
         """[WB06] eq. (14), and eq. (16), which keeps z near mu / d."""
         alpha_du = fraction_to_boundary(it.z, step.dz, self._tau)
         z = bounded_update(it.z, step.dz, alpha_du, point.d, self._mu, self._options.kappa_sigma)
-        return Trial(Iterate(point, it.y + alpha * step.dy, z), step, alpha, alpha_du, tag, count)
+        if self._options.alpha_for_y == "primal" or alpha == alpha_du or not len(step.dy):
+            return Trial(Iterate(point, it.y + alpha * step.dy, z), step, alpha, alpha_du, tag, count)
+        alpha_y = min(_best_length(point, it.y, step.dy, z), max(alpha, alpha_du) if self._has_linear_rows else alpha)
+        return Trial(Iterate(point, it.y + alpha_y * step.dy, z), step, alpha, alpha_du, tag, count)
+
+
+def _best_length(point: Point, y: Vector, dy: Vector, z: Vector) -> float:
+    """Of the step in y, for the least dual infeasibility at the new point."""
+    pull = point.jacobian_transposed_dot(dy)
+    rest = point.gradient + point.jacobian_transposed_dot(y) - point.problem.bounds.transposed_dot(z)
+    length = -dot(pull, rest) / (dot(pull, pull) or 1.0)
+    return length if length > 0 else 0.0

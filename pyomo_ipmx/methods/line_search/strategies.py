@@ -22,14 +22,18 @@ if TYPE_CHECKING:
     from ...problem.barrier_problem import Point
     from ...problem.standard_form import StandardForm
 
+_TALKS_FLOOR = 0.1
+_MOST_BARRIER = 1e4  # bounds for each unit of the objective's slope: with more, the floor would drown the objective
+
 
 def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float] | None:
     strategy, tight = options.init_strategy, form.tight_point(point.x)
-    if strategy == "least-squares":
+    if strategy in ("least-squares", "roomy"):
         y, z = least_norm_multipliers(tight, kkt)
-        # The talk's floor is 0.1. Summed over very many bounds, that would drown the objective.
-        least = min(0.1, 1000 * max(1.0, abs(point.gradient).sum()) / max(len(z), 1))
-        guess: tuple[Vector, ...] | None = (tight.w, np.maximum(tight.d, 0.1), y, np.maximum(z, least))
+        # A slack that is small beside what the rows must move would cut every early step short.
+        least_d, least_z = (max(1.0, point.infeasibility), 1.0) if strategy == "roomy" else (_TALKS_FLOOR, _TALKS_FLOOR)
+        least_z *= min(1.0, _MOST_BARRIER * max(1.0, abs(point.gradient).sum()) / max(len(z), 1))
+        guess: tuple[Vector, ...] | None = (tight.w, np.maximum(tight.d, least_d), y, np.maximum(z, least_z))
     elif strategy.startswith("affine"):
         guess = _from_affine_step(tight, kkt, options)
     else:

@@ -1,0 +1,37 @@
+"""Other starts than the model's own."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..problem.bounds import push_inside
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..options import Options
+    from ..problem.model import Factors, Model
+
+_SHAKE = 0.02, 0.2  # relative
+_NUDGE = 0.05, 0.1  # for the free variables of a model with no start, whose rows are often singular at 0
+_DEEP = 0.3  # of the way between two bounds: well inside, but off any symmetry
+
+
+def inner_start(model: Model, units: Factors | None, options: Options) -> Vector:
+    """A start of 0 is most often none at all. Left on a bound, it would make products flat and logarithms steep."""
+    factors = units.variables if units else 1.0
+    given, lower, upper = model.start.x * factors, model.x_lower * factors, model.x_upper * factors
+    x = push_inside(given, lower, upper, options.bound_push, options.bound_frac, units.variables if units else None)
+    # A lone bound other than 0 tells nothing of how far the variable may stray from it.
+    room = np.minimum(_DEEP * (upper - lower), 1.0) * ((lower == 0) | (upper == 0) | np.isfinite(upper - lower))
+    if not given.any():
+        x += np.isinf(lower) * np.isinf(upper) * np.random.default_rng(0).uniform(*_NUDGE, model.n)
+    return np.where(given == 0, np.fmin(np.fmax(x, lower + room), upper - room), x) / factors
+
+
+def shaken_start(model: Model, units: Factors | None) -> Vector:
+    """Near the model's own, but off any symmetry or zero that it has."""
+    x = np.clip(model.start.x, model.x_lower, model.x_upper)
+    reach = np.minimum(np.maximum(abs(x), 1 / units.variables if units else 1.0), model.x_upper - model.x_lower)
+    return x + np.random.default_rng(0).uniform(*_SHAKE, model.n) * reach
