@@ -26,6 +26,7 @@ class _Inspection:
     def __init__(self, functions: CompiledFunctions, x: Vector) -> None:
         self.graph, self._objective = Expressions(functions.graph), functions.objective
         self.values = functions.graph.node_values(x, functions.parameters)
+        self._norms = functions.graph.norms(functions.parameters, False)
 
     def root(self, function: int) -> int:
         if function < 0:
@@ -85,7 +86,7 @@ class _Inspection:
             b = rest[0] if rest else 0.0 if graph.op[node] == Op.Abs else np.round(a)
             if abs(a - b) <= within * max(1.0, abs(a)):
                 near.add(node)
-        return near
+        return near | set(self._norms[self.values[self._norms] <= within].tolist())
 
 
 def _owner(model: Model, function: int, value: float) -> Finding:

@@ -31,7 +31,8 @@ _START_MULTIPLIERS = {"bound_mult_init_val", "constr_mult_init_max"}
 _MATTER_WITHOUT_INEQUALITIES = {
     "method",
     "hessian_approximation",
-    "multiplier_step_limit",
+    "accept_every_trial_step",
+    "stabilize_steps",
     "required_infeasibility_reduction",
 }
 _SYSTEM = "a system of equations"
@@ -46,7 +47,13 @@ def class_of(model: Model) -> str:
         return "a linear program" if model.objective_degree == AFFINE else "a quadratic program"
     if model.m == 0:
         return "a model with only bounds"
-    return _SYSTEM if (model.c_lower == model.c_upper).sum() >= model.n else "a general model"
+    # More equations than variables, with an objective, are most likely dependent and leave it something to choose.
+    surplus = (model.c_lower == model.c_upper).sum() - model.n
+    return _SYSTEM if surplus == 0 or (surplus > 0 and not _has_objective(model)) else "a general model"
+
+
+def _has_objective(model: Model) -> bool:
+    return model.objective_degree > AFFINE or bool(model.functions.derivatives(model.start.x)[0].any())
 
 
 def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Ending:
@@ -82,7 +89,11 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
             break
         verdict = _verdict(endings).status
         reason = "after a doubtful infeasibility" if verdict is Status.INFEASIBLE else "after a failure"
-        untried = (r for r in policy.REMEDIES[reason] if _suits(r, plan, kind) and _effect(r, plan) not in tried)
+        untried = (
+            r
+            for r in (policy.REMEDIES[reason] if plan.model.m else policy.WITHOUT_ROWS)
+            if _suits(r, plan, kind) and _effect(r, plan) not in tried
+        )
         recipe = next(untried, policy.PATIENT if verdict is Status.STALLED else None)
     return _conclusion(endings)
 
@@ -93,7 +104,7 @@ def _suits(recipe: Recipe, plan: Plan, kind: str) -> bool:
         return plan.options.nlp_scaling_method == "gradient-based" and bool(plan.units or plan.model.m)
     if recipe is policy.BLOCKS:
         return kind == _SYSTEM and has_blocks(plan.model)
-    return recipe is not policy.FEASIBLE or plan.model.m > 0
+    return True
 
 
 def _options_for(recipe: Recipe, options: Options) -> Options:

@@ -25,7 +25,7 @@ _POLISH_WINDOW = 4
 _MENDED = 0.1  # a rescaling that leaves more of an error than this is not repeated
 _SHORT = (Status.ACCEPTABLE, Status.STALLED, Status.STEP_FAILED, Status.RESTORATION_FAILED)
 _NEAR = 1e-6  # the first mu and the pushes of a method that has no warm start
-_LEAST_GAIN = 1e-9  # relative, by which a point beyond a saddle must be lower
+_LEAST_GAIN = 1e-6  # relative, by which a point beyond a saddle must be lower
 
 
 def settled(plan: Plan, session: Session, referee: Referee) -> Ending:

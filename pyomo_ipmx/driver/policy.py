@@ -26,7 +26,7 @@ class Recipe(NamedTuple):
 _ADAPTIVE = {"mu_strategy": "adaptive"}
 _CORRECTED = {**_ADAPTIVE, "corrector_type": "affine", "alpha_for_y": "min-dual-infeas"}
 _MEHROTRA = {**_CORRECTED, "mu_oracle": "probing"}
-_GUARDED = {**_CORRECTED, "adaptive_mu_safeguard_factor": 0.01, "multiplier_step_limit": 1e6}
+_GUARDED = {**_CORRECTED, "adaptive_mu_safeguard_factor": 0.01, "stabilize_steps": True}
 _TO_THE_END = {"required_infeasibility_reduction": 0.0}
 
 FIRST = {
@@ -50,9 +50,11 @@ BLOCKS = Recipe("line search after solving block by block", _ADAPTIVE | _TO_THE_
 TRUST = Recipe("trust region", {"method": "trust-region"})
 MODIFIED = Recipe("modified barrier", {"method": "modified-barrier"})
 SECANT = Recipe("quasi-Newton steps", {"hessian_approximation": "limited-memory"})
+BOLD = Recipe("full Newton steps from the best point", {"accept_every_trial_step": True, "mu_init": 1e-6}, Start.BEST)
 PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, Start.BEST)
 
 REMEDIES = {
     "after a doubtful infeasibility": (BLOCKS, OTHER_UNITS, SHAKEN, FEASIBLE, STATIC),
     "after a failure": (BLOCKS, OTHER_UNITS, SHAKEN, STATIC, FEASIBLE, TRUST, MODIFIED, SECANT),
 }
+WITHOUT_ROWS = OTHER_UNITS, BOLD, STATIC, TRUST, SECANT, SHAKEN

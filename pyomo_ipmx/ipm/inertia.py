@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ..linalg.factorization import Inertia
@@ -26,9 +27,15 @@ class CorrectedSystem:
         self._singular_streak = self._shifted_streak = 0
         self._had_to_grow = self._saw_negative = False
 
-    def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float, mu: float) -> bool:
-        """Factors the loaded system. False if no correction helps."""
-        options = self._options
+    def factor(
+        self,
+        primal_diagonal: Vector,
+        dual_diagonal: Vector | float,
+        mu: float,
+        metric: Callable[[], Vector] | None = None,
+    ) -> bool:
+        """Factors the loaded system. False if no correction helps. delta_w is multiplied by the `metric`."""
+        options, self._metric = self._options, metric
         self._diagonals = primal_diagonal, dual_diagonal
         self._dual_shift = options.jacobian_regularization_value * mu**options.jacobian_regularization_exponent
         if was_shifted := self.delta_w > 0:
@@ -73,7 +80,9 @@ class CorrectedSystem:
 
     def _try(self) -> Inertia:
         primal, dual = self._diagonals
-        return self.kkt.factor(primal + self.delta_w if self.delta_w else primal, dual + self.delta_c)
+        if self.delta_w:
+            primal = primal + (self.delta_w * self._metric() if self._metric else self.delta_w)
+        return self.kkt.factor(primal, dual + self.delta_c)
 
     def _correct(self, inertia: Inertia) -> bool:
         while inertia is not Inertia.CORRECT:

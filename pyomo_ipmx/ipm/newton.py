@@ -13,10 +13,27 @@ from .iterate import Iterate, Step
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
+    from ..problem.barrier_problem import Point
     from .kkt import KktSystem, Pair
 
 _NONE = np.zeros(0)
-_MULTIPLIER_GROWTH = 10.0
+# A step may change the multipliers by this much, or tenfold. Those of a well-posed, scaled model are far smaller.
+_MULTIPLIER_STEP, _MULTIPLIER_GROWTH = 1e6, 10.0
+_SLACK_METRIC = 1e-8  # a slack has no curvature of its own to mend
+
+
+def _dual_shift(it: Iterate) -> float:
+    """With A dw - delta dy = -c, rows that cannot be met change y by c / delta and not without bound, as in Wright,
+    "Superlinear convergence of a stabilized SQP method to a degenerate solution". The shift vanishes with c.
+    """
+    return min(it.point.infeasibility / max(_MULTIPLIER_STEP, _MULTIPLIER_GROWTH * norm_inf(it.y)), 1.0)
+
+
+def _relative_metric(point: Point) -> Vector:
+    """A shift that a small variable needs would freeze the large ones. So each is damped by its relative change."""
+    metric = 1 / np.maximum(point.w * point.w, 1.0)
+    metric[point.problem.n_x :] *= _SLACK_METRIC
+    return metric
 
 
 class Newton:
@@ -31,20 +48,15 @@ class Newton:
     def __init__(self, kkt: KktSystem, options: Options) -> None:
         self.kkt, self.problem = kkt, kkt.problem
         self.system = CorrectedSystem(kkt, options)
-        self._dual_limit = options.multiplier_step_limit
+        self._is_stabilized = options.stabilize_steps
         self._damping = options.kappa_d * self.problem.bounds.one_sided
 
     def factor(self, it: Iterate, mu: float) -> bool:
         self.kkt.load(self.problem.hessian(it.point, it.y), it.point.jacobian)
-        return self.system.factor(self.problem.bounds.gram_diagonal(it.z / it.point.d), self._dual_shift(it), mu)
-
-    def _dual_shift(self, it: Iterate) -> float:
-        """With A dw - delta dy = -c, rows that cannot be met change y by c / delta and not without bound, as in Wright,
-        "Superlinear convergence of a stabilized SQP method to a degenerate solution". It vanishes with c.
-        """
-        if not self._dual_limit:
-            return 0.0
-        return min(it.point.infeasibility / max(self._dual_limit, _MULTIPLIER_GROWTH * norm_inf(it.y)), 1.0)
+        sigma = self.problem.bounds.gram_diagonal(it.z / it.point.d)
+        if not self._is_stabilized:
+            return self.system.factor(sigma, 0.0, mu)
+        return self.system.factor(sigma, _dual_shift(it), mu, lambda: _relative_metric(it.point))
 
     def step(
         self, it: Iterate, mu: float, extra: Vector = _NONE, c: Vector | None = None, estimate: Pair | None = None

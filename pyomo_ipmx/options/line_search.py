@@ -56,11 +56,10 @@ class LineSearch:
         others="bound-mult min max full safer-min-dual-infeas primal-and-full dual-and-full acceptor",
         ipopt="always primal",
     )
-    multiplier_step_limit = Real(
-        0.0,
-        "If positive, the rows are relaxed so that a step changes their multipliers by about this much at most, "
-        "or tenfold. Left unset, `method=auto` uses 1e6 on general models.",
-        least=0,
+    stabilize_steps = Switch(
+        False,
+        "Relax the rows where their multipliers would explode, and shift the Hessian relative to each variable's size. "
+        "Left unset, `method=auto` does so on general models.",
     )
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)
     alpha_min_frac = Real(0.05, "Safety factor of the shortest step, eq. (23).", below=1)

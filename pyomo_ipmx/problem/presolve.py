@@ -26,8 +26,8 @@ _SLACK, _MOST_SLACK = 1e-12, 1e-9
 _ROUNDS = 10  # each costs an evaluation, and makes linear the rows whose other variables the last one fixed
 
 
-def reduced(model: Model, functions: CompiledFunctions, units: Units) -> Presolver:
-    slack = np.minimum(_SLACK * units.rows, _MOST_SLACK)
+def reduced(model: Model, functions: CompiledFunctions, units: Units | None = None) -> Presolver:
+    slack = np.minimum(_SLACK * units.rows, _MOST_SLACK) if units else np.zeros(model.m)
     slack[constant_rows(model)] = np.inf  # they are screened by a rule of their own
     lower, upper = model.x_lower, model.x_upper
     kernel = Presolver(functions.tape, functions.jacobian_pattern, lower, upper, model.c_lower, model.c_upper, slack)

@@ -10,11 +10,13 @@ import numpy as np
 from .compiled import CompiledFunctions, compiled_model
 from .expressions import Expressions, Op, Tree
 from .model import Factors, Model, Names, Solution
+from .presolve import reduced
 
 if TYPE_CHECKING:
     from ..arrays import Vector
 
 _INF = float("inf")
+_ROOM = 0.1  # by which a new variable starts clear of its kink
 
 
 class Reformulation:
@@ -22,6 +24,7 @@ class Reformulation:
 
     A kink is rewritten where a smaller value of it is always better: abs(a) becomes t with
     -t <= a <= t, and max(a, b) becomes t with a, b <= t; likewise min where larger is better.
+    A Euclidean norm sqrt(s) becomes t > 0 with s / t <= t. Unlike s <= t^2, that is convex, and keeps a slope at 0.
     The penalty is that of Leyffer, Lopez-Calva and Nocedal, "Interior methods for mathematical
     programs with complementarity constraints": rho times the sum of the products.
     """
@@ -48,10 +51,13 @@ class Reformulation:
     def _remove_kinks(self) -> None:
         graph, model = self._graph, self.original
         # (node, direction, owner): direction is 1 where smaller is better, and -1 where larger is.
-        has_lower, has_upper = np.isfinite(model.c_lower), np.isfinite(model.c_upper)
-        pending = [
-            (graph.rows[i][0], 1 if has_upper[i] else -1, i) for i in (has_lower != has_upper).nonzero()[0].tolist()
-        ]
+        directions = np.isfinite(model.c_upper).astype(int) - np.isfinite(model.c_lower)
+        if (model.c_lower == model.c_upper).any():  # an equation that defines the objective is part of it
+            directions = np.where(
+                directions, directions, np.sign(reduced(model, self._functions).weights()).astype(int)
+            )
+        pending = [(graph.rows[i][0], int(directions[i]), i) for i in directions.nonzero()[0].tolist()]
+        norms = set(self._functions.graph.norms(self._functions.parameters, True).tolist())
         if self._functions.objective >= 0:
             pending.append((graph.objectives[self._functions.objective][0], model.sense, -1))
         uses = Counter(graph.index[graph.op == Op.Defined].tolist())
@@ -66,6 +72,9 @@ class Reformulation:
                 agreeing[k, direction] += 1
                 if agreeing[k, direction] == uses[k]:
                     pending.append((graph.defined[k][0], direction, owner))
+                continue
+            if node in norms and direction > 0:
+                self._bound_norm(node, operands[0], owner)
                 continue
             if op in (Op.Abs, Op.Max, Op.Less) if direction > 0 else op == Op.Min:
                 self._bound_by_variable(node, operands, direction, owner)
@@ -88,10 +97,21 @@ class Reformulation:
             return [sign_of(operands[1]), sign_of(operands[0]) if op == Op.Mul else 0]
         return [-1] if op == Op.Neg else [1, -1] if op == Op.Sub or (op == Op.Less and direction > 0) else []
 
+    def _name(self, what: str, owner: int) -> str:
+        names = self.original.names
+        return f"{what}() in {names.objective() if owner < 0 else names.row(owner)}"
+
+    def _bound_norm(self, node: int, squares: int, owner: int) -> None:
+        graph, name = self._graph, self._name("sqrt", owner)
+        t = self._add_variable(self._values[node] + max(self._values[node], 1.0) * _ROOM, 0.0, name)
+        graph.rows.append(graph.function(graph.add((Op.Div, squares, (Op.Var, t))), [(t, -1.0)]))
+        self._rows.append((-_INF, 0.0, name))
+        graph.replace_by_variable(node, t)
+
     def _bound_by_variable(self, node: int, operands: list[int], direction: int, owner: int) -> None:
-        graph, names, op = self._graph, self.original.names, Op(self._graph.op[node])
-        name = f"{op.name.lower()}() in {names.objective() if owner < 0 else names.row(owner)}"
-        t = self._add_variable(self._values[node] + 0.1 * direction, 0.0 if op == Op.Less else -_INF, name)
+        graph, op = self._graph, Op(self._graph.op[node])
+        name = self._name(op.name.lower(), owner)
+        t = self._add_variable(self._values[node] + _ROOM * direction, 0.0 if op == Op.Less else -_INF, name)
         pieces = [(operand, direction, -1.0) for operand in operands]  # root, side, coefficient of t
         if op == Op.Abs:
             pieces.append((operands[0], -1, 1.0))

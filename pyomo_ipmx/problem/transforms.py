@@ -83,7 +83,10 @@ def _reformulation(model: Model, options: Options) -> Reformulation | None:
     if not isinstance(functions, CompiledFunctions):
         return None
     # popdip takes no rows, so it is given none.
-    removes_kinks = functions.graph.has_any(_KINKS) and options.reformulate_kinks and options.method != "popdip"
+    removes_kinks = options.reformulate_kinks and options.method != "popdip"
+    removes_kinks = removes_kinks and bool(
+        functions.graph.has_any(_KINKS) or len(functions.graph.norms(functions.parameters, True))
+    )
     if not (removes_kinks or model.complementarity):
         return None
     from .reformulation import Reformulation

@@ -5,7 +5,7 @@
 #include <cstring>
 
 #include "bind/arrays.hpp"
-#include "nl/graph.hpp"
+#include "nl/norms.hpp"
 #include "simd/scalar_math.hpp"
 
 namespace ipmx {
@@ -149,6 +149,10 @@ void bind_graph(nb::module_& module) {
                  for (const Node& node : graph.nodes) present |= std::uint64_t{1} << static_cast<int>(node.op);
                  return std::any_of(ops.data(), ops.data() + ops.size(),
                                     [=](int op) { return present >> (op & 63) & 1; });
+             })
+        .def("norms",
+             [](const Graph& graph, const Vector& parameters, bool only_summed) {
+                 return Indices::copy_of(NormFinder(graph, parameters.sized(graph.n_parameters)).find(only_summed));
              })
         .def("node_values", node_values);
 }

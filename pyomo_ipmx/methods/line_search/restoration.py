@@ -75,7 +75,7 @@ def seek_feasibility(
     point = problem.best_elastic(it.point, mu)
     z = problem.with_elastic(np.minimum(it.z, rho), mu / point.w[termination.form.n :])
     first = Iterate(point, np.zeros(problem.m), z)
-    newton = Newton(KktSystem(problem, kkt.solver), options.replace(multiplier_step_limit=0.0))
+    newton = Newton(KktSystem(problem, kkt.solver), options.replace(stabilize_steps=False))
     search = LineSearch(newton, Filter(first.point.theta, options.replace(theta_max_fact=1e8)), options)
     judge = _Judge(termination, goal, options)
     status, last = iterate(first, newton, MonotoneRule(mu, options), search, judge, reset_elastic)
