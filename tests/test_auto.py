@@ -14,7 +14,7 @@ from pyomo_ipmx.result import Iteration
 
 
 def zero_jacobian():
-    return model({"x": 0, "y": 0}, lambda m: m.x**2 + m.y**2, row=lambda m: m.x * m.y == 1)
+    return model({"x": 0, "y": 0, "z": 1}, lambda m: m.x**2 + m.y**2 + m.z**2, row=lambda m: m.x * m.y == 1)
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_an_easy_model_gets_one_attempt_that_suits_its_class(m, kind):
 
 
 def test_every_recipe_is_valid():
-    for recipe in [*policy.FIRST.values(), *sum(policy.REMEDIES.values(), ())]:
+    for recipe in [*policy.FIRST.values(), *sum(policy.REMEDIES.values(), policy.WITHOUT_ROWS)]:
         assert Options(recipe.settings).given == recipe.settings
 
 
@@ -91,3 +91,20 @@ def test_bad_scaling_is_pointed_out():
         m, method="line-search", max_iter=200, nlp_scaling_method="none", acceptable_iter=0, tol=1e-30
     ).result
     assert not result.status.solved and "badly scaled here: huge" in result.message
+
+
+def test_a_system_is_started_block_by_block():
+    from pyomo_ipmx.driver.blocks import start_by_blocks
+    from pyomo_ipmx.driver.session import Session
+    from pyomo_ipmx.report.log import Log
+    from pyomo_ipmx.solver_plugins.reading import translate
+
+    m = model(
+        dict.fromkeys("xyz", 1),
+        last=lambda m: m.z**3 == m.x * m.y + 2,
+        first=lambda m: pyo.exp(m.x - 2) == 1,
+        second=lambda m: m.y**3 == 25 + m.x,
+    )
+    translation, options = translate(m, 1), Options()
+    x = start_by_blocks(translation.model, None, Session.begin(options, Log(options)))
+    assert {v.name: value for v, value in zip(translation.variables, x)} == pytest.approx({"x": 2, "y": 3, "z": 2})

@@ -300,3 +300,79 @@ def test_where_line_search_barrier_methods_stall(solve):
 def test_a_zero_jacobian_at_the_start(solve):
     m = model({"x": 0, "y": 0}, lambda m: m.x**2 + m.y**2, row=lambda m: m.x * m.y == 1)
     assert solve(m).code == 0 and m.f() == approx(2)
+
+
+def weber(sites, through_a_row):
+    m = model({"x": 0, "y": 0, "total": 0})
+    distances = sum(w * pyo.sqrt((m.x - a) ** 2 + (m.y - b) ** 2) for w, a, b in sites)
+    if through_a_row:
+        m.define = pyo.Constraint(expr=m.total - distances == 0)
+    m.cost = pyo.Objective(expr=m.total if through_a_row else distances)
+    return m
+
+
+@pytest.mark.parametrize("through_a_row", [False, True])
+def test_a_sum_of_distances_that_is_least_at_a_site(through_a_row):
+    result = in_process(m := weber([(3, 2, 5), (1, 3, 5), (1, 2, 6)], through_a_row)).result
+    assert result.status == "optimal" and (m.x.value, m.y.value, result.objective) == approx((2, 5, 2), abs=1e-6)
+
+
+def test_a_group_lasso_zeroes_a_whole_group():
+    m = model(
+        dict.fromkeys("abcd", 0),
+        lambda m: (
+            ((m.a - 3) ** 2 + (m.b - 4) ** 2 + (m.c - 0.3) ** 2 + (m.d - 0.4) ** 2) / 2
+            + pyo.sqrt(m.a**2 + m.b**2)
+            + (m.c * m.c + m.d * m.d) ** 0.5
+        ),
+    )
+    # Each group shrinks by the penalty's weight, or to 0.
+    assert in_process(m).code == 0 and [v.value for v in (m.a, m.b, m.c, m.d)] == approx([2.4, 3.2, 0, 0], abs=1e-6)
+
+
+def test_a_norm_that_cannot_be_rewritten_is_named_as_a_kink():
+    m = model({"x": 1, "y": 2}, lambda m: pyo.sin(pyo.sqrt(m.x**2 + m.y**2) / 4) + m.x / 10)
+    result = in_process(m).result
+    assert not result.status.solved and "kink" in result.message and "sqrt(" in result.message
+
+
+def test_structurally_singular_equations_are_split_into_their_parts():
+    m = model(
+        dict.fromkeys("uvxy", 1),
+        one=lambda m: m.x**2 + m.y == 3,
+        two=lambda m: m.x * m.y == 2,
+        three=lambda m: m.x + m.y**3 == 1,
+        four=lambda m: m.u * m.v == m.x,
+    )
+    result = in_process(m).result
+    parts = {}
+    for finding in result.diagnosis.findings:
+        parts.setdefault(finding.kind, set()).add(finding.name)
+    assert (parts["overdetermined row"], parts["overdetermined variable"]) == ({"one", "two", "three"}, {"x", "y"})
+    assert (parts["underdetermined row"], parts["underdetermined variable"]) == ({"four"}, {"u", "v"})
+    assert "3 equations (one, two, three) in 2 variables" in result.message
+
+
+def test_mu_does_not_commit_a_stirred_tank_to_washout():
+    m = model(
+        {"feed": (0.1, 0, None), "drain": (None, 0, None), "a": (None, 0, None), "b": (None, 0, None)},
+        lambda m: (m.feed - 0.3) ** 2,
+        level=lambda m: m.feed == m.drain,
+        of_a=lambda m: 5 * m.feed - m.drain * m.a - m.a == 0,
+        of_b=lambda m: 0.01 * m.feed - m.drain * m.b + m.a == 0,
+    )
+    assert in_process(m).code == 0 and m.feed.value == approx(0.3, abs=1e-5)
+
+
+def test_bounds_are_widened_only_on_request_and_never_past_zero():
+    def solved(**options):
+        m = model(
+            {"t": (550, 500, 600), "flow": (1, 0, None), "trace": (1, 1e-12, None)},
+            lambda m: 1e3 * (m.t + m.flow + m.trace),
+        )
+        in_process(m, **options)
+        return m.t.value, m.flow.value, m.trace.value
+
+    assert solved()[0] >= 500
+    t, flow, trace = solved(honor_original_bounds="no")
+    assert t == approx(500 - 5e-6, abs=1e-7) and flow >= 0 and trace > 0

@@ -82,3 +82,37 @@ def test_an_inaccurate_fast_solve_falls_back_to_pivoting(monkeypatch):
     monkeypatch.setattr(solver._fast, "solve", lambda rhs: 0 * rhs)
     rhs = np.arange(matrix.shape[0], dtype=float)
     np.testing.assert_allclose(matrix @ solver.solve(rhs), rhs, atol=1e-9)
+
+
+def test_two_sides_at_once_give_the_same_as_each_alone():
+    matrix, n = control_kkt(70)
+    solver, sides = factored(matrix, n)[0], np.random.default_rng(0).normal(size=(2, matrix.shape[0]))
+    for both, rhs in zip(solver.estimates(*sides), sides):
+        np.testing.assert_allclose(both, solver.estimates(rhs)[0], atol=1e-12)
+        np.testing.assert_allclose(matrix @ both, rhs, atol=1e-8)
+
+
+def test_where_every_pivot_would_wait_rows_are_paired_with_variables():
+    k = 60
+    laplace = control_kkt(k)[0][2 * k * k :, : k * k]
+    matrix, rhs = sp.bmat([[None, laplace], [laplace, None]]).tocsr(), np.ones(2 * k * k)
+    solver, inertia = factored(matrix, k * k)
+    assert inertia is Inertia.CORRECT and solver._fast.kernel.delayed == 0
+    np.testing.assert_allclose(matrix @ solver.solve(rhs), rhs, atol=1e-8)
+
+
+@given(st.integers(0, 10**9))
+def test_blocks_form_a_triangle_of_the_structural_rank(seed):
+    from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching, structural_rank
+
+    draw = np.random.default_rng(seed)
+    m, n = draw.integers(1, 25, 2) if draw.random() < 0.5 else [draw.integers(1, 25)] * 2
+    matrix = sp.csr_matrix((draw.random((m, n)) < 1.5 / n) + np.eye(m, n)[draw.permutation(m)] * draw.integers(2))
+    rows, cols = Sparsity(matrix.indptr, matrix.indices, int(n)).blocks()
+    assert (cols == -1).sum() + (rows == -2).sum() + (rows >= 0).sum() == structural_rank(matrix)
+    order = np.where(rows == -2, m, rows), np.where(cols == -2, m, cols)
+    assert all(order[1][j] <= order[0][i] for i, j in zip(*matrix.nonzero()))
+    for block in set(rows[rows >= 0]):
+        square = matrix[rows == block][:, cols == block]
+        matched = square[:, maximum_bipartite_matching(square, "column")]
+        assert matched.diagonal().all() and connected_components(matched, connection="strong")[0] == 1
