@@ -4,12 +4,16 @@ import logging
 
 import hs71
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from helpers import in_process, model, parsed_by_pyomo
 
 from pyomo_ipmx.driver import policy
+from pyomo_ipmx.driver.blocks import start_by_blocks
+from pyomo_ipmx.driver.session import Session
 from pyomo_ipmx.driver.watch import Watch
 from pyomo_ipmx.options import Options
+from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.result import Iteration
 
 
@@ -94,9 +98,6 @@ def test_bad_scaling_is_pointed_out():
 
 
 def test_a_system_is_started_block_by_block():
-    from pyomo_ipmx.driver.blocks import start_by_blocks
-    from pyomo_ipmx.driver.session import Session
-    from pyomo_ipmx.report.log import Log
     from pyomo_ipmx.solver_plugins.reading import translate
 
     m = model(
@@ -107,4 +108,6 @@ def test_a_system_is_started_block_by_block():
     )
     translation, options = translate(m, 1), Options()
     x = start_by_blocks(translation.model, None, Session.begin(options, Log(options)))
-    assert {v.name: value for v, value in zip(translation.variables, x)} == pytest.approx({"x": 2, "y": 3, "z": 2})
+    assert {v.name: value for v, value in zip(translation.variables, x, strict=True)} == pytest.approx(
+        {"x": 2, "y": 3, "z": 2}
+    )

@@ -262,7 +262,7 @@ def test_pyomos_max_expression():
 
 
 def test_a_kink_that_cannot_be_reformulated_is_named(solve):
-    run = solve(model({"x": 3.3, "y": 0}, lambda m: m.y + 0.3 * m.x, vee=lambda m: m.y == abs(m.x - 1)))
+    run = solve(model({"x": 3.3, "y": 0}, lambda m: pyo.exp(m.y) + 0.3 * m.x, vee=lambda m: m.y == abs(m.x - 1)))
     assert run.code >= 400 and "kink" in run.message and "in vee" in run.message
 
 
@@ -314,7 +314,7 @@ def weber(sites, through_a_row):
 @pytest.mark.parametrize("through_a_row", [False, True])
 def test_a_sum_of_distances_that_is_least_at_a_site(through_a_row):
     result = in_process(m := weber([(3, 2, 5), (1, 3, 5), (1, 2, 6)], through_a_row)).result
-    assert result.status == "optimal" and (m.x.value, m.y.value, result.objective) == approx((2, 5, 2), abs=1e-6)
+    assert result.status.solved and (m.x.value, m.y.value, result.objective) == approx((2, 5, 2), abs=1e-6)
 
 
 def test_a_group_lasso_zeroes_a_whole_group():
@@ -331,7 +331,7 @@ def test_a_group_lasso_zeroes_a_whole_group():
 
 
 def test_a_norm_that_cannot_be_rewritten_is_named_as_a_kink():
-    m = model({"x": 1, "y": 2}, lambda m: pyo.sin(pyo.sqrt(m.x**2 + m.y**2) / 4) + m.x / 10)
+    m = model({"x": 1, "y": 2}, lambda m: pyo.log(1 + pyo.sqrt(m.x**2 + m.y**2)) + (m.x - 0.2) ** 2)
     result = in_process(m).result
     assert not result.status.solved and "kink" in result.message and "sqrt(" in result.message
 

@@ -87,7 +87,7 @@ def test_an_inaccurate_fast_solve_falls_back_to_pivoting(monkeypatch):
 def test_two_sides_at_once_give_the_same_as_each_alone():
     matrix, n = control_kkt(70)
     solver, sides = factored(matrix, n)[0], np.random.default_rng(0).normal(size=(2, matrix.shape[0]))
-    for both, rhs in zip(solver.estimates(*sides), sides):
+    for both, rhs in zip(solver.estimates(*sides), sides, strict=True):
         np.testing.assert_allclose(both, solver.estimates(rhs)[0], atol=1e-12)
         np.testing.assert_allclose(matrix @ both, rhs, atol=1e-8)
 
@@ -111,7 +111,7 @@ def test_blocks_form_a_triangle_of_the_structural_rank(seed):
     rows, cols = Sparsity(matrix.indptr, matrix.indices, int(n)).blocks()
     assert (cols == -1).sum() + (rows == -2).sum() + (rows >= 0).sum() == structural_rank(matrix)
     order = np.where(rows == -2, m, rows), np.where(cols == -2, m, cols)
-    assert all(order[1][j] <= order[0][i] for i, j in zip(*matrix.nonzero()))
+    assert all(order[1][j] <= order[0][i] for i, j in zip(*matrix.nonzero(), strict=True))
     for block in set(rows[rows >= 0]):
         square = matrix[rows == block][:, cols == block]
         matched = square[:, maximum_bipartite_matching(square, "column")]

@@ -21,7 +21,7 @@ def reducible(seed):
 
     def linear(count):
         chosen, factors = draw.permutation(n)[:count].tolist(), draw.choice([-3, -1, -0.1, 0.7, 1, 2], count)[:n]
-        return sum(a * m.x[j] for a, j in zip(factors.tolist(), chosen)), float(factors @ point[chosen])
+        return sum(a * m.x[j] for a, j in zip(factors.tolist(), chosen, strict=True)), float(factors @ point[chosen])
 
     def add(body, value):
         below, above = [(0, 0), (0, None), (None, 0), (1, 0.5), (None, 1), (100, None)][draw.integers(6)]
@@ -154,6 +154,7 @@ def test_intervals_refute_a_nonconvex_model_at_once_and_name_the_chain():
     )
     result = in_process(m).result
     assert (result.status, result.iterations) == ("infeasible", 0) and "interval" in result.evidence.text
+    assert len(result.history) == 1  # programs that read the log expect a row
     assert {finding.name for finding in result.diagnosis.findings} == {"first", "second", "third"}
 
 

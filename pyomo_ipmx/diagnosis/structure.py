@@ -35,7 +35,8 @@ def explain_structure(model: Model) -> Diagnosis | None:
 
     over = named("overdetermined row", rows[row_parts == _OVER])
     few = named("overdetermined variable", variables[variable_parts == _OVER])
-    text = f"The equations are structurally singular. Overdetermined: {counted(over, 'equation')} in {counted(few, 'variable')}."
+    text = "The equations are structurally singular. "
+    text += f"Overdetermined: {counted(over, 'equation')} in {counted(few, 'variable')}."
     # With more variables than equations, some are meant to be free.
     if len(variables) > len(rows) or not (variable_parts == _UNDER).any():
         return Diagnosis(text, over + few)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..ipm.limits import Interrupted
-from ..problem.model import AFFINE, QUADRATIC, Model, cold_start
+from ..problem.model import AFFINE, QUADRATIC, Factors, Model, cold_start
 from ..status import Status
 from . import policy
 from .attempt import Plan
@@ -38,6 +38,7 @@ _MATTER_WITHOUT_INEQUALITIES = {
 _SYSTEM = "a system of equations"
 _GOOD_POINT_PUSH = 1e-5
 _LEAST_PATIENCE = 300  # iterations: under a small limit, a method that is still on its way is a better bet than another
+_SYSTEM_WATCH = 12, 2  # window and patience. With no objective to trade against, the violation must fall steadily
 _NEARLY_FEASIBLE = 1e-6
 _RIVAL = 100.0  # an ending with this many times less violation casts doubt on a local infeasibility
 
@@ -71,8 +72,9 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
             endings.append(endings[-1]._replace(status=interruption.status, evidence=None))
             break
         left = options.max_iter - session.history.iterations
-        watch = None if recipe is policy.PATIENT else Watch(max(left // (3 if endings else 2), _LEAST_PATIENCE))
-        units = plan.units if recipe is not policy.OTHER_UNITS else None if plan.units else referee.found_units()
+        most = max(left // (3 if endings else 2), _LEAST_PATIENCE)
+        watch = None if recipe is policy.PATIENT else Watch(most, *_SYSTEM_WATCH) if kind == _SYSTEM else Watch(most)
+        units = _units_for(recipe, plan, referee)
         ending = settled(
             Plan(start, _options_for(recipe, options), units, recipe.label, reason, watch), session, referee
         )
@@ -98,13 +100,19 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
     return _conclusion(endings)
 
 
+def _units_for(recipe: Recipe, plan: Plan, referee: Referee) -> Factors | None:
+    if recipe is policy.OTHER_UNITS:
+        return None if plan.units else referee.found_units()
+    return None if recipe.is_as_written and plan.options.nlp_scaling_method == "gradient-based" else plan.units
+
+
 def _suits(recipe: Recipe, plan: Plan, kind: str) -> bool:
     if recipe is policy.OTHER_UNITS:
-        # Without rows, Newton's method hardly depends on the units, so found ones are not worth an attempt of their own.
+        # Without rows, Newton's method hardly depends on the units, so found ones are not worth an attempt.
         return plan.options.nlp_scaling_method == "gradient-based" and bool(plan.units or plan.model.m)
     if recipe is policy.BLOCKS:
         return kind == _SYSTEM and has_blocks(plan.model)
-    return True
+    return recipe is not policy.AS_WRITTEN or kind == _SYSTEM
 
 
 def _options_for(recipe: Recipe, options: Options) -> Options:
@@ -126,7 +134,7 @@ def _effect(recipe: Recipe, plan: Plan) -> object:
     names = recipe.settings.keys() - (options.given.keys() - {"method"})
     return (
         recipe.start,
-        recipe is policy.OTHER_UNITS,
+        recipe is policy.OTHER_UNITS or (recipe.is_as_written and plan.units is not None),
         frozenset(
             (name, recipe.settings[name]) for name in names if has_inequalities or name in _MATTER_WITHOUT_INEQUALITIES
         ),

@@ -21,6 +21,7 @@ class Recipe(NamedTuple):
     label: str
     settings: dict[str, Any]
     start: Start = Start.GIVEN
+    is_as_written: bool = False  # in the model's own units, whatever its data suggest
 
 
 _ADAPTIVE = {"mu_strategy": "adaptive"}
@@ -42,6 +43,8 @@ FIRST = {
 }
 
 STATIC = Recipe("line search with the static mu rule", {})
+# Flowsheets are often tuned until just this converges.
+AS_WRITTEN = Recipe("line search with the static mu rule, in the model's own units", _TO_THE_END, is_as_written=True)
 # In the model's own units if the first attempt was in those that its data suggest, and the other way round.
 OTHER_UNITS = Recipe("line search with adaptive mu, in other units", _CORRECTED)
 SHAKEN = Recipe("line search from a shaken start", {**_GUARDED, "bound_push": 0.1, "bound_frac": 0.1}, Start.SHAKEN)
@@ -54,7 +57,7 @@ BOLD = Recipe("full Newton steps from the best point", {"accept_every_trial_step
 PATIENT = Recipe("line search from the best point, to the end", {"mu_init": 1e-4}, Start.BEST)
 
 REMEDIES = {
-    "after a doubtful infeasibility": (BLOCKS, OTHER_UNITS, SHAKEN, FEASIBLE, STATIC),
-    "after a failure": (BLOCKS, OTHER_UNITS, SHAKEN, STATIC, FEASIBLE, TRUST, MODIFIED, SECANT),
+    "after a doubtful infeasibility": (AS_WRITTEN, BLOCKS, OTHER_UNITS, SHAKEN, FEASIBLE, STATIC),
+    "after a failure": (AS_WRITTEN, BLOCKS, OTHER_UNITS, SHAKEN, STATIC, FEASIBLE, TRUST, MODIFIED, SECANT),
 }
 WITHOUT_ROWS = OTHER_UNITS, BOLD, STATIC, TRUST, SECANT, SHAKEN

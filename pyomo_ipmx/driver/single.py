@@ -43,7 +43,7 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
         diagnosis = diagnose(pipeline.smooth, ending._replace(solution=restored), session)
         timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
     result = _result(model, ending, pipeline.restore(ending.solution, objective_factor))
-    _count_a_move(result, model, ending, session)
+    _complete_history(result, model, ending, session)
     history, result.diagnosis = session.history, diagnosis
     result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts
     result._has_halted = ending.status is Status.EVALUATION_ERROR and session.options.halt_on_ampl_error
@@ -94,12 +94,13 @@ def _result(model: Model, ending: Ending, solution: Solution) -> Result:
     return result
 
 
-def _count_a_move(result: Result, model: Model, ending: Ending, session: Session) -> None:
-    """The start may have been moved onto the solution. Programs take a count of 0 to mean that nothing changed."""
-    history = session.history
-    if history.iterations or not (result.status.solved and session.options.max_iter):
-        return
-    distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
-    while distance and not history.iterations:
+def _complete_history(result: Result, model: Model, ending: Ending, session: Session) -> None:
+    """Programs that read the log expect a row. And the start may have been moved onto the solution without a step,
+    while they take a count of 0 to mean that nothing changed.
+    """
+    history, distance = session.history, 0.0
+    if not history.iterations and result.status.solved and session.options.max_iter:
+        distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
+    while len(history.rows) < 1 + (distance > 0) and result.status is not Status.EVALUATION_ERROR:
         f, move = model.sense * result.objective, Move(0.0, distance)
         history.record(f, result.constraint_violation, 0.0, move, False, lambda: ending.solution.x)

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ..problem.standard_form import StandardForm
 
 _OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
-_WRITTEN = 100.0  # the terms' size up to which a model is not scaled down
 
 
 class Judge(Protocol):
@@ -209,8 +208,8 @@ class Termination:
     def _holds_for_user(self, point: Point, limits: Errors, is_users: bool) -> bool:
         if is_users:
             return self.form.users_violation(point) <= limits.violation
-        # Programs check residuals in their own units, and expect about what the model as written would have got.
-        tolerance = min(limits.violation, _WRITTEN * limits.overall) if self.form.has_units else limits.violation
+        # Programs check residuals in their own units, and expect `tol` there.
+        tolerance = min(limits.violation, limits.overall) if self.form.has_units else limits.violation
         return self.form.users_violation(point, tolerance) <= tolerance
 
     def _is_acceptable(self, errors: Errors, it: Iterate, previous: Iterate | None) -> bool:

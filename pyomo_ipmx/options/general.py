@@ -133,7 +133,8 @@ class Start:
 
     init_strategy = Choice(
         "default least-squares roomy affine-uniform affine-componentwise mehrotra andersen",
-        "How `line-search` picks its first slacks, multipliers and mu. `roomy` is `least-squares` with slacks as large as the violation. The last two also move the variables.",
+        "How `line-search` picks its first slacks, multipliers and mu. "
+        "`roomy` is `least-squares` with slacks as large as the violation. The last two also move the variables.",
     )
     bound_push = Real(1e-2, "Least distance of the start from a bound, relative to the bound.")
     bound_frac = Real(

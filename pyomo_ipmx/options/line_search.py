@@ -27,7 +27,7 @@ class BarrierParameter:
     )
     adaptive_mu_safeguard_factor = Real(
         0.0,
-        "The adaptive rule lowers mu more than a hundredfold only to this times the other errors. "
+        "The adaptive rule lowers mu more than tenfold only to this times the other errors. "
         "Left unset, `method=auto` uses 0.01 on general models.",
         least=0,
     )

@@ -54,8 +54,8 @@ def push_inside(
 ) -> Vector:
     """[WB06] section 3.6: the nearest point with some room to every bound.
 
-    If the variables have been multiplied by `factors`, a start that is inside already moves no further than it would have
-    without them. The units found are rough, and a start near a solution is easily spoilt.
+    If the variables have been multiplied by `factors`, a start that is inside already moves no further than it
+    would have without them. The units found are rough, and a start near a solution is easily spoilt.
     """
     unit = 1.0 if factors is None else np.where((lower < x) & (x < upper), np.minimum(factors, 1.0), 1.0)
     widest = fraction * (upper - lower)
