@@ -100,6 +100,7 @@ class Result:
     diagnosis: Diagnosis | None
     evidence: Evidence | None
     timing: dict[str, float]
+    _is_contradictory = False  # by crossed bounds or a constant row, so that there is no point to give
     _has_halted = False  # by halt_on_ampl_error
     _unread: frozenset[str] = frozenset()  # options, for a run in another process
     _final_errors: tuple[float, Errors, Errors] | None  # for the log: the scaled objective, scaled and unscaled errors

@@ -104,7 +104,7 @@ def _meaning(answer: Answer) -> tuple[TerminationCondition, SolutionStatus]:
     translation, result = answer.translation, answer.result
     if not (translation.model.n or translation.model.m or translation.objectives):
         return TerminationCondition.emptyModel, SolutionStatus.noSolution
-    if result.status is Status.INFEASIBLE and not result.history:
+    if result._is_contradictory:
         return TerminationCondition.provenInfeasible, SolutionStatus.noSolution
     return _MEANINGS[result.status.code // 100]
 

@@ -98,6 +98,8 @@ def test_the_log_names_the_options_that_a_solve_never_used(extra):
     assert "had no effect on this solve: initial_radius, warm_start_bound_push\n" in log
 
 
-@pytest.mark.parametrize("name", ["mu_allow_fast_monotone_decrease", "adaptive_mu_safeguard_factor", "sens_boundcheck"])
+@pytest.mark.parametrize(
+    "name", ["mu_allow_fast_monotone_decrease", "adaptive_mu_restore_previous_iterate", "sens_boundcheck"]
+)
 def test_a_rare_keyword_of_ipopts_is_accepted_and_noted(name):
     assert f"no effect here: {name}=no" in bent_path(**{name: "no"}).log

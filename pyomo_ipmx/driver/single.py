@@ -32,7 +32,8 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
     pipeline = Pipeline(model, session.options)
     observers = [calling(callback, session.limits, pipeline.full_x)] if callback else []
     session = session._replace(history=History(session.log, model.sense, *observers))
-    ending, diagnosis = _screened(pipeline.smooth, session.options) or _attempted(pipeline, session)
+    screened = _screened(pipeline.smooth, session.options)
+    ending, diagnosis = screened or _attempted(pipeline, session)
     objective_factor = 0.0 if ending.status is Status.INFEASIBLE else 1.0
     if diagnosis is None and not ending.status.solved:
         from ..diagnosis import diagnose
@@ -46,6 +47,7 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
     _complete_history(result, model, ending, session)
     history, result.diagnosis = session.history, diagnosis
     result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts
+    result._is_contradictory = screened is not None and ending.status is Status.INFEASIBLE
     result._has_halted = ending.status is Status.EVALUATION_ERROR and session.options.halt_on_ampl_error
     result._unread = frozenset(session.options.unread)
     return result

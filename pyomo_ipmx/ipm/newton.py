@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from .kkt import KktSystem, Pair
 
 _NONE = np.zeros(0)
-# A step may change the multipliers by this much, or tenfold. Those of a well-posed, scaled model are far smaller.
-_MULTIPLIER_STEP, _MULTIPLIER_GROWTH = 1e6, 10.0
+# Multipliers that explode show in a dual infeasibility far above any scaled gradient. Short of that the rows are not
+# relaxed, since a large network of them is sensitive to the least shift.
+_EXPLOSION = 1e6
+_MULTIPLIER_STEP, _MULTIPLIER_GROWTH = 1e6, 10.0  # from then on, a step may change them by this much, or tenfold
 _SLACK_METRIC = 1e-8  # a slack has no curvature of its own to mend
 
 
@@ -48,7 +50,7 @@ class Newton:
     def __init__(self, kkt: KktSystem, options: Options) -> None:
         self.kkt, self.problem = kkt, kkt.problem
         self.system = CorrectedSystem(kkt, options)
-        self._is_stabilized = options.stabilize_steps
+        self._is_stabilized, self._has_exploded = options.stabilize_steps, False
         self._damping = options.kappa_d * self.problem.bounds.one_sided
 
     def factor(self, it: Iterate, mu: float) -> bool:
@@ -56,7 +58,10 @@ class Newton:
         sigma = self.problem.bounds.gram_diagonal(it.z / it.point.d)
         if not self._is_stabilized:
             return self.system.factor(sigma, 0.0, mu)
-        return self.system.factor(sigma, _dual_shift(it), mu, lambda: _relative_metric(it.point))
+        self._has_exploded = self._has_exploded or it.dual_infeasibility > _EXPLOSION
+        return self.system.factor(
+            sigma, _dual_shift(it) if self._has_exploded else 0.0, mu, lambda: _relative_metric(it.point)
+        )
 
     def step(
         self, it: Iterate, mu: float, extra: Vector = _NONE, c: Vector | None = None, estimate: Pair | None = None

@@ -31,7 +31,8 @@ def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: O
     if strategy in ("least-squares", "roomy"):
         y, z = least_norm_multipliers(tight, kkt)
         # A slack that is small beside what the rows must move would cut every early step short.
-        least_d, least_z = (max(1.0, point.infeasibility), 1.0) if strategy == "roomy" else (_TALKS_FLOOR, _TALKS_FLOOR)
+        least_d = max(_TALKS_FLOOR, point.infeasibility * (strategy == "roomy"))
+        least_z = min(least_d, 1.0)
         least_z *= min(1.0, _MOST_BARRIER * max(1.0, abs(point.gradient).sum()) / max(len(z), 1))
         guess: tuple[Vector, ...] | None = (tight.w, np.maximum(tight.d, least_d), y, np.maximum(z, least_z))
     elif strategy.startswith("affine"):
