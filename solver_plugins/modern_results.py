@@ -12,7 +12,6 @@ from pyomo.contrib.solver.common import solution_loader
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 
 from pyomo_ipmx.nl.solution import sol_message
-from pyomo_ipmx.status import Status
 
 from .loading import load_suffixes, load_values
 
