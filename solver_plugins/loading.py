@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import compress, repeat
+from operator import is_not
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo.core.base import Suffix, TraversalStrategy
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -22,7 +25,7 @@ Pairs = list[tuple[Any, float]]
 
 
 def paired(components: Sequence[Any], values: Vector) -> Pairs:
-    return [pair for pair in zip(components, values.tolist(), strict=False) if pair[0] is not None]
+    return list(compress(zip(components, values.tolist(), strict=False), map(is_not, components, repeat(None))))
 
 
 class Answer(NamedTuple):
@@ -68,8 +71,15 @@ def import_suffixes(block: Any, descend: bool) -> list[Any]:
 def load_values(values: Pairs) -> None:
     """Every other variable is left as it is, and becomes stale."""
     StaleFlagManager.mark_all_as_stale()
+    flag = None
     for variable, value in values:
-        variable.set_value(value, True)
+        if flag is not None and type(variable) is VarData:
+            variable._value, variable._stale = value, flag
+        else:
+            # That takes three times as long, so it is called only until it has shown which slots it fills.
+            variable.set_value(value, True)
+            if type(variable) is VarData and getattr(variable, "_value", None) is value:
+                flag = getattr(variable, "_stale", None)
     StaleFlagManager.mark_all_as_stale(delayed=True)
 
 

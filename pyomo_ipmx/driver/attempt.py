@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -87,9 +86,14 @@ def _run(plan: Plan, session: Session) -> Ending:
     if not (point.defined and point.differentiable):
         return at_start(Status.EVALUATION_ERROR)
 
-    @lru_cache(maxsize=1)  # the referee remembers its last examination by the solution's identity
+    solutions: dict[Iterate, Solution] = {}
+
     def solution_at(it: Iterate) -> Solution:
-        return form.solution(it.point, it.y, it.z)
+        """The last is kept, since the referee remembers its examination by the solution's identity."""
+        if it not in solutions:
+            solutions.clear()
+            solutions[it] = form.solution(it.point, it.y, it.z)
+        return solutions[it]
 
     excess = plan.excess
     overtime = Overtime(lambda it: excess(solution_at(it))) if excess else None

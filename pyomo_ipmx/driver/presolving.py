@@ -36,11 +36,14 @@ def is_wanted(options: Options) -> bool:
 
 def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
     model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
-    if not (model.m and isinstance(functions, CompiledFunctions) and is_wanted(options)):
+    if not (model.m and isinstance(functions, CompiledFunctions) and is_wanted(options)) or (
+        functions.has_been_solved and not functions.had_reductions  # then a re-solve will hardly repay the search
+    ):
         pipeline.reduce(Reduction(model))
         return None
     units, started = pipeline.units, perf_counter()
     kernel = reduced(model, functions, units)
+    functions.had_reductions = kernel.n_removed > 0
     contradiction = contradiction_of(model, kernel)
     ending = contradiction and _confirmed(contradiction, Terms(model, units, contradiction.x), options)
     ending = ending or _by_intervals(pipeline, functions, options)
@@ -61,6 +64,8 @@ def _confirmed(contradiction: Solution, terms: Terms, options: Options) -> Endin
 
 def _by_intervals(pipeline: Pipeline, functions: CompiledFunctions, options: Options) -> Ending | None:
     model, passes = pipeline.smooth, max(_FIRST_PASSES, _LEAST_WORK / (1 + functions.graph.size))
+    if functions.has_been_solved:
+        return None  # a re-solve is seldom infeasible, and then gets its intervals after the first attempt
     if not (chain := Intervals(model, functions, pipeline.units, options).chain(passes)):
         return None
     zeros = np.zeros(model.n)

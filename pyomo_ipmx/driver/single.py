@@ -9,6 +9,7 @@ import numpy as np
 
 from .._native import norm_inf, range_violation
 from ..ipm.iterate import Move
+from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
 from ..problem.reduction import constant_rows
 from ..problem.screening import contradiction
@@ -44,6 +45,8 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
         diagnosis = diagnose(pipeline.smooth, ending._replace(solution=restored), session)
         timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
     result = _result(model, ending, pipeline.restore(ending.solution, objective_factor))
+    if isinstance(model.functions, CompiledFunctions):
+        model.functions.has_been_solved = ending.status.solved
     _complete_history(result, model, ending, session)
     history, result.diagnosis = session.history, diagnosis
     result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts

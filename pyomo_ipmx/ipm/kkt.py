@@ -105,8 +105,8 @@ class KktSystem:
         if self._hessian and self._hessian.low_rank:
             solved = [pair for side in sides if (pair := self.solve(*side))]
             return solved if len(solved) == len(sides) else None
-        solutions = self.solver.estimates(*(self._reduced(*side) for side in sides))
-        if not all(isfinite(norm_1(solution)) for solution in solutions):
+        solutions = self.solver.estimates(*[self._reduced(*side) for side in sides])
+        if not isfinite(sum(map(norm_1, solutions))):
             return None
         return [self._expanded(solution, side[0]) for solution, side in zip(solutions, sides, strict=True)]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import copy
 from typing import Any
 
 from ..errors import OptionError
@@ -52,8 +51,8 @@ class Options(
             raise OptionError("option obj_scaling_factor must be finite and not 0")
 
     def replace(self, **changes: Any) -> Options:
-        changed = copy(self)
-        vars(changed).update(changes)
+        changed = object.__new__(type(self))
+        changed.__dict__ = self.__dict__ | changes
         return changed
 
     def forgetting(self, name: str) -> Options:

@@ -28,6 +28,8 @@ class CompiledFunctions:
         imported: Sequence[Imported] = (),
     ) -> None:
         self.graph, self.objective, self.sense = graph, objective, sense
+        # What the last solve found, for its parameters and bounds.
+        self.has_been_solved = self.had_reductions = False
         self.tape = tape = Tape(graph, objective, sense)
         self.jacobian_pattern = tape.jacobian_pattern()
         self.values, self.derivatives, self.hessian = tape.values, tape.derivatives, tape.hessian

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -105,8 +104,8 @@ class Model:
         return len(self.c_lower)
 
     def replace(self, **changes: Any) -> Model:
-        changed = copy(self)
-        vars(changed).update(changes)
+        changed = object.__new__(type(self))
+        changed.__dict__ = self.__dict__ | changes
         return changed
 
 

@@ -24,8 +24,7 @@ def submatrix(pattern: Sparsity, keep_row: Mask, keep_col: Mask) -> tuple[Sparsi
 
 
 def constant_rows(model: Model) -> Indices:
-    pattern = model.functions.jacobian_pattern
-    return np.flatnonzero(pattern.dot(np.ones(pattern.nnz), (model.x_lower < model.x_upper).astype(float)) == 0)
+    return model.functions.jacobian_pattern.rows_without((model.x_upper > model.x_lower).astype(float))
 
 
 def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indices) -> Model:

@@ -67,6 +67,9 @@ class Scaling:
         self._scales_rows = bool((factors.rows != 1).any())
         objective, variables, rows = factors
         start = original.start
+        if objective == 1 and not (self._scales_variables or self._scales_rows):
+            self.model = original
+            return
         self.model = original.replace(
             functions=self,
             start=Solution(

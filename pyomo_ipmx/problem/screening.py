@@ -17,18 +17,24 @@ if TYPE_CHECKING:
     from ..options import Options
     from .model import Model
 
+_ROUNDING = 1e-15
+_ZERO = np.zeros(1)  # so that an empty model has extremes too
+
 
 def with_true_bounds(model: Model, options: Options) -> Model:
     """Huge bounds become infinite, and two bounds that differ only by rounding become one value."""
 
-    def cleaned(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        lower = np.where(lower <= options.nlp_lower_bound_inf, -np.inf, lower)
-        upper = np.where(upper >= options.nlp_upper_bound_inf, np.inf, upper)
-        return lower, np.where(abs(upper - lower) < 1e-15 * abs(lower), lower, upper)
-
-    x_lower, x_upper = cleaned(model.x_lower, model.x_upper)
-    c_lower, c_upper = cleaned(model.c_lower, model.c_upper)
-    lowers, uppers = np.concatenate((x_lower, c_lower, [0.0])), np.concatenate((x_upper, c_upper, [0.0]))
+    lowers = np.concatenate((model.x_lower, model.c_lower, _ZERO))
+    uppers = np.concatenate((model.x_upper, model.c_upper, _ZERO))
+    lowers[:-1][lowers[:-1] <= options.nlp_lower_bound_inf] = -np.inf
+    uppers[:-1][uppers[:-1] >= options.nlp_upper_bound_inf] = np.inf
+    uppers = np.where(abs(uppers - lowers) < _ROUNDING * abs(lowers), lowers, uppers)
+    x_lower, x_upper, c_lower, c_upper = (
+        lowers[: model.n],
+        uppers[: model.n],
+        lowers[model.n : -1],
+        uppers[model.n : -1],
+    )
     is_sound = isfinite(norm_inf(model.start.x) + lowers.max() - uppers.min())
     for what, values, name in (
         ()

@@ -134,9 +134,9 @@ def _system_of(model: Model) -> LogSystem:
     system.anchor(0, model.start.x * (abs(model.start.x) > _LEFTOVER), _START_WEIGHT, False)
     system.anchor(0, np.minimum(abs(lower), abs(upper)), _BOUND_WEIGHT, False)
     system.anchor(0, farther, _BOUND_WEIGHT, True)
-    is_equation, limits = model.c_lower == model.c_upper, [_without_residues(v) for v in (model.c_lower, model.c_upper)]
-    system.anchor(model.n, np.where(is_equation, limits[0], 0.0), 1.0, False)
-    for limit in limits:
+    is_equation, c_lower = model.c_lower == model.c_upper, _without_residues(model.c_lower)
+    system.anchor(model.n, np.where(is_equation, c_lower, 0.0), 1.0, False)
+    for limit in () if is_equation.all() else (c_lower, _without_residues(model.c_upper)):
         system.anchor(model.n, np.where(is_equation, 0.0, limit), _BOUND_WEIGHT, False)
     return system
 

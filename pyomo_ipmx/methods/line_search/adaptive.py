@@ -29,14 +29,13 @@ def probing_sigma(it: Iterate, affine: Step) -> float:
 
 def quality_function(it: Iterate, affine: Step, centring: Step, tau: float) -> Callable[[float], float]:
     """[NWW09] eq. (4.2): the linearised KKT error after the longest step along affine + sigma centring."""
-    point = it.point
+    point, count = it.point, len(it.z)
     dual, primal = (dot(v, v) / max(len(v), 1) for v in (it.dual_residual, point.c))
+    vectors = point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz
 
     def quality(sigma: float) -> float:
-        alpha_pr, alpha_du, products = blended_step(
-            point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz, sigma, tau
-        )
-        return (1 - alpha_du) ** 2 * dual + (1 - alpha_pr) ** 2 * primal + products / len(it.z)
+        alpha_pr, alpha_du, products = blended_step(*vectors, sigma, tau)
+        return (1 - alpha_du) ** 2 * dual + (1 - alpha_pr) ** 2 * primal + products / count
 
     return quality
 

@@ -57,8 +57,8 @@ def _placed(form: StandardForm, w: Vector, d: Vector) -> Vector:
     """w at the distances d from its bounds; between two bounds, at distances in that proportion."""
     lower, upper = form.bounds.lower, form.bounds.upper
     below, above = form.bounds.split(d)
-    between = lower + (upper - lower) * np.clip(below / (below + above), 0.01, 0.99)
-    return np.select([(below > 0) & (above > 0), below > 0, above > 0], [between, lower + below, upper - above], w)
+    between = lower + (upper - lower) * np.minimum(np.maximum(below / (below + above), 0.01), 0.99)
+    return np.where(below > 0, np.where(above > 0, between, lower + below), np.where(above > 0, upper - above, w))
 
 
 def _from_affine_step(point: Point, kkt: KktSystem, options: Options) -> tuple[Vector, Vector, Vector, Vector] | None:
