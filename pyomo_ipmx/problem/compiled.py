@@ -30,6 +30,7 @@ class CompiledFunctions:
         self.graph, self.objective, self.sense = graph, objective, sense
         # What the last solve found, for its parameters and bounds.
         self.has_been_solved = self.had_reductions = False
+        self.plain_units: tuple[bytes, Any] | None = None  # with the magnitudes of the data that they came from
         self.tape = tape = Tape(graph, objective, sense)
         self.jacobian_pattern = tape.jacobian_pattern()
         self.values, self.derivatives, self.hessian = tape.values, tape.derivatives, tape.hessian

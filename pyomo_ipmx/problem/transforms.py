@@ -10,7 +10,7 @@ import numpy as np
 from .._native import OPS
 from .compiled import CompiledFunctions
 from .screening import with_widened_bounds
-from .units import units_of
+from .units import remembered_units
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -52,7 +52,7 @@ class Pipeline:
 
     @cached_property
     def units(self) -> Units:
-        return units_of(self.smooth)
+        return remembered_units(self.smooth)
 
     def reduce(self, reduction: Reduction) -> None:
         """Of the smooth model, in place of any earlier one."""

@@ -71,6 +71,20 @@ def units_of(model: Model, always: bool = False) -> Units:
     return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, is_fitted)
 
 
+def remembered_units(model: Model) -> Units:
+    """A model that was solved as written stays well scaled while none of its data changes its power of 2."""
+    functions = model.functions
+    if not isinstance(functions, CompiledFunctions):
+        return units_of(model)
+    data = np.concatenate((functions.parameters, model.x_lower, model.x_upper, model.c_lower, model.c_upper))
+    magnitudes = (data.view(np.uint64) >> np.uint64(52)).tobytes() + (model.x_lower == model.x_upper).tobytes()
+    if not (functions.has_been_solved and functions.plain_units and functions.plain_units[0] == magnitudes):
+        units = units_of(model)
+        functions.plain_units = None if units.is_fitted or units.factors else (magnitudes, units)
+        return units
+    return Units(*functions.plain_units[1])
+
+
 def _settled(system: LogSystem) -> tuple[Vector, Vector]:
     """Each function's mean term; and the size to scale it by, which leaves no term so large that it drowns the rest."""
     system.settle(True)
