@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -74,8 +76,13 @@ def attempt(plan: Plan, session: Session) -> Ending:
     return ending
 
 
+@cache
+def _method(name: str) -> ModuleType:
+    return import_module("..methods." + name.replace("-", "_"), __package__)
+
+
 def _run(plan: Plan, session: Session) -> Ending:
-    method = import_module("..methods." + plan.options.method.replace("-", "_"), __package__)
+    method = _method(plan.options.method)
     options = plan.options.with_defaults(**getattr(method, "DEFAULTS", {}))
     form = StandardForm(plan.model, options, session.timing, plan.units)
     point = first_point(form, options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import le
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -197,13 +198,7 @@ class Termination:
         return Outcome(status, it) if self._acceptable is None else Outcome(Status.ACCEPTABLE, self._acceptable)
 
     def _within(self, errors: Errors, point: Point, limits: Errors, is_users: bool) -> bool:
-        return (
-            errors.overall <= limits.overall
-            and errors.dual <= limits.dual
-            and errors.complementarity <= limits.complementarity
-            and errors.violation <= limits.violation
-            and self._holds_for_user(point, limits, is_users)
-        )
+        return all(map(le, errors, limits)) and self._holds_for_user(point, limits, is_users)
 
     def _holds_for_user(self, point: Point, limits: Errors, is_users: bool) -> bool:
         if is_users:

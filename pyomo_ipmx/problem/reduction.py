@@ -55,10 +55,10 @@ class Reduction:
         self.original = self.model = original
         self._is_free = original.x_lower < original.x_upper
         pattern = original.functions.jacobian_pattern
-        is_kept = np.isfinite(original.c_lower) | np.isfinite(original.c_upper)
+        is_kept = (original.c_lower > -np.inf) | (original.c_upper < np.inf)
         is_kept[constant_rows(original)] = False
-        self.variables = variables = np.flatnonzero(self._is_free)
-        self.rows = rows = np.flatnonzero(is_kept)
+        self.variables = variables = self._is_free.nonzero()[0]
+        self.rows = rows = is_kept.nonzero()[0]
         if len(variables) == original.n and len(rows) == original.m:
             return
 

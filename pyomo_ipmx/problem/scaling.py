@@ -50,8 +50,10 @@ def gradient_factors(model: Model, options: Options) -> Factors:
     if not np.isfinite(norm_inf(gradient) + norm_inf(jacobian)):
         x = push_inside(x, model.x_lower, model.x_upper, options.bound_push, options.bound_frac)
         gradient, jacobian = model.functions.derivatives(x)
-    sizes = np.append(model.functions.jacobian_pattern.row_maxima(jacobian), norm_inf(gradient))
     limit = options.nlp_scaling_max_gradient
+    if norm_inf(gradient) <= limit and norm_inf(jacobian) <= limit and options.nlp_scaling_min_value <= 1:
+        return Factors(1.0, np.ones(model.n), np.ones(model.m))
+    sizes = np.append(model.functions.jacobian_pattern.row_maxima(jacobian), norm_inf(gradient))
     sizes[~np.isfinite(sizes)] = limit
     factors = np.maximum(limit / np.maximum(sizes, limit), options.nlp_scaling_min_value)
     return Factors(float(factors[-1]), np.ones(model.n), factors[:-1])
@@ -63,8 +65,8 @@ class Scaling:
     def __init__(self, original: Model, factors: Factors) -> None:
         self.factors = factors
         self._functions = original.functions
-        self._scales_variables = bool((factors.variables != 1).any())
-        self._scales_rows = bool((factors.rows != 1).any())
+        self._scales_variables = bool(np.count_nonzero(factors.variables != 1))
+        self._scales_rows = bool(np.count_nonzero(factors.rows != 1))
         objective, variables, rows = factors
         start = original.start
         if objective == 1 and not (self._scales_variables or self._scales_rows):

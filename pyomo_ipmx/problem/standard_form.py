@@ -36,7 +36,7 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
     Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
     answer back inside can spoil its feasibility.
     """
-    if not (is_range := (lower < upper).astype(float)).any():
+    if not np.count_nonzero(is_range := (lower < upper).astype(float)):
         return lower, upper
 
     def margin(bound: Vector) -> Vector:

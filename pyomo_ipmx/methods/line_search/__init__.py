@@ -13,6 +13,7 @@ from .loop import iterate
 from .penalty import Penalty
 from .restoration import Restoration
 from .search import LineSearch
+from .strategies import strategic_start
 
 if TYPE_CHECKING:
     from ...ipm.iterate import Iterate, Outcome
@@ -28,11 +29,8 @@ def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Opt
         from .warm_start import warm_start
 
         return warm_start(form, point, kkt, options)
-    if options.init_strategy != "default":
-        from .strategies import strategic_start
-
-        if start := strategic_start(form, point, kkt, options):
-            return start[0], options.given.get("mu_init", start[1])
+    if options.init_strategy != "default" and (start := strategic_start(form, point, kkt, options)):
+        return start[0], options.given.get("mu_init", start[1])
     return default_start(point, kkt, options), options.mu_init
 
 
