@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _FIRST_PASSES, _LEAST_WORK = 1.0, 2e4  # of intervals, so that a feasible model hardly notices; in nodes
 
 
-def is_wanted(options: Options) -> bool:
+def _is_wanted(options: Options) -> bool:
     """With no iteration allowed the start is wanted, and with a `mu_target` every inequality counts."""
     is_chosen = options.presolve and (options.method == "auto" or "presolve" in options.given)
     return is_chosen and options.max_iter > 0 and not options.mu_target
@@ -36,7 +36,7 @@ def is_wanted(options: Options) -> bool:
 
 def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
     model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
-    if not (model.m and isinstance(functions, CompiledFunctions) and is_wanted(options)) or (
+    if not (model.m and isinstance(functions, CompiledFunctions) and _is_wanted(options)) or (
         functions.has_been_solved and not functions.had_reductions  # then a re-solve will hardly repay the search
     ):
         pipeline.reduce(Reduction(model))
@@ -57,7 +57,7 @@ def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
 
 def _confirmed(contradiction: Solution, terms: Terms, options: Options) -> Ending | None:
     proof = proof_of_infeasibility(terms, contradiction.y, error_limit(options), terms.model.has_hessian)
-    if not proof.holds or abs(terms.misses).max() <= options.given.get("constr_viol_tol", 0.0):
+    if not proof.holds or terms.misses.max() <= options.given.get("constr_viol_tol", 0.0):
         return None
     return Ending(Status.INFEASIBLE, contradiction, evidence=wording.of_infeasibility(terms, proof))
 

@@ -23,12 +23,12 @@ def inner_start(model: Model, units: Factors | None, options: Options) -> Vector
     factors = units.variables if units else 1.0
     given, lower, upper = model.start.x * factors, model.x_lower * factors, model.x_upper * factors
     x = push_inside(given, lower, upper, options.bound_push, options.bound_frac, units.variables if units else None)
-    # A lone bound other than 0 tells nothing of how far the variable may stray from it.
-    room = np.minimum(_DEEP * (upper - lower), 1.0) * ((lower == 0) | (upper == 0) | np.isfinite(upper - lower))
     if (n_given := np.count_nonzero(given)) == model.n:
         return x / factors
     if not n_given:
         x += np.isinf(lower) * np.isinf(upper) * np.random.default_rng(0).uniform(*_NUDGE, model.n)
+    # A lone bound other than 0 tells nothing of how far the variable may stray from it.
+    room = np.minimum(_DEEP * (upper - lower), 1.0) * ((lower == 0) | (upper == 0) | np.isfinite(upper - lower))
     return np.where(given == 0, np.fmin(np.fmax(x, lower + room), upper - room), x) / factors
 
 
