@@ -75,6 +75,16 @@ def test_the_watch_tells_slow_progress_from_none():
     assert not stalls(np.linspace(2, 1, 1000)) and stalls(np.linspace(1.0001, 1, 1000))
 
 
+def test_the_watch_waits_for_newton_to_come_back_from_an_overshoot():
+    def stalls(violations):
+        watch = Watch(10**6, window=12, patience=2)
+        return any(watch(Iteration(k, 0, v, 1, 0.1, 1, 0, 1, 1, "h", 1, False)) for k, v in enumerate(violations))
+
+    # On exp(x) = 0 each Newton step takes 1 from x.
+    assert not stalls([1, *np.exp(np.arange(60.0, -13, -1))])
+    assert stalls([1, *np.tile(np.exp(np.arange(10.0, 0, -1)), 7)])
+
+
 def test_dependent_rows_are_pointed_out():
     m = model(
         {"x": 1, "y": 2, "z": 1},

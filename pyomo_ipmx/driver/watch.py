@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,8 @@ _ROUNDING_STEP = 1e-7
 # Steps that are taken, yet leave a plain violation the same to a hundredth, have rows that cannot be met from here.
 _PLAIN_VIOLATION, _SAME, _FROZEN_AFTER = 1e-3, 0.01, 25
 _TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
+# A full Newton step cuts an exponential, or any power, to at most 1/e of its value.
+_DESCENT, _DESCENT_STEPS = 0.5, 3
 
 
 class Watch:
@@ -38,7 +41,7 @@ class Watch:
         self._still = self._still + 1 if row.trials and is_still and not row.restoring else max(self._still - 1, 0)
         if self._still > self._window // 4 or self._is_frozen(row):
             return True
-        if len(self._rows) < self._window:
+        if len(self._rows) < self._window or (self._idle_windows + 1 >= self._patience and self._is_descending()):
             return self._left < 0
         rows, self._rows = self._rows, []
         violation = min(r.constraint_violation for r in rows)
@@ -60,6 +63,13 @@ class Watch:
         self._idle_windows = 0 if is_progress else self._idle_windows + 1
         is_crawling = sum(r.primal_step_length < _TINY_STEP for r in rows) > _CRAWLING_SHARE * self._window
         return self._idle_windows >= (1 if is_crawling else self._patience) or self._left < 0
+
+    def _is_descending(self) -> bool:
+        """Whether Newton's method is walking down a steep row, after an overshoot. The last window waits for it."""
+        return all(
+            row.primal_step_length == 1 and _FEASIBLE < row.constraint_violation < _DESCENT * last.constraint_violation
+            for last, row in pairwise(self._rows[-_DESCENT_STEPS - 1 :])
+        )
 
     def _is_frozen(self, row: Iteration) -> bool:
         violation = row.constraint_violation
