@@ -16,7 +16,7 @@ from pyomo_ipmx.report.timing import Timing
 
 
 def factored(matrix, n_primals, threads=1, **options):
-    lower = sp.csr_matrix(sp.tril(matrix, -1))
+    lower = sp.csr_matrix(sp.tril(sp.coo_matrix(matrix), -1))
     pattern = Sparsity(lower.indptr, lower.indices, lower.shape[0])
     with using_threads(threads):
         solver = LinearSolver(pattern, n_primals, Options(options), AnalysisCache(), Timing(), lambda: None)
@@ -133,7 +133,7 @@ def test_leaves_without_a_pivot_wait_for_their_front():
 
 
 def pattern_of(matrix):
-    lower = sp.csr_matrix(sp.tril(matrix, -1))
+    lower = sp.csr_matrix(sp.tril(sp.coo_matrix(matrix), -1))
     return Sparsity(lower.indptr, lower.indices, lower.shape[0])
 
 

@@ -67,8 +67,9 @@ class Balance:
         self._idle_work = pattern.transposed_dot(terms.magnitudes, self._idle) * sizes * terms.is_free
         self.work = terms.objective_work + sizes * pattern.transposed_dot(terms.magnitudes, abs(y))
         self._force, self._own_work, self._floor = force, self.work, FLOOR * terms.units.objective_terms
+        self.variation = variation(terms)
         # Huge multipliers that cancel one another would hide any force, so they excuse little more than their rounding.
-        most = np.maximum(_MOST_WORK * variation(terms), _CANCELLING * self.work)
+        most = np.maximum(_MOST_WORK * self.variation, _CANCELLING * self.work)
         self.work = np.minimum(self.work, most) + self._floor
         self._uses_hessian = uses_hessian
 
@@ -80,7 +81,7 @@ class Balance:
     @property
     def is_pinched(self) -> bool:
         """Whether the multipliers have exploded, as they do where the feasible set narrows to a point or branches."""
-        return norm_inf(self._own_work) > _PINCH * variation(self._terms)
+        return norm_inf(self._own_work) > _PINCH * self.variation
 
     def errors(self, limit: float, digits: float) -> list[Error]:
         """A force is excused as far as a relative change of `digits` in x explains it. That costs an evaluation, and

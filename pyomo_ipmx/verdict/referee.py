@@ -221,7 +221,7 @@ class Referee:
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
         found = self._examined(ending, terms, limit)
-        is_pinched = self._model.m > 0 and not _is_constant(terms) and found.balance.is_pinched
+        is_pinched = self._model.m > 0 and found.balance.is_pinched and not _is_constant(terms)
         worst, ending = found.worst, ending._replace(second_order=None, is_pinched=is_pinched)
         if worst.value <= limit:
             ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
@@ -236,7 +236,7 @@ class Referee:
     def _examined(self, ending: Ending, terms: Terms, limit: float) -> _Findings:
         first_order = self._first_order(ending.solution, terms, limit)
         balance, errors = first_order.balance, list(first_order.errors)
-        worst, whole = max(error.value for error in errors), variation(terms)
+        worst, whole = max(error.value for error in errors), balance.variation
         move, fall, way_down = 0.0, 0.0, None
         unit = whole if worst <= limit else min(balance.least_failing_work(limit), whole)
         if worst <= self._acceptable_limit and (probe := ending.second_order) and not _is_constant(terms):

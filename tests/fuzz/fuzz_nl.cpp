@@ -21,9 +21,7 @@ bool are_sound(const Reals& lower, const Reals& upper) {
 
 template <class Pair>
 std::vector<Pair> zipped(const Reals& lower, const Reals& upper) {
-    std::vector<Pair> pairs;
-    for (std::size_t k = 0; k < lower.size(); ++k) pairs.push_back({lower[k], upper[k]});
-    return pairs;
+    return ipmx::zipped<Pair>(lower.data(), upper.data(), size_of(lower));
 }
 
 void run_kernels(const NlFile& file) {

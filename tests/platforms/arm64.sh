@@ -27,5 +27,5 @@ echo "import site; site.addsitedir('$PWD/site')" >site/sitecustomize.py
 count=$(aarch64-linux-gnu-objdump -d build/kernels/CMakeFiles/generic.dir/simd/table.cpp.o | grep -cE 'fml[as]\sv.*\.2d')
 echo "$count NEON multiply-adds"
 [ "$count" -ge 24 ]
-./python -m pytest -q tests/test_{reader,derivatives,linear_solver,steps,presolve,walker_against_writer,methods}.py \
-    tests/test_portability.py | tail -n 15 | grep -v '%]$'
+run_tests ./python -m pytest tests/test_{reader,derivatives,linear_solver,steps,presolve}.py \
+    tests/test_{walker_against_writer,methods,portability}.py

@@ -3,4 +3,4 @@
 python3 -m venv venv
 CXX=clang++ CXXFLAGS=-stdlib=libc++ venv/bin/pip install -q ".[test]"
 ldd venv/lib/*/site-packages/pyomo_ipmx/_native* | grep -o 'libc++\.so[.0-9]*' | head -n 1
-venv/bin/pytest -q | tail -n 15 | grep -v '%]$'
+run_tests venv/bin/pytest

@@ -10,4 +10,4 @@ echo 'CHANGED = True' | tee -a pyomo_ipmx/status.py >>solver_plugins/legacy.py
 import sys, pyomo.environ as pyo, hs71
 pyo.assert_optimal_termination(pyo.SolverFactory('ipmx').solve(hs71.build()))
 assert sys.modules['pyomo_ipmx.status'].CHANGED and sys.modules['pyomo_ipmx.solver_plugins.legacy'].CHANGED")
-venv/bin/pytest -q | tail -n 15 | grep -v '%]$'
+run_tests venv/bin/pytest

@@ -17,5 +17,5 @@ for python in ${PYTHONS:-python3}; do
     without_compiler pip install -q --only-binary :all: "${wheel}[test]"
     without_compiler python models/hs71.py | grep "^EXIT: Optimal"
     without_compiler ipmx models/hs71.nl | grep "^EXIT: Optimal"
-    "$venv/bin/pytest" -q | tail -n 15 | grep -v '%]$'
+    run_tests "$venv/bin/pytest"
 done

@@ -10,10 +10,7 @@ namespace {
 
 template <class Pair>
 std::vector<Pair> zipped(const Vector& lowers, const Vector& uppers, int size) {
-    const double *lower = lowers.sized(size), *upper = uppers.sized(size);
-    std::vector<Pair> pairs(size);
-    for (int k = 0; k < size; ++k) pairs[k] = {lower[k], upper[k]};
-    return pairs;
+    return ipmx::zipped<Pair>(lowers.sized(size), uppers.sized(size), size);
 }
 
 template <class Pair>

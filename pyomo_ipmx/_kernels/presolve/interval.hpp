@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 namespace ipmx {
 
@@ -12,6 +13,13 @@ struct Interval {
     bool is_empty() const { return lower > upper; }
     bool has(double value) const { return lower <= value && value <= upper; }
 };
+
+template <class Pair>
+std::vector<Pair> zipped(const double* lower, const double* upper, int size) {
+    std::vector<Pair> pairs(size);
+    for (int k = 0; k < size; ++k) pairs[k] = {lower[k], upper[k]};
+    return pairs;
+}
 
 constexpr double widening = 1e-12;
 constexpr Interval nonnegative{0, INFINITY};
