@@ -29,3 +29,9 @@ if(NOT MSVC)
   target_compile_options(${nanobind_library} PRIVATE -O1)
 endif()
 target_link_libraries(_native PRIVATE core)
+
+# With libc++, Debian links two unwinders. If LLVM's comes first, GCC's binds to parts of it, and any other module
+# that then throws, such as matplotlib's, crashes.
+if("c++" IN_LIST CMAKE_CXX_IMPLICIT_LINK_LIBRARIES AND "gcc_s" IN_LIST CMAKE_CXX_IMPLICIT_LINK_LIBRARIES)
+  target_link_libraries(_native PRIVATE gcc_s)
+endif()
