@@ -40,11 +40,17 @@ class Expressions:
         self.rows, self.objectives, self.defined = (table.reshape(-1, 3).tolist() for table in graph.functions())
         self.linear_index, self.linear_coefficient = (array.tolist() for array in graph.linear())
 
+    def op_of(self, node: int) -> int:
+        """As a plain number: one of NumPy's takes a hundred times as long to compare with an `Op`."""
+        return self.op.item(node)
+
     def operands(self, node: int) -> list[int]:
-        operands, child, end = [], node + 1, node + self.size[node]
-        while self.op[node] >= Op.Neg and child < end:
+        if self.op_of(node) < Op.Neg:
+            return []
+        operands, child, end = [], node + 1, node + self.size.item(node)
+        while child < end:
             operands.append(child)
-            child += int(self.size[child])
+            child += self.size.item(child)
         return operands
 
     def linear_terms(self, function: Sequence[int]) -> list[tuple[int, float]]:

@@ -66,7 +66,7 @@ class Reformulation:
             node, direction, owner = pending.pop()
             if node < 0:
                 continue
-            op, operands = graph.op[node], graph.operands(node)
+            op, operands = graph.op_of(node), graph.operands(node)
             if op == Op.Defined:
                 k = int(graph.index[node])
                 agreeing[k, direction] += 1
@@ -87,9 +87,8 @@ class Reformulation:
         """For each operand: 1 if the operation rises with it, -1 if it falls, 0 if that is not known."""
 
         def sign_of(node: int) -> int:
-            return (
-                int(np.sign(np.nan_to_num(self._values[node]))) if self._graph.op[node] in (Op.Const, Op.Param) else 0
-            )
+            value = self._values.item(node) if self._graph.op_of(node) in (Op.Const, Op.Param) else 0.0
+            return (value > 0) - (value < 0)
 
         if op in (Op.Sum, Op.Add, Op.Exp) or op == (Op.Max if direction > 0 else Op.Min):
             return [1] * len(operands)
