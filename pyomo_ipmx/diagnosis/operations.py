@@ -37,7 +37,7 @@ class _Inspection:
         return self.graph.reachable(self.root(function))
 
     def written(self, node: int) -> str:
-        op, operands = self.graph.op[node], [f"{self.values[k]:.6g}" for k in self.graph.operands(node)]
+        op, operands = self.graph.op_of(node), [f"{self.values[k]:.6g}" for k in self.graph.operands(node)]
         if op in _INFIX:
             return f" {_INFIX[op]} ".join(f"({text})" if text[0] == "-" else text for text in operands)
         return f"{Op(op).name.lower()}({', '.join(operands[:4])})" if operands else f"the constant {self.values[node]}"
@@ -54,8 +54,10 @@ class _Inspection:
         if node < 0 or np.isfinite(self.values[node]):
             return None
         while True:
-            operands = [graph.defined[graph.index[node]][0]] if graph.op[node] == Op.Defined else graph.operands(node)
-            if graph.op[node] == Op.If:
+            operands = (
+                [graph.defined[graph.index[node]][0]] if graph.op_of(node) == Op.Defined else graph.operands(node)
+            )
+            if graph.op_of(node) == Op.If:
                 operands = [operands[1 if self.values[operands[0]] else 2]]
             if (culprit := next((k for k in operands if not np.isfinite(self.values[k])), None)) is None:
                 return node
@@ -64,7 +66,7 @@ class _Inspection:
     def infinitely_steep(self, function: int) -> int | None:
         for nodes in self.nodes(function):
             for node in nodes[np.isin(self.graph.op[nodes], [Op.Sqrt, Op.Pow, Op.Asin, Op.Acos, Op.Acosh])].tolist():
-                op, (argument, *rest) = self.graph.op[node], self.values[self.graph.operands(node)]
+                op, (argument, *rest) = self.graph.op_of(node), self.values[self.graph.operands(node)]
                 if (
                     (argument == 0 and all(power < 1 for power in rest))
                     if op in (Op.Sqrt, Op.Pow)
@@ -83,7 +85,7 @@ class _Inspection:
             if np.isin(graph.op[operands], [Op.Const, Op.Param]).all():
                 continue
             a, *rest = self.values[operands]
-            b = rest[0] if rest else 0.0 if graph.op[node] == Op.Abs else np.round(a)
+            b = rest[0] if rest else 0.0 if graph.op_of(node) == Op.Abs else np.round(a)
             if abs(a - b) <= within * max(1.0, abs(a)):
                 near.add(node)
         return near | set(self._norms[self.values[self._norms] <= within].tolist())
@@ -109,7 +111,7 @@ def explain_undefined(model: Model, x: Vector, has_halted: bool) -> Diagnosis | 
         node = inspection.first_undefined(failing[0]) if undefined else inspection.infinitely_steep(failing[0])
         if node is not None:
             operands = inspection.graph.operands(node) or [node]
-            argument = float(inspection.values[operands[-1] if inspection.graph.op[node] == Op.Div else operands[0]])
+            argument = float(inspection.values[operands[-1] if inspection.graph.op_of(node) == Op.Div else operands[0]])
             operation = f", because of {inspection.written(node)}"
             if (k := inspection.defined_variable_of(node)) is not None and (name := model.names.expression(k)):
                 operation += f" in the expression {printable(name)}"
@@ -135,7 +137,7 @@ def explain_kink(model: Model, x: Vector, within: float) -> Diagnosis | None:
     for function in range(-1, model.m) if kinks else ():
         node = next((int(k) for nodes in inspection.nodes(function) for k in nodes[np.isin(nodes, kinks)]), None)
         if node is not None:
-            is_switch = inspection.graph.op[node] in _COMPARISONS
+            is_switch = inspection.graph.op_of(node) in _COMPARISONS
             found.append(
                 (
                     "an if-then-else" if is_switch else inspection.written(node),

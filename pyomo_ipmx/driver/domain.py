@@ -78,7 +78,7 @@ def _argument_model(model: Model, functions: CompiledFunctions, x: Vector) -> Mo
     values = functions.graph.node_values(x, functions.parameters)
     rows, ranges, budget = [], [], _MOST_NODES
     for node in np.isin(graph.op, [*_DOMAINS, Op.Div]).nonzero()[0].tolist():
-        op, operands = graph.op[node], graph.operands(node)
+        op, operands = graph.op_of(node), graph.operands(node)
         argument = operands[-1] if op == Op.Div else operands[0]
         value, exponent = values[argument], values[operands[-1]]
         is_polynomial = op == Op.Pow and exponent % 1 == 0 and exponent >= 0

@@ -108,7 +108,7 @@ class Reformulation:
         graph.replace_by_variable(node, t)
 
     def _bound_by_variable(self, node: int, operands: list[int], direction: int, owner: int) -> None:
-        graph, op = self._graph, Op(self._graph.op[node])
+        graph, op = self._graph, Op(self._graph.op_of(node))
         name = self._name(op.name.lower(), owner)
         t = self._add_variable(self._values[node] + _ROOM * direction, 0.0 if op == Op.Less else -_INF, name)
         pieces = [(operand, direction, -1.0) for operand in operands]  # root, side, coefficient of t
