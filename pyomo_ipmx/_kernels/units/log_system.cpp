@@ -4,6 +4,8 @@
 #include <cmath>
 #include <cstring>
 
+#include "units/normal_matrix.hpp"
+
 namespace ipmx {
 namespace {
 
@@ -237,8 +239,9 @@ void LogSystem::settle(bool by_largest) {
 
 void LogSystem::fit(int most_steps, double outlier, double small_share, double prior) {
     const int n = size_of(unknowns), m = size_of(target_);
-    Reals weight(m), diagonal(n, 1e-12), r(n), p(n), product(n);
-    for (int j = 0; j < n_variables; ++j) diagonal[j] += prior, r[j] = -prior * unknowns[j];
+    NormalMatrix normal(entries_, power_, n);
+    Reals r(n);
+    for (int j = 0; j < n_variables; ++j) normal.add_to_diagonal(j, prior), r[j] = -prior * unknowns[j];
     const int n_terms = m - size_of(is_ceiling_);
     for (int e = 0; e < m; ++e) {
         const double miss = residual(e);
@@ -246,34 +249,13 @@ void LogSystem::fit(int most_steps, double outlier, double small_share, double p
         const double share = is_datum && (e < n_terms || !is_ceiling_[e - n_terms]) ? small_share : 1;
         const double reach = miss < 0 ? share * outlier : outlier;
         // At first it is not known which data are small, so all are doubted.
-        weight[e] = weight_[e] * (outlier == INFINITY ? share * share : std::min(1.0, reach / std::abs(miss)));
-        for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q) {
-            r[entries_.index[q]] -= weight[e] * miss * power_[q];
-            diagonal[entries_.index[q]] += weight[e] * power_[q] * power_[q];
-        }
+        const double weight =
+            weight_[e] * (outlier == INFINITY ? share * share : std::min(1.0, reach / std::abs(miss)));
+        for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q)
+            r[entries_.index[q]] -= weight * miss * power_[q];
+        normal.add(e, weight);
     }
-    double previous = 0;
-    for (int step = 0, quiet = 0; step < most_steps && quiet < 3; ++step) {
-        double size = 0, curvature = 0, longest = 0;
-        for (int j = 0; j < n; ++j) size += r[j] * r[j] / diagonal[j];
-        if (!(size > 1e-12)) break;
-        const double beta = step ? size / previous : 0;
-        for (int j = 0; j < n; ++j)
-            p[j] = r[j] / diagonal[j] + beta * p[j], product[j] = j < n_variables ? prior * p[j] : 0;
-        for (int e = 0; e < m; ++e) {
-            double sum = 0;
-            for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q) sum += power_[q] * p[entries_.index[q]];
-            for (int q = entries_.start[e]; q < entries_.start[e + 1]; ++q)
-                product[entries_.index[q]] += weight[e] * sum * power_[q];
-        }
-        for (int j = 0; j < n; ++j) curvature += p[j] * product[j];
-        if (!(curvature > 0)) break;
-        const double alpha = size / curvature;
-        for (int j = 0; j < n; ++j)
-            unknowns[j] += alpha * p[j], r[j] -= alpha * product[j],
-                longest = std::max(longest, std::abs(alpha * p[j]));
-        previous = size, quiet = longest < precision ? quiet + 1 : 0;
-    }
+    normal.add_solution(r, unknowns, most_steps, precision);
 }
 
 Reals LogSystem::pulls(double outlier) const {
