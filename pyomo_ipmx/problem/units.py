@@ -54,7 +54,7 @@ def units_of(model: Model, always: bool = False) -> Units:
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
     has_far_functions = _has_far_functions(target, n)
-    # The functions have taken up about half of each variable's miss.
+    # The functions have taken up about half of each variable's miss, or all: a far objective may be the only sign.
     is_doubtful = has_far_functions or _is_far(_misfits(model, 2 * system.pulls(4 * _VARIABLE_RANGE)), _DOUBTFUL)
     if is_fitted := always or (is_doubtful and not _is_equilibrated(model)):
         system.fit(_MOST_STEPS, np.inf, _SMALL_SHARE, _PRIOR)
