@@ -11,6 +11,7 @@ from pyomo.opt import SolverFactory as LegacySolverFactory
 
 from pyomo_ipmx._version import IPOPT_RELEASE, __version__
 
+from .asl_bridge import supply_if_missing
 from .legacy import LegacyIpmx, installed_command
 from .modern import Ipmx
 
@@ -63,6 +64,7 @@ class CyipoptStandIn(IPOPT):
 
 
 def take_ipopts_names() -> None:
+    supply_if_missing()
     SolverFactory.register("ipopt", legacy_name="ipopt_v2", doc=_DESCRIPTION)(StandIn)
     for name, solver in (("ipopt", IPOPT), ("ipopt_sens", IPOPT), ("cyipopt", CyipoptStandIn)):
         LegacySolverFactory.register(name, doc=_DESCRIPTION)(solver)

@@ -323,6 +323,35 @@ def test_the_stand_in_answers_to_every_name():
     assert done.returncode == 0, done.stderr
 
 
+WITHOUT_PYNUMEROS_LIBRARY = """
+import pyomo.environ as pyo, pyomo_ipmx, pytest
+from pyomo.contrib.pynumero.asl import AmplInterface
+from pyomo.contrib.pynumero.interfaces.pyomo_nlp import PyomoNLP
+
+AmplInterface.libname = None
+pyomo_ipmx.stand_in_for_ipopt()
+assert AmplInterface.available()
+m = pyo.ConcreteModel()
+m.x, m.y = pyo.Var(initialize=2, bounds=(1, 9)), pyo.Var(initialize=3)
+m.row, m.gain = pyo.Constraint(expr=m.x * m.y == 5), pyo.Objective(expr=pyo.log(m.x) + m.y, sense=pyo.maximize)
+nlp = PyomoNLP(m)
+nlp.set_duals([7.0])
+assert nlp.evaluate_constraints().tolist() == [1] and nlp.evaluate_grad_objective().tolist() == [-0.5, -1]
+assert nlp.evaluate_jacobian().toarray().tolist() == [[3, 2]] and nlp.primals_lb()[0] == 1
+assert nlp.evaluate_hessian_lag().toarray().tolist() == [[0.25, 7], [7, 0]]
+nlp.set_primals([-1.0, 0.0])
+with pytest.raises(ArithmeticError, match="^Error in AMPL evaluation$"):
+    nlp.evaluate_objective()
+"""
+
+
+def test_the_stand_in_supplies_pynumeros_bridge():
+    done = subprocess.run(
+        [sys.executable, "-c", WITHOUT_PYNUMEROS_LIBRARY], capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege")
 def test_a_link_named_ipopt_says_what_it_is():
     Path("ipopt").symlink_to(IPMX)
