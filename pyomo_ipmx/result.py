@@ -102,6 +102,7 @@ class Result:
     timing: dict[str, float]
     _is_contradictory = False  # by crossed bounds or a constant row, so that there is no point to give
     _has_halted = False  # by halt_on_ampl_error
+    _cpu_seconds = 0.0  # of a run in another process
     _unread: frozenset[str] = frozenset()  # options, for a run in another process
     _final_errors: tuple[float, Errors, Errors] | None  # for the log: the scaled objective, scaled and unscaled errors
 

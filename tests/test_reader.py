@@ -103,6 +103,14 @@ def test_damage_is_named(damage, message):
         read(damage(nl_text(1, "o77 v0", x0=[1.5])))
 
 
+def test_a_file_that_lacks_only_its_last_newline_is_told_so():
+    whole = hs71_file().read_bytes()
+    with pytest.raises(ModelError, match="line 75: the last line lacks its newline"):
+        read(whole[:-1])
+    with pytest.raises(ModelError, match="ends too early"):
+        read(whole[: whole.index(b"\nJ1")])
+
+
 def test_every_truncation_is_refused():
     for data, place in ((hs71_file().read_bytes(), "line"), (binary_nl(), "line|byte")):
         for length in range(len(data)):

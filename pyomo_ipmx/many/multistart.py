@@ -55,7 +55,8 @@ def best_of_many(model: Model, session: Session, callback: Callback | None, exec
         return session.limits.is_stopped
 
     started = time.perf_counter()
-    answers = solve_all(models, options, executor, deadline, poll, watch if callback else None)
+    cpu_seconds = options.max_cpu_time - session.timing.cpu if "max_cpu_time" in options.given else None
+    answers = solve_all(models, options, executor, deadline, poll, watch if callback else None, cpu_seconds)
     session.timing.add("multistart runs", started)
     results = [answer for answer in answers if isinstance(answer, Result)]
     interruption = next((answer for answer in answers if isinstance(answer, Interrupted)), None)

@@ -1,7 +1,7 @@
 """Local worker processes that fail one at a time.
 
 The standard library's process pool breaks as a whole when one worker dies, and starts workers by
-importing the user's script again. These workers import only ipmx: `python -m` runs this module.
+importing the user's script again. These workers import only ipmx.
 """
 
 from __future__ import annotations
@@ -16,6 +16,16 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
+
+_WORKER = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+
+
+def _import_path() -> list[str]:
+    """Ours, without the current folder, where a user's signal.py would stand in for Python's. It comes last if ipmx
+    itself lies there.
+    """
+    here, home = os.path.realpath(os.curdir), os.path.realpath(os.path.join(__file__, "..", "..", ".."))
+    return [entry for entry in sys.path if os.path.realpath(entry) != here] + [home] * (home == here)
 
 
 class WorkerLostError(RuntimeError):
@@ -40,14 +50,9 @@ class LocalProcesses(ThreadPoolExecutor):
         if child is None or child.poll() is not None:
             if self._is_closing:
                 raise WorkerLostError("the run was cancelled")
-            environment = {
-                **os.environ,
-                "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-                "OPENBLAS_NUM_THREADS": "1",
-            }
-            child = subprocess.Popen(
-                [sys.executable, "-m", __name__], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
-            )
+            environment = {**os.environ, "PYTHONPATH": "", "OPENBLAS_NUM_THREADS": "1"}
+            command = [sys.executable, "-c", _WORKER, *_import_path()]
+            child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
             self._mine.child = child
             self._children.append(child)
         assert child.stdin and child.stdout
@@ -75,7 +80,7 @@ class LocalProcesses(ThreadPoolExecutor):
                 child.communicate()
 
 
-def _serve() -> None:
+def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a user's function prints must not get among the answers
@@ -89,7 +94,3 @@ def _serve() -> None:
                 answer = pickle.dumps((True, RuntimeError(f"{type(error).__name__}: {error}")))
             answers.write(answer)
             answers.flush()
-
-
-if __name__ == "__main__":
-    _serve()

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import ExitStack
 from functools import partial
 from pickle import PicklingError
@@ -22,6 +23,7 @@ from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Names
 from ..report.log import Log
+from ..status import Status
 from .processes import LocalProcesses
 
 if TYPE_CHECKING:
@@ -64,6 +66,7 @@ def solve_quietly(
         model, session = prepared(model, Session.begin(options, Log(options)))
         result = solve_once(model, session, callback)
     result.warnings, result.timing = session.warnings, session.timing.by_phase()
+    result._cpu_seconds = session.timing.cpu
     return result
 
 
@@ -89,6 +92,32 @@ class _Progress:
             print(f"\ripmx [{bar}] {done}/{self._total}", end="\n" * (done == self._total), file=sys.stderr, flush=True)
 
 
+class _CpuShares:
+    """Divides a limit on all runs' processor time among those under way. What one leaves goes to the next."""
+
+    def __init__(self, seconds: float | None, workers: int) -> None:
+        self._left, self._workers = seconds, workers
+        self._shares: dict[int, float] = {}
+
+    @property
+    def has_room(self) -> bool:
+        return self._left is None or not self._shares or (len(self._shares) < self._workers and self._left > 0)
+
+    def options_of(self, k: int, options: Options, waiting: int) -> Options:
+        """For a run that begins, as one of so many."""
+        if self._left is None:
+            return options
+        if self._left <= 0:
+            raise Interrupted(Status.CPU_TIME_LIMIT)
+        self._shares[k] = self._left / min(self._workers - len(self._shares), waiting)
+        self._left -= self._shares[k]
+        return options.replace(max_cpu_time=self._shares[k])
+
+    def settle(self, k: int, answer: object) -> None:
+        if self._left is not None:
+            self._left += self._shares.pop(k) - getattr(answer, "_cpu_seconds", 0.0)
+
+
 def solve_all(
     models: Sequence[Model],
     options: Options,
@@ -96,54 +125,62 @@ def solve_all(
     deadline: float,
     poll: Callable[[], None],
     callback: Callback | None = None,
+    cpu_seconds: float | None = None,
 ) -> list[Result | BaseException]:
     """A run that fails gives its exception. If `poll` interrupts, the unfinished runs give that.
 
     With a `callback`, the runs are made here, one after another, so that it sees them as they happen.
+    `cpu_seconds` limits all runs together.
     """
     answers: dict[int, Result | BaseException] = {}
     progress = _Progress(len(models), options)
     workers = min(options.workers or available_cores(), len(models))
+    shares = _CpuShares(cpu_seconds, workers)
     pending: dict[Future[Result], int] = {}
     with ExitStack() as stack:
-        local: list[Executor] = []
-
-        def submit(k: int, to: Any) -> None:
-            try:
-                if to is None and not local:
-                    local.append(stack.enter_context(LocalProcesses(workers)))
-                pending[(to or local[0]).submit(solve_quietly, models[k], options, deadline, to is not None)] = k
-            except BrokenExecutor:
-                submit(k, None)
-
         stack.callback(lambda: [future.cancel() for future in pending])
         given = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor  # a Dask client
-        staying = [k for k, model in enumerate(models) if callback or _must_stay(model, given is not None)]
-        for k in sorted(set(range(len(models))) - set(staying)):
-            submit(k, given)
+        local = stack.enter_context(LocalProcesses(workers))  # which starts none until it is used
+        staying, leaving = deque[int](), deque[tuple[int, Any]]()
+        for k, model in enumerate(models):
+            staying.append(k) if callback or _must_stay(model, given is not None) else leaving.append((k, given))
+
+        def submit(k: int, to: Any) -> None:
+            limited = shares.options_of(k, options, 1 + len(leaving))
+            try:
+                pending[(to or local).submit(solve_quietly, models[k], limited, deadline, to is not None)] = k
+            except BrokenExecutor:
+                pending[local.submit(solve_quietly, models[k], limited, deadline)] = k
 
         def run_here(k: int) -> None:
-            progress.show(len(answers))
-            poll()
+            limited = shares.options_of(k, options, 1)
             try:
-                answers[k] = solve_quietly(models[k], options, deadline, callback=callback)
+                answers[k] = solve_quietly(models[k], limited, deadline, callback=callback)
             except Exception as error:
                 answers[k] = error
+            shares.settle(k, answers[k])
+
+        def collect() -> None:
+            for future in wait(pending, 0.1, FIRST_COMPLETED).done:
+                k, failure = pending.pop(future), CancelledError() if future.cancelled() else future.exception()
+                shares.settle(k, failure or future.result())
+                if isinstance(failure, _UNSENDABLE) and _calls_python(models[k]):
+                    staying.append(k)
+                elif isinstance(failure, BrokenExecutor):
+                    leaving.append((k, None))  # one death broke the user's whole pool, and ours finds out whose it was
+                else:
+                    answers[k] = failure or future.result()
 
         try:
-            for k in staying:
-                run_here(k)
-            while pending:
+            while leaving or staying or pending:
                 progress.show(len(answers))
-                for future in wait(pending, 0.1, FIRST_COMPLETED).done:
-                    k, failure = pending.pop(future), CancelledError() if future.cancelled() else future.exception()
-                    if isinstance(failure, _UNSENDABLE) and _calls_python(models[k]):
-                        run_here(k)
-                    elif isinstance(failure, BrokenExecutor):
-                        submit(k, None)  # one death broke the user's whole pool, and ours finds out whose it was
-                    else:
-                        answers[k] = failure or future.result()
                 poll()
+                if leaving and shares.has_room:
+                    submit(*leaving.popleft())
+                elif staying and shares.has_room:
+                    run_here(staying.popleft())
+                else:
+                    collect()
         except Interrupted as interruption:
             return [answers.get(k, interruption) for k in range(len(models))]
         finally:

@@ -304,11 +304,11 @@ int native_arithmetic() {
     return first ? 1 : 2;
 }
 
-}  // namespace
+TextScanner scanner_of(std::string_view data) { return {data, data.substr(0, 3) == "\xEF\xBB\xBF" ? 3u : 0u}; }
 
-NlFile read_nl(std::string_view data) {
+NlFile parsed(std::string_view data) {
     NlFile file;
-    TextScanner text(data, data.substr(0, 3) == "\xEF\xBB\xBF" ? 3 : 0);
+    TextScanner text = scanner_of(data);
     const Header header = read_header(text, file);
     if (header.format == 'g') {
         BodyReader<TextScanner>(text, header, file).read();
@@ -318,6 +318,30 @@ NlFile read_nl(std::string_view data) {
         BodyReader<BinaryScanner>({data, text.offset(), header.format, !file.binary}, header, file).read();
     }
     return file;
+}
+
+bool lacks_only_a_newline(std::string_view data) {
+    if (data.empty() || data.back() == '\n') return false;
+    try {
+        const std::string completed = std::string(data) + '\n';
+        NlFile file;
+        TextScanner text = scanner_of(completed);
+        return read_header(text, file).format == 'g' && (parsed(completed), true);
+    } catch (const ModelError&) {
+        return false;
+    }
+}
+
+}  // namespace
+
+NlFile read_nl(std::string_view data) {
+    try {
+        return parsed(data);
+    } catch (const ModelError&) {
+        if (!lacks_only_a_newline(data)) throw;
+    }
+    TextScanner(data, data.size())
+        .fail("the last line lacks its newline, so its last number may have been cut. If the file is whole, add one");
 }
 
 }  // namespace ipmx
