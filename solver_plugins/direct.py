@@ -94,7 +94,7 @@ def _translation(
     compiled = CompiledFunctions.reusing(earlier, read.graph, index, sense, read.parameters, read.functions)
     model = compiled_model(compiled, start, x_bounds, read.limits)
     model.names = names_of(variables, owners, objectives, read.expressions)
-    model.integers = integers
+    model.integers, model.constant_sizes = integers, read.constant_sizes
     model.warnings += several_objectives(len(order), model.names) if objectives else ()
     if exports.has("scaling_factor"):
         by_objective, *rest = (

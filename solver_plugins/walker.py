@@ -92,6 +92,7 @@ class Read(NamedTuple):
     functions: list[Imported]
     is_nonlinear: list[bool]  # for each objective
     limits: tuple[Vector, Vector]  # of the rows
+    constant_sizes: Vector
 
 
 class ExpressionReader:
@@ -108,13 +109,13 @@ class ExpressionReader:
 
     def finish(self) -> Read:
         graph, variables, parameters, expressions, functions, is_nonlinear = self.walker.finish()
-        limits = self.walker.limits()
+        limits, constant_sizes = self.walker.limits(), self.walker.constant_sizes()
         del self.walker  # it refers back to this object, unseen by the garbage collector
         used = set(map(id, variables)) if self._unset else ()
         if unset := [leaf for leaf in self._unset if id(leaf) in used]:
             raise ModelError(f"{unset[0].name} is fixed or a parameter, and has no value")
         imported = [imported_function(self._functions[k]) for k in functions]
-        return Read(graph, variables, parameters, expressions, imported, is_nonlinear, limits)
+        return Read(graph, variables, parameters, expressions, imported, is_nonlinear, limits, constant_sizes)
 
     def _call(self, index: int, arguments: Arguments) -> float:
         values = imported_function(self._functions[index]).evaluate(arguments, VALUE, [True] * len(arguments))

@@ -91,11 +91,9 @@ def test_dependent_rows_are_pointed_out():
         lambda m: m.x**2 + m.y**2 + m.z**2,
         one=lambda m: m.x + m.y == 1,
         apart=lambda m: m.z - m.x == 3,
-        twice=lambda m: 2 * m.x + 2 * m.y == 2 + 1e-5,
+        twice=lambda m: 2 * m.x + 2 * m.y == 2 + 1e-7,
     )
-    result = in_process(
-        m, method="line-search", jacobian_regularization_value=0, max_iter=150, constr_viol_tol=1e-3, tol=1e-7
-    ).result
+    result = in_process(m, method="line-search", jacobian_regularization_value=0, constr_viol_tol=1e-9).result
     assert result.status.code >= 400 and {f.name for f in result.diagnosis.findings} == {"one", "twice"}
 
 

@@ -12,10 +12,15 @@ import cops
 import pyomo.environ as pyo
 import pytest
 from helpers import IPMX, by_executable, in_process, ipmx, model
+from pyomo.core.expr.numeric_expr import MaxExpression
+from pyomo_ipmx.solver_plugins.reading import translate
 
+from pyomo_ipmx.driver import memory
 from pyomo_ipmx.driver.threads import thread_count
 from pyomo_ipmx.linalg.factorization import StaticLdl
 from pyomo_ipmx.linalg.pivoting import PivotingLdl
+from pyomo_ipmx.many import runs
+from pyomo_ipmx.problem.reformulation import Reformulation
 from pyomo_ipmx.report.timing import Timing
 
 
@@ -144,3 +149,66 @@ def test_a_file_that_is_read_ahead_reports_its_damage():
     one, two = (ipmx("model.nl", f"threads={threads}") for threads in (1, 2))
     assert one.returncode == two.returncode == 1
     assert one.stderr == two.stderr and "model.nl" in one.stderr
+
+
+def log_sum_exp(n):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(n), bounds=(-1, 1))
+    m.spread = pyo.Objective(expr=pyo.log(sum(map(pyo.exp, m.x.values()))) + sum(x**2 for x in m.x.values()))
+    return m
+
+
+def test_a_limit_is_heard_while_the_hessians_pattern_is_found_and_leaves_the_tape_usable(monkeypatch):
+    m, solver = log_sum_exp(2500), pyo.SolverFactory("ipmx")
+    with monkeypatch.context() as patch:
+        patch.setattr(Timing, "cpu", 1e6)
+        solver.solve(m, options={"max_cpu_time": 1}, load_solutions=False)
+    assert solver.result.status.code == 401 and "hessian_pattern" not in vars(solver._memories[0].functions)
+    solver.solve(m, options={"max_iter": 4})
+    assert m.x[0].value == pytest.approx(-1 / 5000, rel=1e-3)
+
+
+def test_a_limit_is_heard_while_kinks_are_rewritten(monkeypatch):
+    monkeypatch.setattr(Timing, "wall", 1e6)
+    monkeypatch.setattr(Reformulation, "_build", None)
+    assert in_process(model({"x": 1}, lambda m: abs(m.x)), max_wall_time=1).code == 402
+
+
+def test_a_hessian_that_would_not_fit_is_named_and_never_built(monkeypatch):
+    monkeypatch.setattr(memory, "usable_memory", lambda: 1e8)
+    m, solver = log_sum_exp(2500), pyo.SolverFactory("ipmx")
+    pyo.assert_optimal_termination(solver.solve(m))
+    assert "Hessian of spread is too dense" in solver.result.message
+    assert "hessian_pattern" not in vars(solver._memories[0].functions)
+    assert m.x[0].value == pytest.approx(-1 / 5000, rel=1e-3)
+
+
+def test_a_long_max_becomes_one_variable_and_a_graph_of_like_size():
+    m = model({"x": (1, -1, 1)}, lambda m: MaxExpression([(m.x + j / 500) ** 2 for j in range(501)]))
+    original = translate(m).model
+    smooth = Reformulation(original, original.functions, True, lambda: None).model
+    assert (smooth.n, smooth.m) == (2, 501) and smooth.functions.graph.size < 2 * original.functions.graph.size
+    assert in_process(m).result.objective == pytest.approx(0.25)
+
+
+def test_the_cpu_limit_covers_all_runs_of_a_multistart(monkeypatch):
+    def slow_run(model, options, *rest, **more):
+        result = solve_quietly(model, options, *rest, **more)
+        result._cpu_seconds = min(options.max_cpu_time, 300.0)
+        spent.append(result._cpu_seconds)
+        return result
+
+    spent, solve_quietly = [], runs.solve_quietly
+    monkeypatch.setattr(runs, "solve_quietly", slow_run)
+    m, solver = model({"x": (1, -2, 2)}, lambda m: (m.x**2 - 1) ** 2), pyo.SolverFactory("ipmx")
+    with ThreadPoolExecutor(2) as pool:
+        solver.solve(m, options={"multistart": 20, "max_cpu_time": 1000, "workers": 2}, executor=pool)
+    assert len(spent) == 4 and sum(spent) <= 1000 and "lost 16 of its 20 runs (cpu time limit)" in solver.result.message
+
+
+def test_workers_import_nothing_from_the_current_folder(monkeypatch):
+    Path("signal.py").write_text("open('ran', 'w').close()\n")
+    monkeypatch.syspath_prepend(os.getcwd())
+    monkeypatch.setenv("PYTHONPATH", os.curdir)
+    assert in_process(model({"x": (1, -2, 2)}, lambda m: m.x**2), multistart=2, workers=1).code == 0
+    assert not Path("ran").exists()

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..driver.feasibility import least_violation
 from ..ipm.limits import Interrupted
+from ..problem.allowance import Allowance
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors, Model, Solution, cold_start
 from ..problem.presolve import reduced, smallest
@@ -23,7 +24,7 @@ from ..problem.units import units_of
 from ..report.text import listing
 from ..result import Diagnosis, Finding
 from ..verdict.farkas import proof_of_infeasibility
-from ..verdict.optimality import USUAL_LIMIT, feasibility
+from ..verdict.optimality import is_feasible
 from ..verdict.terms import Terms
 
 if TYPE_CHECKING:
@@ -53,16 +54,14 @@ class _UndecidedError(Exception):
 
 class _Search:
     def __init__(self, model: Model, session: Session) -> None:
-        self._model, self.units = model, units_of(model)
+        self._model, self.allowance = model, Allowance(model, units_of(model), session.options)
         size = model.n + model.functions.jacobian_pattern.nnz
         allowed = max(_MOST_WORK / size, session.history.iterations, _LEAST_ITERATIONS)
         self._session = session.aside(int(min(_MOST_ITERATIONS, allowed)))
 
     def proven(self, model: Model, solution: Solution) -> _Conflict | None:
-        terms = Terms(model, self.units, solution.x)
-        proof = proof_of_infeasibility(
-            terms, solution.y, USUAL_LIMIT, self._session.options.hessian_approximation == "exact"
-        )
+        terms = Terms(model, self.allowance, solution.x)
+        proof = proof_of_infeasibility(terms, solution.y, self._session.options.hessian_approximation == "exact")
         return _Conflict(_participants(terms, proof.y), terms) if proof.holds else None
 
     def conflict_among(self, rows: list[int], dropped: set[Member], x: Vector) -> _Conflict | None:
@@ -76,23 +75,23 @@ class _Search:
             if is_used[j]:
                 (x_lower if kind == LOWER else x_upper)[j] = -np.inf if kind == LOWER else np.inf
         part = model.with_rows(is_kept).replace(x_lower=x_lower, x_upper=x_upper)
-        factors = self.units.factors
-        if feasibility(Terms(part, self.units, x)).value <= USUAL_LIMIT:
+        factors = self.allowance.units.factors
+        if is_feasible(Terms(part, self.allowance, x)):
             return None
         for _ in range(_RESTARTS):
             if (solution := self._least_violation(part.replace(start=cold_start(x, model.m)), factors)) is None:
                 break
             if conflict := self.proven(part, solution):
                 return conflict
-            terms = Terms(part, self.units, x := solution.x)
-            if feasibility(terms).value <= USUAL_LIMIT:
+            terms = Terms(part, self.allowance, x := solution.x)
+            if is_feasible(terms):
                 return None
             factors = Factors(1.0, 1 / terms.sizes, 1 / terms.row_sizes)
         raise _UndecidedError
 
     def _least_violation(self, model: Model, factors: Factors | None) -> Solution | None:
         if isinstance(model.functions, CompiledFunctions):
-            reduction = smallest(model, reduced(model, model.functions, self.units))
+            reduction = smallest(model, reduced(model, model.functions, self.allowance), self.allowance.units.variables)
         else:
             reduction = Reduction(model)
         smaller = reduction.model
@@ -157,7 +156,7 @@ def explain_chain(model: Model, chain: Chain, x: Vector, session: Session) -> Di
             rows = [i for kind, i in conflict.members if kind == ROW]
             if len(rows) == len(chain.rows) or not model.row_degrees[rows].any():
                 return _described(conflict, is_irreducible)
-    misses = Terms(model, search.units, x).misses
+    misses = Terms(model, search.allowance, x).misses
     findings = [Finding(ROW, model.names.row(i), i, float(misses[i])) for i in chain.rows]
     bounds = [(LOWER, j) for j in chain.lower_bounds] + [(UPPER, j) for j in chain.upper_bounds]
     return _worded(findings + _bounds_among(model, bounds), lambda finding: finding.name, False)
@@ -173,8 +172,7 @@ def _bounds_among(model: Model, members: list[Member]) -> list[Finding]:
 
 def _described(conflict: _Conflict, is_irreducible: bool) -> Diagnosis:
     terms, model = conflict.terms, conflict.terms.model
-    shares = terms.misses / terms.row_sizes
-    miss = np.where(shares > USUAL_LIMIT, terms.misses, 0.0)
+    miss = np.where(terms.misses > terms.allowed, terms.misses, 0.0)
     rows = sorted((i for kind, i in conflict.members if kind == ROW), key=lambda i: (-miss[i], i))
     findings = [Finding(ROW, model.names.row(i), i, float(miss[i])) for i in rows]
     return _worded(

@@ -41,6 +41,7 @@ class Plan(NamedTuple):
     reason: str = ""
     watch: Callable[[Iteration], bool] | None = None
     excess: Callable[[Solution], float] | None = None
+    is_trial: bool = False  # then a failure gets no remedies
 
 
 class Recorder:

@@ -9,6 +9,7 @@ import numpy as np
 from ..ipm.limits import Interrupted
 from ..problem.model import AFFINE, QUADRATIC, Factors, Model, cold_start
 from ..status import Status
+from ..verdict.ending import Ending
 from . import policy
 from .attempt import Plan
 from .blocks import has_blocks, start_by_blocks
@@ -20,7 +21,6 @@ from .watch import Watch
 
 if TYPE_CHECKING:
     from ..options import Options
-    from ..verdict.ending import Ending
     from ..verdict.referee import Referee
     from .session import Session
 
@@ -90,7 +90,7 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
         if ending.is_certain and not ending.best_feasible:
             return ending
         endings.append(ending)
-        if ending.status.is_limit or recipe is policy.PATIENT:
+        if ending.status.is_limit or recipe is policy.PATIENT or plan.is_trial:
             break
         verdict = _verdict(endings).status
         reason = "after a doubtful infeasibility" if verdict is Status.INFEASIBLE else "after a failure"
@@ -100,7 +100,21 @@ def solve_automatically(plan: Plan, session: Session, referee: Referee) -> Endin
             if _suits(r, plan, kind) and _effect(r, plan) not in tried
         )
         recipe = next(untried, policy.PATIENT if verdict is Status.STALLED else None)
-    return _conclusion(endings)
+    return _conclusion(endings if plan.is_trial else _with_least_violation(endings, plan, session, referee))
+
+
+def _with_least_violation(endings: list[Ending], plan: Plan, session: Session, referee: Referee) -> list[Ending]:
+    """Where no attempt has come near a feasible point, a minimum of the violation may be a verdict."""
+    verdict, model = _verdict(endings), plan.model
+    if verdict.status is Status.INFEASIBLE or endings[-1].status.is_limit or any(e.best_feasible for e in endings):
+        return endings
+    try:
+        found = searched(model.replace(start=cold_start(verdict.solution.x, model.m)), plan.units, session)
+        if found and (ruled := referee.rule(Ending(Status.INFEASIBLE, found, np.nan, verdict.violation))[0]).evidence:
+            return [*endings, ruled]
+    except Interrupted as interruption:
+        return [*endings, verdict._replace(status=interruption.status)]
+    return endings
 
 
 def _lower_of_two(pinched: Ending, plan: Plan, session: Session, referee: Referee) -> Ending:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,7 +58,9 @@ def _candidates(reduction: Reduction, x0: Vector, unit: Vector | float, session:
         for round_ in range(_ROUNDS):
             # A start of zeros is often a stationary point of the arguments, so later rounds shake it.
             shaken = x + 0.1 * size * draw.uniform(0.1, 1, len(x)) * (round_ > 0)
-            if arguments := _argument_model(reduction.original, functions, reduction.full_x(shaken)):
+            if arguments := _argument_model(
+                reduction.original, functions, reduction.full_x(shaken), session.limits.poll
+            ):
                 inner = Reduction(arguments)
                 aside = session.aside(200)
                 options = aside.options.replace(
@@ -72,12 +74,13 @@ def _candidates(reduction: Reduction, x0: Vector, unit: Vector | float, session:
         yield from (x0 + radius * size * draw.uniform(-1, 1, len(x0)) for _ in range(5))
 
 
-def _argument_model(model: Model, functions: CompiledFunctions, x: Vector) -> Model | None:
+def _argument_model(model: Model, functions: CompiledFunctions, x: Vector, poll: Callable[[], None]) -> Model | None:
     """The nearest point to x at which each restricted argument that can be evaluated now is in its domain."""
     graph = Expressions(functions.graph)
     values = functions.graph.node_values(x, functions.parameters)
     rows, ranges, budget = [], [], _MOST_NODES
     for node in np.isin(graph.op, [*_DOMAINS, Op.Div]).nonzero()[0].tolist():
+        poll()
         op, operands = graph.op_of(node), graph.operands(node)
         argument = operands[-1] if op == Op.Div else operands[0]
         value, exponent = values[argument], values[operands[-1]]
@@ -93,8 +96,7 @@ def _argument_model(model: Model, functions: CompiledFunctions, x: Vector) -> Mo
     if not rows:
         return None
     graph.rows = rows
-    squares = ((Op.Square, (Op.Sub, (Op.Var, j), (Op.Const, value))) for j, value in enumerate(x.tolist()))
-    graph.objectives = [[graph.add((Op.Sum, *squares)), 0, 0]]
+    graph.objectives = [[graph.add_squared_distance(x), 0, 0]]
     lower, upper = np.array(ranges).T.copy()
     rewritten = functions.rewritten(graph.graph(), 0, 1, functions.parameters)
     return compiled_model(rewritten, cold_start(x, len(rows)), (model.x_lower, model.x_upper), (lower, upper))

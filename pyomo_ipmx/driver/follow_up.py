@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # One rescaling mends at most about eight digits, the method's tolerance. A model can have many saddles in a row.
-_MOST_LEADS = {Aim.REJECTED: 5, Aim.POLISH: 2, Aim.DESCEND: 20}
+_MOST_LEADS = {Aim.REJECTED: 5, Aim.POLISH: 2, Aim.DESCEND: 20, Aim.WIDEN: 1}
 _POLISH_ITERATIONS = 80  # where convergence is only linear, as at a quartic's minimum, a digit takes about six
 _POLISH_WINDOW = 4
 _MENDED = 0.1  # a rescaling that leaves more of an error than this is not repeated
@@ -40,6 +40,7 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Ending:
     while lead and followed[lead.aim] < _MOST_LEADS[lead.aim]:
         aim, error = lead.aim, lead.error
         followed[aim] += 1
+        plan = plan._replace(model=lead.model or plan.model)
         other = attempt(_following(plan, lead, session)._replace(excess=excess), session)
         if lead.has_multipliers and other.status in _SHORT and claim.solved and referee.may_stand_for_optimal(other):
             other = other._replace(status=claim)  # it only fell short of the stricter tests of its new scaling
@@ -89,6 +90,8 @@ def _ruled(proposal: Ending, session: Session, referee: Referee) -> tuple[Ending
 def _following(first: Plan, lead: Lead, session: Session) -> Plan:
     model, start, mu = first.model, lead.start, _NEAR
     options, label = first.options, first.label
+    if lead.units is None:
+        return first._replace(reason=lead.aim.value, watch=Watch(options.max_iter // 2))
     if session.options.method == "auto":
         options, label = session.options.replace(method="line-search"), "line search"
     if lead.aim is Aim.DESCEND:

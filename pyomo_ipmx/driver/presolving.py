@@ -14,11 +14,12 @@ from ..verdict import wording
 from ..verdict.ending import Ending, ending_before_any_step
 from ..verdict.farkas import proof_of_infeasibility
 from ..verdict.intervals import Intervals
-from ..verdict.optimality import error_limit
 from ..verdict.terms import Terms
 
 if TYPE_CHECKING:
     from ..options import Options
+    from ..problem.allowance import Allowance
+    from ..problem.model import Model
     from ..problem.transforms import Pipeline
     from .session import Session
 
@@ -34,23 +35,20 @@ def _is_wanted(options: Options) -> bool:
 
 def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
     model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
-    started = perf_counter()
-    units = pipeline.units
-    session.timing.add("finding the units", started)
     if not (model.m and isinstance(functions, CompiledFunctions) and _is_wanted(options)) or (
         functions.last_solve.was_solved
-        and not functions.last_solve.had_reductions  # then a re-solve will hardly repay the search
+        and functions.last_solve.was_irreducible  # then a re-solve will hardly repay the search
     ):
         pipeline.reduce(Reduction(model))
         return None
-    started = perf_counter()
-    kernel = reduced(model, functions, units)
-    functions.last_solve.had_reductions = kernel.n_removed > 0
+    started, allowance = perf_counter(), pipeline.allowance
+    kernel = reduced(model, functions, allowance)
+    functions.last_solve.was_irreducible = not kernel.n_removed
     contradiction = contradiction_of(model, kernel)
-    ending = contradiction and _confirmed(contradiction, Terms(model, units, contradiction.x), options)
-    ending = ending or _by_intervals(pipeline, functions, options)
+    ending = contradiction and _confirmed(contradiction, Terms(model, allowance, contradiction.x), options)
+    ending = ending or _by_intervals(model, functions, allowance)
     if not ending:
-        pipeline.reduce(smallest(model, kernel))
+        pipeline.reduce(smallest(model, kernel, allowance.units.variables))
         if isinstance(pipeline.reduction, Presolve):
             session.log.note(f"Presolve leaves {pipeline.model.n} variables and {pipeline.model.m} rows.")
     session.timing.add("presolve", started)
@@ -58,19 +56,17 @@ def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
 
 
 def _confirmed(contradiction: Solution, terms: Terms, options: Options) -> Ending | None:
-    proof = proof_of_infeasibility(
-        terms, contradiction.y, error_limit(options), options.hessian_approximation == "exact"
-    )
-    if not proof.holds or terms.misses.max() <= options.given.get("constr_viol_tol", 0.0):
+    proof = proof_of_infeasibility(terms, contradiction.y, options.hessian_approximation == "exact")
+    if not proof.holds:
         return None
-    return Ending(Status.INFEASIBLE, contradiction, evidence=wording.of_infeasibility(terms, proof))
+    return Ending(Status.INFEASIBLE, contradiction, evidence=wording.of_infeasibility(terms, proof), is_certain=True)
 
 
-def _by_intervals(pipeline: Pipeline, functions: CompiledFunctions, options: Options) -> Ending | None:
-    model, passes = pipeline.smooth, max(_FIRST_PASSES, _LEAST_WORK / (1 + functions.graph.size))
+def _by_intervals(model: Model, functions: CompiledFunctions, allowance: Allowance) -> Ending | None:
     if functions.last_solve.was_solved:
         return None  # a re-solve is seldom infeasible, and then gets its intervals after the first attempt
-    if not (chain := Intervals(model, functions, pipeline.units, options).chain(passes)):
+    passes = max(_FIRST_PASSES, _LEAST_WORK / (1 + functions.graph.size))
+    if not (chain := Intervals(model, functions, allowance).chain(passes)):
         return None
     ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)
-    return ending._replace(evidence=wording.of_chain(model, chain), chain=chain)
+    return ending._replace(evidence=wording.of_chain(model, chain), chain=chain, is_certain=True)

@@ -9,42 +9,63 @@ import numpy as np
 
 from .._native import norm_inf, range_violation
 from ..ipm.iterate import Move
+from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
 from ..problem.presolve import Presolve
-from ..problem.reduction import Reduction, constant_rows
+from ..problem.reduction import Reduction
 from ..problem.screening import contradiction
 from ..problem.standard_form import Halted
 from ..problem.transforms import Pipeline
+from ..report.text import listing
 from ..result import Diagnosis, Evidence, Result
 from ..status import Status
 from ..verdict.ending import Ending, ending_before_any_step
+from .memory import within_memory
 from .presolving import reduce_or_refute
 from .session import History, calling
 from .smooth import solve_smooth
 
 if TYPE_CHECKING:
-    from ..options import Options
+    from ..arrays import Vector
     from ..problem.model import Model
     from .session import Callback, Session
 
 
 def solve_once(model: Model, session: Session, callback: Callback | None = None) -> Result:
-    pipeline = Pipeline(model, session.options)
-    observers = [calling(callback, session.limits, pipeline.full_x)] if callback else []
+    pipeline: Pipeline | None = None
+    observers = [calling(callback, session.limits, lambda x: pipeline.full_x(x) if pipeline else x)] if callback else []
     session = session._replace(history=History(session.log, model.sense, *observers))
-    screened = _screened(pipeline.smooth, session.options)
-    ending, diagnosis = screened or _attempted(pipeline, session)
-    objective_factor = 0.0 if ending.status is Status.INFEASIBLE else 1.0
-    if diagnosis is None and not ending.status.solved:
-        from ..diagnosis import diagnose
+    screened = diagnosis = None
+    try:
+        with session.limits.heard_by_kernels():
+            started = perf_counter()
+            pipeline = Pipeline(model, session.options, session.limits.poll)
+            session.timing.add("finding the units", started)
+            session = within_memory(pipeline.smooth, session)
+            screened = _screened(pipeline)
+            ending, diagnosis = screened or _attempted(pipeline, session)
+    except Interrupted as interruption:
+        pipeline, ending = None, ending_before_any_step(interruption.status, model.start.x, model)
+    solution = ending.solution
+    if pipeline:
+        solution = ending.restored or pipeline.to_smooth(solution, 0.0 if ending.status is Status.INFEASIBLE else 1.0)
+        _warn_of_crossed_bounds(pipeline.smooth, solution.x, session)
+        explained = ending._replace(solution=solution)
+        if ending.status is Status.INFEASIBLE and not model.complementarity:
+            from .least_violation import telling_point
 
-        timing = session.timing
-        started, before = perf_counter(), sum(timing.seconds.values())
-        restored = pipeline.restore(ending.solution, objective_factor, to_smooth=True)
-        diagnosis = diagnose(pipeline.smooth, ending._replace(solution=restored), session)
-        timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
-    result = _result(model, ending, pipeline.restore(ending.solution, objective_factor))
+            solution, is_proof = telling_point(pipeline, explained, session)
+            explained = explained._replace(solution=solution) if is_proof else explained
+        if diagnosis is None and not ending.status.solved:
+            from ..diagnosis import diagnose
+
+            timing = session.timing
+            started, before = perf_counter(), sum(timing.seconds.values())
+            diagnosis = diagnose(pipeline.smooth, explained, session)
+            timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
+        solution = pipeline.to_original(solution)
+    result = _result(model, ending, solution)
     if isinstance(model.functions, CompiledFunctions):
         model.functions.last_solve.was_solved = ending.status.solved
     _complete_history(result, model, ending, session)
@@ -56,12 +77,13 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
     return result
 
 
-def _screened(smooth: Model, options: Options) -> tuple[Ending, Diagnosis | None] | None:
+def _screened(pipeline: Pipeline) -> tuple[Ending, Diagnosis | None] | None:
     """The ending of a model whose fate is plain before any iteration."""
-    x, constant = np.minimum(np.maximum(smooth.start.x, smooth.x_lower), smooth.x_upper), constant_rows(smooth)
+    smooth, allowance = pipeline.smooth, pipeline.allowance
+    x, constant = np.minimum(np.maximum(smooth.start.x, smooth.x_lower), smooth.x_upper), allowance.constant_rows
     if len(constant) and not np.isfinite(smooth.functions.values(x)[1][constant]).all():
         return ending_before_any_step(Status.EVALUATION_ERROR, x, smooth), None
-    if diagnosis := contradiction(smooth, constant, x, options):
+    if diagnosis := contradiction(smooth, x, allowance):
         evidence = Evidence("Confirmed from the model's data alone.", {}, diagnosis.findings)
         return ending_before_any_step(Status.INFEASIBLE, x, smooth)._replace(evidence=evidence), diagnosis
     return None
@@ -71,18 +93,36 @@ def _attempted(pipeline: Pipeline, session: Session) -> tuple[Ending, Diagnosis 
     if refuted := reduce_or_refute(pipeline, session):
         return refuted, None
     try:
-        if pipeline.original.complementarity:
-            from .complementarity import solve_with_penalties
-
-            return solve_with_penalties(pipeline, session)
-        ending = solve_smooth(pipeline, session)
-        if pipeline.model.n == 0 and isinstance(pipeline.reduction, Presolve) and not ending.status.solved:
-            # Rounding has spoilt the one point that presolve left, and a method needs variables to mend it.
+        if isinstance(pipeline.reduction, Presolve):
+            ending, diagnosis = _solved(pipeline, session, "", True)
+            if ending.status.is_limit or (
+                ending.evidence and (ending.is_certain or ending.status is not Status.INFEASIBLE)
+            ):
+                return ending, diagnosis
             pipeline.reduce(Reduction(pipeline.smooth))
-            ending = solve_smooth(pipeline, session)
-        return ending, None
+            return _solved(pipeline, session, "on the whole model", False)
+        return _solved(pipeline, session, "", False)
     except Halted as halt:
         return ending_before_any_step(Status.EVALUATION_ERROR, halt.x, pipeline.model), None
+
+
+def _solved(pipeline: Pipeline, session: Session, reason: str, is_trial: bool) -> tuple[Ending, Diagnosis | None]:
+    if pipeline.original.complementarity:
+        from .complementarity import solve_with_penalties
+
+        return solve_with_penalties(pipeline, session)
+    return solve_smooth(pipeline, session, None, reason, is_trial), None
+
+
+def _warn_of_crossed_bounds(model: Model, x: Vector, session: Session) -> None:
+    if outside := np.flatnonzero(
+        (model.x_lower < model.x_upper) & ((x < model.x_lower) | (x > model.x_upper))
+    ).tolist():
+        session.warnings.append(
+            "The rows could not be met within the bounds, so these variables cross theirs, by no more than "
+            f"bound_relax_factor allows: {listing(outside, model.names.variable)}. "
+            "honor_original_bounds=yes forbids that."
+        )
 
 
 def _result(model: Model, ending: Ending, solution: Solution) -> Result:

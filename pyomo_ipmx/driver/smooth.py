@@ -27,14 +27,16 @@ if TYPE_CHECKING:
     from .session import Session
 
 
-def solve_smooth(pipeline: Pipeline, session: Session, start: Solution | None = None, reason: str = "") -> Ending:
+def solve_smooth(
+    pipeline: Pipeline, session: Session, start: Solution | None = None, reason: str = "", is_trial: bool = False
+) -> Ending:
     options, model = session.options, pipeline.model
     if start:
         model = model.replace(start=start)
     factors = base_factors(pipeline.smooth, pipeline.units, options)
     if factors and factors is not pipeline.smooth.user_scaling and not session.history.rows:
         session.log.note(scaling_note(pipeline.smooth, factors))
-    plan = Plan(model, options, factors and pipeline.factors(factors), options.method, reason)
+    plan = Plan(model, options, factors and pipeline.factors(factors), options.method, reason, is_trial=is_trial)
 
     referee = Referee(pipeline, options, session.workspace, cache(lambda: searched(model, plan.units, session)))
     if model.n == 0:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from .._native import set_listener
 from ..status import Status
 
 if TYPE_CHECKING:
@@ -27,6 +30,16 @@ class Limits:
     def stop(self) -> None:
         """A signal handler may call this."""
         self.is_stopped = True
+
+    @contextmanager
+    def heard_by_kernels(self) -> Iterator[None]:
+        """Then any long loop of a kernel may raise `Interrupted`."""
+        before = set_listener(poll := self.poll)
+        try:
+            yield
+        finally:
+            set_listener(before)
+            del poll
 
     def poll(self) -> None:
         """Safe to call at any moment."""

@@ -46,7 +46,7 @@ class Stopping:
     halt_on_ampl_error = Switch(False, "Stop where a function or a derivative is first undefined, and name it.")
     max_iter = Integer(3000, "Iteration limit, for all attempts together.")
     max_wall_time = Real(1e20, "Limit on elapsed seconds.")
-    max_cpu_time = Real(1e20, "Limit on the process's CPU seconds.")
+    max_cpu_time = Real(1e20, "Limit on the process's CPU seconds, or on those of all runs of a multistart.")
 
 
 class Output:
@@ -79,7 +79,7 @@ class Problem:
     honor_original_bounds = Switch(
         True,
         "With `no`, the variables' bounds are widened likewise, though never to 0 or past it. "
-        "Left unset, it is `no` where ipmx [stands in for Ipopt](idaes.md).",
+        "Left unset, it is `no` where ipmx [stands in for Ipopt](idaes.md), or no point within them will do.",
         ipopt="no",
     )
     nlp_scaling_method = Choice(

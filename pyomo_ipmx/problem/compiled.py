@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class LastSolve:
     """What the last solve of a graph found, for its parameters and bounds."""
 
-    was_solved = had_reductions = False
+    was_solved = was_irreducible = False
     plain_units: tuple[bytes, Any] | None = None  # with the magnitudes of the data that they came from
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._native import OPS, Graph
 
 if TYPE_CHECKING:
-    from ..arrays import Indices
+    from ..arrays import Indices, Vector
 
 Op: Any = cast(Any, IntEnum)("Op", OPS, start=0)
 
@@ -79,8 +79,20 @@ class Expressions:
 
     def add(self, tree: Tree) -> int:
         """Returns the root. An existing node in the tree is referred to, as a defined variable."""
+        return self._append(self._encoded(tree))
+
+    def add_squared_distance(self, x: Vector) -> int:
+        """From x. As a tree, a long one would take seconds to encode."""
+        terms = np.zeros((len(x), 4), _NODE)
+        terms["op"], terms["size"] = (Op.Square, Op.Sub, Op.Var, Op.Const), (4, 3, 1, 1)
+        terms["index"][:, 2], terms["value"][:, 3] = np.arange(len(x)), x
+        head = np.zeros(1, _NODE)
+        head["op"], head["size"], head["count"] = Op.Sum, 1 + terms.size, len(x)
+        return self._append(head.tobytes() + terms.tobytes())
+
+    def _append(self, nodes: bytes) -> int:
         root = (len(self._bytes) + len(self._added)) // _NODE.itemsize
-        self._added += self._encoded(tree)
+        self._added += nodes
         return root
 
     def _encoded(self, tree: Tree) -> bytes:

@@ -92,6 +92,7 @@ class Model:
         self.warnings: tuple[str, ...] = ()
         self.user_scaling: Factors | None = None
         self.is_always_scaled = False  # by those factors, whatever the options say
+        self.constant_sizes: Vector = np.zeros(self.m)  # of the terms that a front end has moved into each row's limits
         self.row_degrees: Indices = np.full(self.m, GENERAL)
         self.objective_degree = GENERAL
 
@@ -102,6 +103,11 @@ class Model:
     @property
     def m(self) -> int:
         return len(self.c_lower)
+
+    @property
+    def judged_scales(self) -> Vector | float:
+        """The factors of the rows as the user's absolute tolerances judge them."""
+        return self.user_scaling.rows if self.user_scaling and self.is_always_scaled else 1.0
 
     def with_rows(self, is_kept: Mask) -> Model:
         """The other rows lose their limits."""

@@ -12,33 +12,44 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import Presolver, Selection, Sparsity, added, dot, norm_1
-from .model import Solution
-from .reduction import Reduction, constant_rows, narrowed
+from ..arrays import EPSILON
+from .bounds import push_inside
+from .model import QUADRATIC, Solution
+from .reduction import Reduction, narrowed
 
 if TYPE_CHECKING:
-    from ..arrays import Indices, Vector
+    from ..arrays import Indices, Mask, Vector
+    from .allowance import Allowance
     from .compiled import CompiledFunctions
     from .model import Model
-    from .units import Units
 
-# A row may miss by this share of the size that the data give it, since a limit may be a mere rounding error.
-_SLACK, _MOST_SLACK = 1e-12, 1e-9
 _ROUNDS = 10  # each costs an evaluation, and makes linear the rows whose other variables the last one fixed
+_NUDGE = 2 * EPSILON  # relative: the least that surely changes a number
 
 
-def reduced(model: Model, functions: CompiledFunctions, units: Units | None = None) -> Presolver:
-    slack = np.minimum(_SLACK * units.rows, _MOST_SLACK) if units else np.zeros(model.m)
-    slack[constant_rows(model)] = np.inf  # they are screened by a rule of their own
+def reduced(model: Model, functions: CompiledFunctions, allowance: Allowance | None = None) -> Presolver:
     lower, upper = model.x_lower, model.x_upper
-    kernel = Presolver(functions.tape, functions.jacobian_pattern, lower, upper, model.c_lower, model.c_upper, slack)
+    start = np.minimum(np.maximum(model.start.x, lower), upper)
     # At 0 a linear row's constant is exact. But a library's functions should not be called just anywhere.
-    free = np.minimum(np.maximum(model.start.x, lower), upper) if functions.imported else 0.0
+    free = start if functions.imported else 0.0
     x = np.where(lower == upper, lower, free)
+    derivatives = functions.derivatives(x)
+    least, share, sizes = (
+        np.zeros(model.m),
+        0.0,
+        np.maximum(abs(start), allowance.units.variables if allowance else 1.0),
+    )
+    if allowance:
+        least, share = allowance.of_rows(0.0, abs(derivatives[1])), allowance.leftover
+        least[allowance.constant_rows] = np.inf  # they have been screened
+    ranges = lower, upper, model.c_lower, model.c_upper
+    kernel = Presolver(functions.tape, functions.jacobian_pattern, *ranges, least, share, sizes)
     for _ in range(_ROUNDS):
-        if not kernel.reduce(x, *functions.derivatives(x), functions.values(x)[1]):
+        if not kernel.reduce(x, *derivatives, functions.values(x)[1]):
             break
         root, _, offset = kernel.ties()
         x = np.where(root < 0, offset, free)
+        derivatives = functions.derivatives(x)
     kernel.finish()
     return kernel
 
@@ -55,8 +66,24 @@ def contradiction_of(model: Model, kernel: Presolver) -> Solution | None:
     return Solution(x, y, np.maximum(force, 0.0), np.maximum(-force, 0.0))
 
 
-def smallest(model: Model, kernel: Presolver) -> Reduction:
-    return Presolve(model, kernel) if kernel.n_removed and not len(kernel.contradiction()) else Reduction(model)
+def smallest(model: Model, kernel: Presolver, sizes: Vector) -> Reduction:
+    is_reduced = kernel.n_removed and not len(kernel.contradiction())
+    return Presolve(model, kernel, sizes) if is_reduced else Reduction(model)
+
+
+def _off_singularities(model: Model, x: Vector, is_fixed: Mask, sizes: Vector) -> Vector:
+    """A row may hold a variable just where sqrt has no slope, or x log x no value. A rounding error to the side, both
+    have, and so the row has a multiplier.
+    """
+    functions, nudge = model.functions, _NUDGE * np.maximum(abs(x), sizes)
+    moved = x
+    for side in (1, -1):
+        gradient, jacobian = functions.derivatives(moved)
+        slopes = gradient + functions.jacobian_pattern.transposed_dot(jacobian, np.ones(model.m))
+        if not (is_singular := is_fixed & ~np.isfinite(slopes)).any():
+            break
+        moved = np.where(is_singular, np.clip(x + side * nudge, model.x_lower, model.x_upper), moved)
+    return moved
 
 
 class _Gathered:
@@ -78,7 +105,7 @@ class _PresolvedFunctions:
 
     def __init__(self, original: Model, kernel: Presolver, variables: Indices, rows: Indices) -> None:
         self._functions, self._bounds, self._rows = original.functions, (original.x_lower, original.x_upper), rows
-        root, self._factor, self._offset = kernel.ties()
+        root, self._factor, self.offset = kernel.ties()
         self._column = column = _places(variables, original.n)[root]
         moves, n, pattern = root >= 0, len(variables), self._functions.jacobian_pattern
         self._ties, self._slopes = Sparsity(np.append(0, np.cumsum(moves)), column[moves], n), self._factor[moves]  # P
@@ -111,7 +138,7 @@ class _PresolvedFunctions:
 
     def argument(self, x: Vector) -> Vector:
         """With 0 for the defined variables, whose terms cancel."""
-        full = added(self._offset, 1.0, self._ties.dot(self._slopes, x))
+        full = added(self.offset, 1.0, self._ties.dot(self._slopes, x))
         return np.minimum(np.maximum(full, self._bounds[0], out=full), self._bounds[1], out=full)
 
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -134,7 +161,7 @@ class _PresolvedFunctions:
 
 
 class Presolve(Reduction):
-    def __init__(self, original: Model, kernel: Presolver) -> None:
+    def __init__(self, original: Model, kernel: Presolver, sizes: Vector) -> None:
         self.original, self._kernel = original, kernel
         root, factor, offset = kernel.ties()
         self.variables, self.rows = np.flatnonzero(root == np.arange(original.n)), kernel.kept_rows()
@@ -145,6 +172,11 @@ class Presolve(Reduction):
         )
         self.model = narrowed(ranges, functions, self.variables, self.rows)
         self.model.objective_degree = int(original.row_degrees[functions.costly].max(initial=original.objective_degree))
+        is_fixed = (root < 0) & (original.x_lower < original.x_upper)
+        if is_fixed.any() and (original.objective_degree > QUADRATIC or (original.row_degrees > QUADRATIC).any()):
+            inside = push_inside(self.model.start.x, self.model.x_lower, self.model.x_upper, 0.01, 0.01)
+            x = _off_singularities(original, functions.argument(inside), is_fixed, sizes)
+            functions.offset[is_fixed] = x[is_fixed]
 
     def _start(self, root: Indices, factor: Vector, offset: Vector) -> Solution:
         """A root that has no start takes one from a variable that is tied to it."""

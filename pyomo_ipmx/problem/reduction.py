@@ -29,7 +29,7 @@ def constant_rows(model: Model) -> Indices:
 
 def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indices) -> Model:
     """With only these variables and rows, which are those of `functions`."""
-    start, names = model.start, model.names
+    start, names, given = model.start, model.names, model.user_scaling
     return model.replace(
         functions=functions,
         start=Solution(start.x[variables], start.y[rows], start.z_lower[variables], start.z_upper[variables]),
@@ -41,7 +41,8 @@ def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indic
         names=names._replace(
             variable=lambda j: names.variable(int(variables[j])), row=lambda i: names.row(int(rows[i]))
         ),
-        user_scaling=None,
+        constant_sizes=model.constant_sizes[rows],
+        user_scaling=given and Factors(given.objective, given.variables[variables], given.rows[rows]),
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,8 +30,11 @@ class Reformulation:
     programs with complementarity constraints": rho times the sum of the products.
     """
 
-    def __init__(self, original: Model, functions: CompiledFunctions, removes_kinks: bool) -> None:
+    def __init__(
+        self, original: Model, functions: CompiledFunctions, removes_kinks: bool, poll: Callable[[], None]
+    ) -> None:
         self.original = self.model = original
+        self._poll = poll
         self._functions, self._graph = functions, Expressions(functions.graph)
         self._x0 = np.clip(original.start.x, original.x_lower, original.x_upper)
         self._values = functions.graph.node_values(self._x0, functions.parameters)
@@ -63,6 +67,7 @@ class Reformulation:
         uses = Counter(graph.index[graph.op == Op.Defined].tolist())
         agreeing: Counter[tuple[int, int]] = Counter()
         while pending:
+            self._poll()
             node, direction, owner = pending.pop()
             if node < 0:
                 continue
@@ -77,11 +82,23 @@ class Reformulation:
                 self._bound_norm(node, operands[0], owner)
                 continue
             if op in (Op.Abs, Op.Max, Op.Less) if direction > 0 else op == Op.Min:
+                operands = operands if op in (Op.Abs, Op.Less) else self._contenders(node)
                 self._bound_by_variable(node, operands, direction, owner)
             signs = self._monotone_in(op, operands, direction)
             pending += [
                 (operand, direction * sign, owner) for operand, sign in zip(operands, signs, strict=False) if sign
             ]
+
+    def _contenders(self, node: int) -> list[int]:
+        """Of a max or a min, which is stored as a chain of pairs. One variable can stand for it all."""
+        graph, pending, found = self._graph, [node], []
+        while pending:
+            self._poll()
+            if graph.op_of(operand := pending.pop()) == graph.op_of(node):
+                pending += graph.operands(operand)[::-1]
+            else:
+                found.append(operand)
+        return found
 
     def _monotone_in(self, op: int, operands: list[int], direction: int) -> list[int]:
         """For each operand: 1 if the operation rises with it, -1 if it falls, 0 if that is not known."""
@@ -129,6 +146,7 @@ class Reformulation:
         bodies = functions.values(self._x0)[1]
         products: list[Tree] = []
         for i, j in model.complementarity:
+            self._poll()
             terms = graph.linear_terms(graph.rows[i])
             for sign, bound in ((1, float(model.x_lower[j])), (-1, float(model.x_upper[j]))):
                 if np.isfinite(bound):
@@ -148,7 +166,7 @@ class Reformulation:
     def _build(self, objective: int, sense: int) -> Model:
         model, variables, rows = self.original, self._variables, self._rows
         parameters = np.append(self._functions.parameters, [1.0] * bool(model.complementarity))
-        self._smooth = self._functions.rewritten(self._graph.graph(), objective, sense, parameters)
+        self._smooth = self._functions.rewritten(self._graph.graph().compacted(), objective, sense, parameters)
 
         def extended(old: Vector, new: list[float] | float, count: int = len(variables)) -> Vector:
             return np.append(old, np.broadcast_to(new, count))
@@ -173,6 +191,7 @@ class Reformulation:
             lambda i: model.names.row(i) if i < model.m else rows[i - model.m][2],
             *model.names[2:],
         )
+        smooth.constant_sizes = extended(model.constant_sizes, 0.0, len(rows))
         smooth.is_always_scaled = model.is_always_scaled
         smooth.user_scaling = model.user_scaling and self.factors(model.user_scaling)
         return smooth

@@ -13,8 +13,9 @@ from ..report.text import listing, printable
 from ..result import Diagnosis, Finding
 
 if TYPE_CHECKING:
-    from ..arrays import Indices, Vector
+    from ..arrays import Vector
     from ..options import Options
+    from .allowance import Allowance
     from .model import Model
 
 _ROUNDING = 1e-15
@@ -65,7 +66,22 @@ def with_widened_bounds(model: Model, sizes: Vector, options: Options) -> Model:
     return model.replace(x_lower=model.x_lower - margin(model.x_lower), x_upper=model.x_upper + margin(model.x_upper))
 
 
-def contradiction(model: Model, constant_rows: Indices, x: Vector, options: Options) -> Diagnosis | None:
+def uncrossed(model: Model, allowance: Allowance) -> Model:
+    """Two bounds that cross by no more than they may become one value: the nearer to 0, where domains end."""
+    for names in ("x_lower", "x_upper"), ("c_lower", "c_upper"):
+        lower, upper = (getattr(model, name) for name in names)
+        if (lower > upper).any():
+            x = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
+            if names[0] == "x_lower":
+                allowed = allowance.of_bounds(lower, upper)
+            else:
+                allowed = allowance.of_rows(abs(lower), abs(model.functions.derivatives(x)[1]))
+            meet, value = (lower > upper) & (lower - upper <= allowed), np.minimum(np.maximum(upper, 0.0), lower)
+            model = model.replace(**{name: np.where(meet, value, getattr(model, name)) for name in names})
+    return model
+
+
+def contradiction(model: Model, x: Vector, allowance: Allowance) -> Diagnosis | None:
     """Bounds that cross, or rows that no free variable can mend."""
     for kind, lower, upper, name in (
         ("variable", model.x_lower, model.x_upper, model.names.variable),
@@ -75,11 +91,11 @@ def contradiction(model: Model, constant_rows: Indices, x: Vector, options: Opti
             findings = tuple(Finding(kind, name(i), i, float(lower[i] - upper[i])) for i in crossed)
             bounds = listing(crossed, lambda i: f"{name(i)} ({lower[i]:.15g} > {upper[i]:.15g})")  # noqa: B023
             return Diagnosis(f"The lower bound exceeds the upper bound of {bounds}.", findings)
-    if len(constant_rows):
-        c = model.functions.values(x)[1]
+    if len(constant := allowance.constant_rows):
+        c, magnitudes = model.functions.values(x)[1], np.nan_to_num(abs(model.functions.derivatives(x)[1]), posinf=0.0)
         miss = np.maximum(model.c_lower - c, c - model.c_upper)
-        limit = np.minimum(options.constr_viol_tol, options.acceptable_tol * np.maximum(1.0, abs(c)))
-        if violated := constant_rows[~(miss <= limit)[constant_rows]].tolist():
+        terms = abs(c) + model.functions.jacobian_pattern.dot(magnitudes, abs(x))
+        if violated := constant[~(miss <= allowance.of_rows(terms, magnitudes))[constant]].tolist():
             findings = tuple(Finding("row", model.names.row(i), i, float(miss[i])) for i in violated)
             rows = listing(findings, lambda f: f"{f.name} (by {f.value:.3g})")
             return Diagnosis(f"These rows are violated, and all their variables are fixed: {rows}.", findings)

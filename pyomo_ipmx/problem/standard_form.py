@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # A function that is scaled by less than this cannot be held to the usual absolute tolerances: they are its twelfth
 # digit.
 _LEAST_RESOLVED = 1e-8
-_RESOLVED = 1e-12  # beside a row's terms
+RESOLVED = 1e-12  # beside a row's terms
 # Found units make a row's terms about 1, and what is left of them at a solution may be far smaller.
 _FINER = 1e-3
 _SMALL_LIMIT = 10.0
@@ -72,6 +72,7 @@ class StandardForm(BarrierProblem):
     def __init__(self, model: Model, options: Options, timing: Timing, units: Factors | None = None) -> None:
         self.unscaled, self.has_units = model, units is not None
         c_lower, c_upper = relaxed(model.c_lower, model.c_upper, units.rows if units else None, options)
+        self._judged_scales = model.judged_scales
         widened = model.replace(c_lower=c_lower, c_upper=c_upper)
         self.scaling = Scaling(widened, choose_factors(model, units, options))
         self.factors = factors = self.scaling.factors
@@ -145,10 +146,10 @@ class StandardForm(BarrierProblem):
 
     def users_violation(self, point: Point, tolerance: float = np.inf) -> float:
         """In the user's units, but for rows so large that they cannot be held to the `tolerance`."""
-        factors = self.factors.rows
-        if factors.min(initial=1.0) * tolerance < _RESOLVED:
+        factors = self.factors.rows / self._judged_scales
+        if factors.min(initial=1.0) * tolerance < RESOLVED:
             terms = abs(point.body) + self.jacobian_pattern.dot(abs(point.jacobian), abs(point.x))
-            factors = np.maximum(factors, _RESOLVED / tolerance * np.clip(terms, _FINER, 1.0))
+            factors = np.maximum(factors, RESOLVED / tolerance * np.clip(terms, _FINER, 1.0))
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]
 
     def solution(self, point: Point, y: Vector, z: Vector) -> Solution:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from .._native import OPS
+from .allowance import Allowance
 from .compiled import CompiledFunctions
-from .screening import with_widened_bounds
+from .screening import uncrossed, with_widened_bounds
 from .units import remembered_units
 
 if TYPE_CHECKING:
@@ -42,17 +44,23 @@ class Pipeline:
     `model` is what the methods get. Each attempt then scales it, which is the last transform.
     """
 
-    def __init__(self, original: Model, options: Options) -> None:
-        self.original, self.reformulation = original, _reformulation(original, options)
+    def __init__(self, original: Model, options: Options, poll: Callable[[], None]) -> None:
+        self.original, self.reformulation = original, _reformulation(original, options, poll)
+        self._options = options
         self._transforms: list[Transform] = [self.reformulation] if self.reformulation else []
         self._first_reducing = len(self._transforms)
         self.model = self.smooth = self._transforms[-1].model if self._transforms else original
+        self.model = self.smooth = uncrossed(self.smooth, self.allowance)
         if not options.honor_original_bounds and not original.complementarity:
             self.model = self.smooth = with_widened_bounds(self.smooth, self.units.variables, options)
 
     @cached_property
     def units(self) -> Units:
         return remembered_units(self.smooth)
+
+    @property
+    def allowance(self) -> Allowance:
+        return Allowance(self.smooth, self.units, self._options)
 
     def reduce(self, reduction: Reduction) -> None:
         """Of the smooth model, in place of any earlier one."""
@@ -67,10 +75,13 @@ class Pipeline:
             x = transform.full_x(x)
         return x
 
-    def restore(self, solution: Solution, objective_factor: float = 1.0, *, to_smooth: bool = False) -> Solution:
-        for transform in self._back_to(to_smooth):
+    def to_smooth(self, solution: Solution, objective_factor: float = 1.0) -> Solution:
+        for transform in self._back_to(True):
             solution = transform.restore(solution, objective_factor)
         return solution
+
+    def to_original(self, of_smooth: Solution) -> Solution:
+        return self.reformulation.restore(of_smooth) if self.reformulation else of_smooth
 
     def factors(self, of_smooth: Factors) -> Factors:
         for transform in self._transforms[self._first_reducing :]:
@@ -78,7 +89,7 @@ class Pipeline:
         return of_smooth
 
 
-def _reformulation(model: Model, options: Options) -> Reformulation | None:
+def _reformulation(model: Model, options: Options, poll: Callable[[], None]) -> Reformulation | None:
     functions = model.functions
     if not isinstance(functions, CompiledFunctions):
         return None
@@ -91,4 +102,4 @@ def _reformulation(model: Model, options: Options) -> Reformulation | None:
         return None
     from .reformulation import Reformulation
 
-    return Reformulation(model, functions, removes_kinks)
+    return Reformulation(model, functions, removes_kinks, poll)

@@ -168,6 +168,7 @@ def with_boxes(model: Model, boxes: Sequence[Box]) -> Model:
         start=model.start._replace(y=np.append(model.start.y, zeros)),
         c_lower=np.append(model.c_lower, zeros),
         c_upper=np.append(model.c_upper, zeros),
+        constant_sizes=np.append(model.constant_sizes, zeros),
         row_degrees=np.append(model.row_degrees, np.full(len(names), GENERAL)),
         objective_degree=GENERAL if any(box.has_objective for box in boxes) else model.objective_degree,
         has_hessian=model.has_hessian and all(box.has_hessian for box in boxes),

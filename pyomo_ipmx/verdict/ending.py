@@ -29,6 +29,7 @@ class Ending(NamedTuple):
     first_feasible: Vector | None = None
     second_order: SecondOrder | None = None  # until the referee has ruled
     evidence: Evidence | None = None  # for a confirmed status
+    restored: Solution | None = None  # a confirmed optimum in the smooth model, with the multipliers to return
     is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
     is_pinched: bool = False  # whether a confirmed optimum is held by multipliers that dwarf the objective
     chain: Chain | None = None  # in the smooth model, if intervals have proven infeasibility

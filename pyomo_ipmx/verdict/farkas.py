@@ -17,7 +17,6 @@ _CANCELLED = 1e-8  # a sum that is this small beside its terms counts as 0
 _OPEN = 1e-3  # a linear column that cancels less than this is no inexact multiplier's doing, and needs a bound
 _REACH = 1e6  # what is left of any other must gain nothing within this many of its variable's sizes
 _TRIMS = 20
-_SIGNIFICANT = 1e-10  # the combination's violation beside its terms, well above their rounding
 # An interior method leaves a little weight on every row. It is dropped below each of these shares in turn.
 _NOISE_LEVELS = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 
@@ -34,11 +33,11 @@ class Proof(NamedTuple):
         return self.mendable.value < 0.5
 
 
-def proof_of_infeasibility(terms: Terms, y: Vector, limit: float, uses_hessian: bool) -> Proof:
+def proof_of_infeasibility(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     """The best that these multipliers give. With nonlinear rows it holds only near the point."""
     worst = feasibility(terms)
     best = Proof(y, 0.0, Error("violation", np.inf, "row", worst.position))
-    if not limit < worst.value < np.inf:
+    if not terms.allowance.limit < worst.value < np.inf:
         return best
     y = np.where(terms.slack(y) < np.inf, y, 0.0)
     shares = abs(y) * terms.row_sizes
@@ -73,7 +72,8 @@ def _without_loose_ends(terms: Terms, y: Vector) -> Vector:
 
 def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     violation, size = -dot(abs(y), terms.slack(y)), dot(abs(y), terms.row_sizes)
-    if not violation > _SIGNIFICANT * size:
+    # The sum must still be violated when each of its own rows has been granted what it may miss by.
+    if not (excess_violation := violation - dot(abs(y), np.where(y != 0, terms.allowed, 0.0))) > 0:
         return Proof(y, 0.0, Error("violation", np.inf, "row", 0))
     force, columns = _columns(terms, y)
     excess = np.maximum(abs(force) - _CANCELLED * columns, 0.0)
@@ -84,5 +84,5 @@ def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
         # Curvature turns a slope round within this distance.
         reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian))
     gains = np.where(excess > 0, excess * reach, 0.0)
-    share = float(np.nan_to_num(gains.sum() / violation, nan=np.inf))
+    share = float(np.nan_to_num(gains.sum() / excess_violation, nan=np.inf))
     return Proof(y, violation / size, Error("cancellation", share, "variable", int(gains.argmax())))

@@ -7,16 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._native import Propagation
-from ..problem.reduction import constant_rows
-from .optimality import error_limit
-from .terms import FLOOR
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..options import Options
+    from ..problem.allowance import Allowance
     from ..problem.compiled import CompiledFunctions
     from ..problem.model import Model
-    from ..problem.units import Units
 
 _MOST_WORK = 1e7  # nodes and entries, for making a proof shorter
 _ANY = 1e300  # as a limit, it asks only that the row be defined
@@ -32,26 +28,27 @@ class Chain(NamedTuple):
 
 
 class Intervals:
-    """The rows are widened by what the referee would let pass, so that no nearly feasible model is refuted."""
+    """Bounds and limits are widened by what their data may be off by, so that no nearly feasible model is refuted."""
 
-    def __init__(self, model: Model, functions: CompiledFunctions, units: Units, options: Options) -> None:
+    def __init__(self, model: Model, functions: CompiledFunctions, allowance: Allowance) -> None:
         self._model, self._kernel = model, Propagation(functions.graph, functions.parameters)
         self._size = functions.graph.size + model.n + model.m
-        limit, least = (
-            error_limit(options),
-            options.given.get("constr_viol_tol", 0.0) + FLOOR * units.rows * error_limit(options),
+        x, is_free = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), model.x_lower < model.x_upper
+        magnitudes = np.nan_to_num(abs(functions.derivatives(x)[1]), posinf=0.0)
+        limits = np.minimum(abs(model.c_lower), abs(model.c_upper))
+        allowed = allowance.of_rows(limits + functions.jacobian_pattern.dot(magnitudes, abs(x) * ~is_free), magnitudes)
+        allowed[allowance.constant_rows] = np.inf  # they have been screened
+        self._lower, self._upper = model.c_lower - allowed, model.c_upper + allowed
+        # In proportion, so that a bound of 0 still keeps its variable's sign.
+        share = allowance.leftover * is_free
+        self._bounds = (
+            model.x_lower * (1 - share * np.sign(model.x_lower)),
+            model.x_upper * (1 + share * np.sign(model.x_upper)),
         )
-        least[constant_rows(model)] = np.inf
-        self._lower = model.c_lower - limit * abs(model.c_lower) - least
-        self._upper = model.c_upper + limit * abs(model.c_upper) + least
 
     def refutation(self, passes: float) -> list[int]:
         """The rows of a proof, if one is found within so many passes over the model."""
-        model = self._model
-        return [
-            int(i)
-            for i in self._kernel.run(model.x_lower, model.x_upper, self._lower, self._upper, passes * self._size)
-        ]
+        return [int(i) for i in self._kernel.run(*self._bounds, self._lower, self._upper, passes * self._size)]
 
     def chain(self, passes: float) -> Chain | None:
         """Such a proof, without the rows and bounds that it does not need."""
@@ -59,7 +56,7 @@ class Intervals:
         if not (rows := self.refutation(passes)):
             return None
         self._budget = max(passes, _PASSES_OF_A_PROOF) * self._size
-        bounds = model.x_lower.copy(), model.x_upper.copy()
+        bounds = self._bounds[0].copy(), self._bounds[1].copy()
         trials = int(_MOST_WORK / self._size)
         for row in rows[:trials]:
             if row in rows:

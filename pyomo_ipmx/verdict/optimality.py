@@ -8,15 +8,13 @@ import numpy as np
 
 from .._native import dot, norm_1, norm_inf
 from ..arrays import EPSILON
-from ..options.general import Stopping
-from .terms import FLOOR, Terms
+from ..problem.allowance import FLOOR
+from ..problem.model import Solution
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
+    from .terms import Terms
 
-# A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
-_ALLOWANCE = 100.0
-USUAL_LIMIT = _ALLOWANCE * Stopping.tol
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
 _UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search
@@ -24,7 +22,6 @@ _MOST_WORK = 10.0  # of one column, beside the objective's whole variation
 _CANCELLING = 1e-8  # with the usual limit, a hundred rounding errors
 _UNBALANCED = 0.1  # the share of a column's terms from which a force is plainly not rounding
 _HELD = 1e-4  # a hundred times the usual limit on a force that nothing bears
-_PINCH = 1e6  # beside multipliers this much larger, the objective is within the usual limit of not counting at all
 _PROBE = 1 / 32  # a relative step beyond the flat of a quartic minimum, and short of the next feature
 
 
@@ -37,19 +34,25 @@ class Error(NamedTuple):
     position: int
 
 
-def error_limit(options: Stopping) -> float:
-    """A tolerance that the user tightens is the method's business. One that is loosened must not be overruled."""
-    return max(_ALLOWANCE * options.tol, USUAL_LIMIT)
-
-
 def _largest(test: str, kind: str, errors: Vector) -> Error:
     k = int(errors.argmax()) if len(errors) else -1  # which finds a NaN first
     value = float(errors[k]) if k >= 0 else 0.0
     return Error(test, value if value == value else np.inf, kind, k)
 
 
-def feasibility(terms: Terms) -> Error:
+def relative_miss(terms: Terms) -> Error:
     return _largest("feasibility", "row", terms.misses / terms.row_sizes)
+
+
+def feasibility(terms: Terms) -> Error:
+    """It is at the allowance's limit where a row misses by all that it may."""
+    if (error := relative_miss(terms)).value <= terms.allowance.leftover:  # which every row may
+        return error
+    return _largest("feasibility", "row", terms.allowance.limit * terms.misses / terms.allowed)
+
+
+def is_feasible(terms: Terms) -> bool:
+    return feasibility(terms).value <= terms.allowance.limit
 
 
 class Balance:
@@ -79,9 +82,25 @@ class Balance:
         return abs(self._force) * self._terms.sizes > _HELD * self.work
 
     @property
-    def is_pinched(self) -> bool:
-        """Whether the multipliers have exploded, as they do where the feasible set narrows to a point or branches."""
-        return norm_inf(self._own_work) > _PINCH * self.variation
+    def magnification(self) -> float:
+        """Of the objective's slopes, by the multipliers. They explode where the feasible set narrows or branches."""
+        return norm_inf(self._own_work) / self.variation
+
+    def completed(self, solution: Solution, limit: float) -> Solution:
+        """With these multipliers. A bound's own is replaced by the force that it bears, if that differs."""
+        terms, force = self._terms, self._force + self._terms.fixed_gradient
+        is_off = abs(force - solution.z_lower + solution.z_upper) * terms.sizes > limit * self.work
+        if self._y is solution.y and not is_off.any():
+            return solution
+        is_off |= self._y is not solution.y
+        borne = np.where(np.isfinite(force) & (terms.room(force) < np.inf), force, 0.0)
+        z_lower, z_upper = np.maximum(borne, 0.0), np.maximum(-borne, 0.0)
+        return Solution(
+            solution.x,
+            self._y,
+            np.where(is_off, z_lower, solution.z_lower),
+            np.where(is_off, z_upper, solution.z_upper),
+        )
 
     def errors(self, limit: float, digits: float) -> list[Error]:
         """A force is excused as far as a relative change of `digits` in x explains it. That costs an evaluation, and

@@ -10,7 +10,7 @@ import numpy as np
 from .._native import norm_inf
 from ..ipm.kkt import projection_system
 from ..problem.reduction import submatrix
-from .optimality import feasibility
+from .optimality import relative_miss
 from .terms import Terms
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def ray_through(foot: Terms, far: Vector, workspace: Workspace) -> Ray | None:
 def _fall_along(points: Iterator[Vector], foot: Terms, direction: Vector, workspace: Workspace) -> float | None:
     values, leader = [foot.f], (abs(direction) / foot.sizes).argmax()
     for x in points:
-        probe = _projected(Terms(foot.model, foot.units, x), workspace)
+        probe = _projected(Terms(foot.model, foot.allowance, x), workspace)
         if probe is None or not probe.f < values[-1] or abs(probe.x[leader]) < abs(x[leader]) / _STRIDE**0.5:
             return None
         if len(values) > 2 and values[-1] - probe.f < _SLOWING * (values[-2] - values[-1]):
@@ -75,7 +75,7 @@ def _projected(terms: Terms, workspace: Workspace) -> Terms | None:
     model = terms.model
     is_held = model.c_lower == model.c_upper
     for _ in range(_PROJECTIONS):
-        error = feasibility(terms).value
+        error = relative_miss(terms).value
         if error <= _ON_PATH or not error < np.inf:
             return terms if error <= _ON_PATH else None
         is_held = is_held | (terms.misses > 0)
@@ -92,5 +92,5 @@ def _projected(terms: Terms, workspace: Workspace) -> Terms | None:
             return None
         x = terms.x.copy()
         x[is_movable] += sizes * step[0]
-        terms = Terms(model, terms.units, np.clip(x, model.x_lower, model.x_upper))
+        terms = Terms(model, terms.allowance, np.clip(x, model.x_lower, model.x_upper))
     return None

@@ -11,21 +11,25 @@ import numpy as np
 
 from .._native import dot, norm_inf
 from ..arrays import EPSILON
+from ..linalg.analysis import AnalysisCache
+from ..problem.allowance import FLOOR, Allowance
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors
+from ..problem.standard_form import RESOLVED
 from ..problem.units import units_of
 from ..status import Status
 from . import wording
 from .ending import Ending
 from .intervals import Intervals
-from .optimality import Balance, Error, error_limit, feasibility, gain, variation
-from .terms import FLOOR, Terms
+from .optimality import Balance, Error, feasibility, gain, is_feasible, variation
+from .terms import Terms
+from .widening import widened
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
     from ..linalg.solver import Workspace
     from ..options import Options
-    from ..problem.model import Solution
+    from ..problem.model import Model, Solution
     from ..problem.transforms import Pipeline
 
 _ACCEPTABLE_ALLOWANCE = 1 / FLOOR  # so that where all terms vanish, `acceptable_tol` of the data's size is the most
@@ -35,6 +39,9 @@ _DIGITS = 1e-3
 _NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
 _FAR = 1e6  # a variable that has travelled this many of its sizes may be running away
 _INTERVAL_PASSES = 300.0  # about as costly as the attempts that a proof spares
+# Multipliers beside the objective's own slopes. Large ones cost half of the digits that are confirmed, and in a pinch
+# the objective hardly counts at all.
+_LARGE, _PINCH = 1e3, 1e6
 _WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
 
 
@@ -44,19 +51,22 @@ class Aim(Enum):
     REJECTED = "rescaled after a rejected verdict"
     POLISH = "rescaled for more digits"
     DESCEND = "to leave a saddle point"
+    WIDEN = "with the rows widened by what their data may be off by"
 
 
 class Lead(NamedTuple):
     aim: Aim
     start: Solution
-    units: Factors  # in which the point's own terms are about 1
+    units: Factors | None  # in which the point's own terms are about 1; None for those of the last attempt
     has_multipliers: bool = True  # that are worth keeping
     error: Error | None = None  # that was found too large
     fall: float = 0.0  # of the objective, on the way down to `start`
+    model: Model | None = None  # to go on with, if it is another
 
 
 class _FirstOrder(NamedTuple):
     solution: Solution
+    restored: Solution
     terms: Terms
     limit: float
     balance: Balance
@@ -67,6 +77,7 @@ class _Findings(NamedTuple):
     """About a point that is said to be optimal."""
 
     errors: list[Error]
+    solution: Solution  # of the smooth model
     balance: Balance
     unit: float  # of the objective, in which a method would notice what is wrong
     move: float  # the largest relative one of a Newton step
@@ -111,12 +122,13 @@ class Referee:
         workspace: Workspace,
         find_feasible: Callable[[], Solution | None],
     ) -> None:
-        self._pipeline, self._model, self._units, self._options = pipeline, pipeline.smooth, pipeline.units, options
+        self._pipeline, self._model, self._options = pipeline, pipeline.smooth, options
+        self._allowance = pipeline.allowance
         self._workspace, self._find_feasible = workspace, find_feasible
         self._least_optimum = np.inf  # of those confirmed
         self._last: _FirstOrder | None = None
         self._uses_hessian = options.hessian_approximation == "exact"
-        self._limit = error_limit(options)
+        self._limit = self._allowance.limit
         acceptable_tol = max(options.acceptable_tol, type(options).acceptable_tol)
         self._acceptable_limit = max(_ACCEPTABLE_ALLOWANCE * acceptable_tol, self._limit)
         self._has_usual_tolerances = (
@@ -135,10 +147,10 @@ class Referee:
         return factors and self._pipeline.factors(factors)
 
     def terms(self, x: Vector) -> Terms:
-        return Terms(self._model, self._units, self._pipeline.full_x(x, to_smooth=True))
+        return Terms(self._model, self._allowance, self._pipeline.full_x(x, to_smooth=True))
 
     def is_feasible(self, x: Vector) -> bool:
-        return feasibility(self.terms(x)).value <= self._limit
+        return is_feasible(self.terms(x))
 
     def violation(self, ending: Ending) -> float:
         """As the user sees it: in the model's own units, and of the rows that presolve has removed too."""
@@ -151,10 +163,10 @@ class Referee:
 
     def _first_order(self, solution: Solution, terms: Terms, limit: float) -> _FirstOrder:
         if not (self._last and self._last.terms is terms and self._last.limit == limit):
-            y = self._pipeline.restore(solution, to_smooth=True).y
-            balance = Balance(terms, y, self._uses_hessian, self._options.mu_target)
+            restored = self._pipeline.to_smooth(solution)
+            balance = Balance(terms, restored.y, self._uses_hessian, self._options.mu_target)
             errors = feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)
-            self._last = _FirstOrder(solution, terms, limit, balance, errors)
+            self._last = _FirstOrder(solution, restored, terms, limit, balance, errors)
         return self._last
 
     def rule(self, ending: Ending) -> tuple[Ending, Lead | None]:
@@ -165,13 +177,13 @@ class Referee:
         terms = last.terms if last and last.solution is ending.solution else self.terms(ending.solution.x)
         ruled, lead = self._rule(ending, terms)
         self._last = None
-        if not self._units.is_fitted and (
+        if not self._allowance.units.is_fitted and (
             lead.aim is Aim.REJECTED
             if lead
             else ruled.status.solved and _is_objective_hidden(terms, self._uses_hessian)
         ):
             # The model may not be as well scaled as it looked.
-            self._units = units_of(self._model, always=True)
+            self._allowance = Allowance(self._model, units_of(self._model, always=True), self._options)
             return self._rule(ending, self.terms(ending.solution.x))
         return ruled, lead
 
@@ -184,7 +196,8 @@ class Referee:
         elif status is Status.UNBOUNDED:
             return self._on_unboundedness(bare, terms)
         else:
-            ruled, lead = self._on_failure(ending, terms), None
+            ruled = self._on_failure(ending, terms)
+            lead = None if ruled.evidence or not is_feasible(terms) else self._widening(ending, terms)
         if ruled.status.solved:
             self._least_optimum = min(self._least_optimum, terms.f)
         elif ruled.evidence is None and self._may_be_running_away(terms):
@@ -196,7 +209,10 @@ class Referee:
     def _may_be_running_away(self, terms: Terms) -> bool:
         if terms.f + _NOTICEABLE * abs(terms.f) >= self._least_optimum:
             return False
-        return norm_inf(terms.x / self._units.variables) > _FAR or terms.f < -(_FAR**2) * self._units.objective
+        return (
+            norm_inf(terms.x / self._allowance.units.variables) > _FAR
+            or terms.f < -(_FAR**2) * self._allowance.units.objective
+        )
 
     def _rescaled(self, terms: Terms, objective: float, blurred: Mask | None = None) -> Factors:
         """In `blurred` rows, the data's sizes count only where the point has none at all."""
@@ -218,11 +234,31 @@ class Referee:
                 return ruled._replace(status=Status.ACCEPTABLE)
         return ending._replace(second_order=None)
 
+    def _widening(self, ending: Ending, terms: Terms) -> Lead | None:
+        wider = widened(self._pipeline, terms, ending.solution.y, self._options)
+        return Lead(Aim.WIDEN, ending.solution, None, False, model=wider) if wider else None
+
+    def _removed_row_missed(self, terms: Terms) -> Error | None:
+        """A method holds the rows that it sees to `constr_viol_tol`, as far as their size allows."""
+        most = self._options.constr_viol_tol / self._model.judged_scales
+        if not (terms.misses > most).any():
+            return None
+        excess = terms.misses / np.maximum(most, RESOLVED * np.minimum(terms.own_row_sizes, terms.units.rows / FLOOR))
+        excess[self._pipeline.reduction.rows] = excess[self._allowance.constant_rows] = 0.0
+        row = int(excess.argmax())
+        return Error("absolute feasibility", float(terms.misses[row]), "row", row) if excess[row] > 1 else None
+
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
+        if missed := self._removed_row_missed(terms):
+            objection = wording.objection(self._model, "the point is optimal", missed)
+            return ending._replace(status=Status.STALLED, objection=objection, second_order=None), None
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
         found = self._examined(ending, terms, limit)
-        is_pinched = self._model.m > 0 and found.balance.is_pinched and not _is_constant(terms)
-        worst, ending = found.worst, ending._replace(second_order=None, is_pinched=is_pinched)
+        worst, ending = found.worst, ending._replace(second_order=None)
+        if worst.value <= self._acceptable_limit:
+            balance = self._tamed(found.balance, terms, max(limit, worst.value))
+            is_pinched = self._model.m > 0 and balance.magnification > _PINCH and not _is_constant(terms)
+            ending = ending._replace(is_pinched=is_pinched, restored=balance.completed(found.solution, limit))
         if worst.value <= limit:
             ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
         elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
@@ -232,6 +268,18 @@ class Referee:
             objection = wording.objection(self._model, "the point is optimal", worst)
             ruled = ending._replace(status=Status.STALLED, objection=objection)
         return ruled, self._lead_from(ending.solution, terms, found, limit)
+
+    def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
+        """With small multipliers in place of large ones, if they pass the same tests."""
+        if balance.magnification > _LARGE and self._model.m and not self._options.mu_target:
+            from .multipliers import least_multipliers
+
+            for y in least_multipliers(terms, self._workspace._replace(analyses=AnalysisCache())):
+                other = Balance(terms, y, self._uses_hessian, 0.0)
+                errors = other.errors(limit, self._limit * _DIGITS)
+                if other.magnification < _LARGE**-0.5 * balance.magnification and all(e.value <= limit for e in errors):
+                    return other
+        return balance
 
     def _examined(self, ending: Ending, terms: Terms, limit: float) -> _Findings:
         first_order = self._first_order(ending.solution, terms, limit)
@@ -250,7 +298,9 @@ class Referee:
                 errors.append(error)
                 if error.value > limit or move > _NOTICEABLE:
                     unit = min(unit, fall / _NOTICEABLE)
-        return _Findings(errors, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, fall, way_down)
+        return _Findings(
+            errors, first_order.restored, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, fall, way_down
+        )
 
     def _lead_from(self, solution: Solution, terms: Terms, found: _Findings, limit: float) -> Lead | None:
         if found.way_down:
@@ -274,21 +324,22 @@ class Referee:
     def _on_infeasibility(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         from .farkas import proof_of_infeasibility
 
-        y = self._pipeline.restore(ending.solution, 0.0, to_smooth=True).y
-        proof = proof_of_infeasibility(terms, y, self._limit, self._uses_hessian)
+        y = self._pipeline.to_smooth(ending.solution, 0.0).y
+        proof = proof_of_infeasibility(terms, y, self._uses_hessian)
         if proof.holds:
             is_linear = not (self._model.row_degrees * proof.y).any()
             evidence = wording.of_infeasibility(terms, proof)
             return ending._replace(evidence=evidence, is_certain=is_linear or self._is_refuted_by_intervals), None
         objection = wording.objection(self._model, "the model is infeasible", proof.mendable)
-        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
+        lead = self._widening(ending, terms) if proof.mendable.test == "violation" else None
+        lead = lead or Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
         return ending._replace(status=Status.RESTORATION_FAILED, objection=objection), lead
 
     @cached_property
     def _is_refuted_by_intervals(self) -> bool:
         functions = self._model.functions
         return isinstance(functions, CompiledFunctions) and bool(
-            Intervals(self._model, functions, self._units, self._options).refutation(_INTERVAL_PASSES)
+            Intervals(self._model, functions, self._allowance).refutation(_INTERVAL_PASSES)
         )
 
     def _on_unboundedness(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:

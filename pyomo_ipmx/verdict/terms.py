@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from math import isfinite
 from typing import TYPE_CHECKING
 
@@ -9,35 +10,34 @@ import numpy as np
 
 from .._native import norm_1
 from ..arrays import scattered
+from ..problem.allowance import FLOOR, STEEPEST
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..problem.allowance import Allowance
     from ..problem.model import Model
-    from ..problem.units import Units
 
-# Where all terms vanish, as at a solution x = 0, this share of the size that the data give stands in for them. The
-# data give a size only to about a factor of 10, so this errs on the strict side.
-FLOOR = 0.1
-_STEEPEST = 1e4  # beside the size that the data give the objective
 _DIFFERENCE = 1e-7  # a relative step that balances truncation against rounding
 
 
 class Terms:
     """A model's rows and first derivatives at x."""
 
-    def __init__(self, model: Model, units: Units, x: Vector) -> None:
+    def __init__(self, model: Model, allowance: Allowance, x: Vector) -> None:
+        self.allowance, units = allowance, allowance.units
         self.model, self.units, self.x, self.pattern = model, units, x, model.functions.jacobian_pattern
         self.f, self.c = model.functions.values(x)
         self.gradient, self.jacobian = model.functions.derivatives(x)
         self.is_free = model.x_lower < model.x_upper
+        self.fixed_gradient: Vector | float = 0.0
         if not self.is_free.all():  # a function may be infinitely steep in a fixed variable
+            self.fixed_gradient = np.where(self.is_free, 0.0, self.gradient)
             self.gradient = np.where(self.is_free, self.gradient, 0.0)
             self.jacobian = np.where(self.is_free[self.pattern.cols()] | np.isfinite(self.jacobian), self.jacobian, 0.0)
         self.magnitudes = abs(self.jacobian)
         self.sizes = np.maximum(abs(x), FLOOR * units.variables)
-        # A slope near a pole at 0 does not hold over the variable's size, and gives itself away by its steepness.
         slopes = abs(self.gradient)
-        self.objective_work = np.maximum(slopes * abs(x), np.minimum(slopes * self.sizes, _STEEPEST * units.objective))
+        self.objective_work = np.maximum(slopes * abs(x), np.minimum(slopes * self.sizes, STEEPEST * units.objective))
         # Oettli and Prager, "Compatibility of approximate solution of linear equations with given error bounds for
         # coefficients and right-hand sides": the body stands for the limit, which it is near wherever that matters.
         self.own_row_sizes = abs(self.c) + self.pattern.dot(self.magnitudes, abs(x))
@@ -45,6 +45,11 @@ class Terms:
         self.misses = np.maximum(np.maximum(model.c_lower - self.c, self.c - model.c_upper), 0.0)
         if not isfinite(norm_1(self.misses)):  # a row without limits may be undefined
             self.misses[np.isinf(model.c_lower) & np.isinf(model.c_upper)] = 0.0
+
+    @cached_property
+    def allowed(self) -> Vector:
+        """By how much each row may miss here."""
+        return self.allowance.of_rows(self.own_row_sizes, self.magnitudes)
 
     def room(self, force: Vector) -> Vector:
         """How far each variable can give way to a force, which is a slope of what is minimised."""

@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 _FAILURES = {
     "feasibility": "{name} is violated by {value:.1e} of its own terms",
+    "absolute feasibility": "{name} is violated by {value:.1e}, which is more than constr_viol_tol",
     "stationarity": "the slopes in {name} fail to balance by {value:.1e} of their size",
     "complementarity": "{name} has a multiplier but is not at its limit, a relative error of {value:.1e}",
     "remaining gain": "a Newton step still moves {name}, for a relative gain of {value:.1e}",
     "curvature": "the objective curves downwards along {name}",
-    "violation": "no combination of the rows is violated beyond its rounding; the worst row is {name}",
+    "violation": "no combination of the rows is violated beyond the data's errors; the worst row is {name}",
     "cancellation": "moving {name} would still reduce the violation",
     "ray": "the objective does not keep falling through feasible points as {name} grows",
     "foot": "no feasible point is known, and {name} is violated",

@@ -31,6 +31,7 @@ void run_kernels(const NlFile& file) {
     Pattern pattern = tape.first_pattern();
     pattern.start.resize(tape.m + 1), pattern.index.resize(pattern.start.back());
     Reals x = file.x0, rows(tape.m), gradient(tape.n), jacobian(pattern.entries());
+    tape.too_dense_function(10);
     Reals hessian(tape.hessian_pattern().entries());
     tape.values(x.data(), rows.data());
     tape.derivatives(x.data(), gradient.data(), jacobian.data());
@@ -44,7 +45,7 @@ void run_kernels(const NlFile& file) {
         .run(zipped<Interval>(file.x_lower, file.x_upper), zipped<Interval>(file.c_lower, file.c_upper), 1e4);
 
     Presolver presolver(pattern, tape.linearity(), zipped<Range>(file.x_lower, file.x_upper),
-                        zipped<Range>(file.c_lower, file.c_upper), Reals(tape.m, 1e-9));
+                        zipped<Range>(file.c_lower, file.c_upper), {Reals(tape.m, 1e-9), 1e-8}, Reals(tape.n, 1));
     if (presolver.reduce(x.data(), gradient.data(), jacobian.data(), rows.data()))
         presolver.reduce(x.data(), gradient.data(), jacobian.data(), rows.data());
     presolver.finish();

@@ -93,6 +93,27 @@ Vector node_values(const Graph& graph, const Vector& point, const Vector& parame
     return result;
 }
 
+// A node that has been made a leaf still spans its old operands, which other functions use. Each walk over it would
+// visit them, so here every function gets only its own nodes.
+Graph compacted(const Graph& graph) {
+    Graph out = graph;
+    out.nodes.clear();
+    Ints moved(graph.nodes.size(), -1);
+    for (auto* functions : {&out.rows, &out.objectives, &out.defined})
+        for (Function& function : *functions) {
+            const int root = function.root;
+            if (root >= 0 && moved[root] < 0) {
+                moved[root] = size_of(out.nodes);
+                for (int i = root; i < root + graph.nodes[root].size;
+                     i += arity(graph.nodes[i]) ? 1 : graph.nodes[i].size)
+                    out.nodes.push_back(graph.nodes[i]);
+                out.close_expression(moved[root]);
+            }
+            if (root >= 0) function.root = moved[root];
+        }
+    return out;
+}
+
 }  // namespace
 
 void bind_graph(nb::module_& module) {
@@ -154,6 +175,7 @@ void bind_graph(nb::module_& module) {
              [](const Graph& graph, const Vector& parameters, bool only_summed) {
                  return Indices::copy_of(NormFinder(graph, parameters.sized(graph.n_parameters)).find(only_summed));
              })
+        .def("compacted", compacted)
         .def("node_values", node_values);
 }
 

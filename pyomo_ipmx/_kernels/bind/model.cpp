@@ -26,7 +26,7 @@ nb::list texts_of(const std::vector<std::string>& items) {
 }
 
 template <class T>
-auto array_member(std::vector<T> NlFile::* member) {
+auto array_member(std::vector<T> NlFile::*member) {
     return [member](const NlFile& file) { return Array<T>::copy_of(file.*member); };
 }
 
@@ -112,6 +112,7 @@ void bind_tape(nb::module_& module) {
         .def("degrees", [](const Tape& tape) { return Indices::copy_of(tape.degree(), tape.m + 1); })
         .def("jacobian_pattern", [](const Tape& tape) { return first_rows(tape.first_pattern(), tape.m, tape.n); })
         .def("hessian_pattern", [](Tape& tape) { return first_rows(tape.hessian_pattern(), tape.n, tape.n); })
+        .def("too_dense_function", &Tape::too_dense_function)
         .def("set_call_handler",
              [](Tape& tape, nb::object handler) { tape.runner.call_handler = call_handler(std::move(handler)); })
         .def("set_parameters",

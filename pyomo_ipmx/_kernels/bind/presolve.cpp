@@ -56,13 +56,14 @@ void bind_presolver(nb::module_& module) {
         .def(
             "__init__",
             [](Presolver* self, Tape& tape, const Sparsity& jacobian, const Vector& x_lower, const Vector& x_upper,
-               const Vector& c_lower, const Vector& c_upper, const Vector& slack) {
+               const Vector& c_lower, const Vector& c_upper, const Vector& least, double share, const Vector& sizes) {
                 if (jacobian.rows() != tape.m || jacobian.cols != tape.n ||
                     jacobian.entries() != size_of(tape.linearity().is_varying))
                     throw std::invalid_argument("the pattern is not the tape's");
-                slack.sized(tape.m);
-                new (self) Presolver(jacobian, tape.linearity(), zipped<Range>(x_lower, x_upper, tape.n),
-                                     zipped<Range>(c_lower, c_upper, tape.m), slack.to_vector());
+                least.sized(tape.m), sizes.sized(tape.n);
+                new (self)
+                    Presolver(jacobian, tape.linearity(), zipped<Range>(x_lower, x_upper, tape.n),
+                              zipped<Range>(c_lower, c_upper, tape.m), {least.to_vector(), share}, sizes.to_vector());
             },
             nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def("reduce",

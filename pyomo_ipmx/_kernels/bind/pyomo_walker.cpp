@@ -54,6 +54,7 @@ public:
         const double constant = whole ? 0 : linear_.take_constant(&graph_.nodes[root]).value;
         lower_.push_back(std::isinf(lower) ? lower : lower - constant);
         upper_.push_back(std::isinf(upper) ? upper : upper - constant);
+        constant_sizes_.push_back(whole || !std::isfinite(constant) ? 0 : linear_.taken_size);
     }
 
     // Adds the plain constraints itself, and lets `add_other` add the rest or not. Returns those that became rows.
@@ -68,6 +69,7 @@ public:
     }
 
     nb::tuple limits() const { return nb::make_tuple(Vector::copy_of(lower_), Vector::copy_of(upper_)); }
+    Vector constant_sizes() const { return Vector::copy_of(constant_sizes_); }
     void add_objective(nb::handle expression) { graph_.objectives.push_back({walk(expression), 0, 0}); }
 
     // The graph; its variables' components, its parameters' values, its defined variables' components and the indices
@@ -358,7 +360,7 @@ private:
     std::vector<nb::object> variables_;
     std::vector<bool> is_nonlinear_;  // by defined variable
     Ints kept_;
-    Reals lower_, upper_;
+    Reals lower_, upper_, constant_sizes_;
     nb::list named_, alive_;
 };
 
@@ -402,6 +404,7 @@ void bind_walker(nb::module_& module) {
         .def("add_row", &Walker::add_row, nb::arg().none(), nb::arg(), nb::arg(), nb::arg())
         .def("add_constraints", &Walker::add_constraints)
         .def("limits", &Walker::limits)
+        .def("constant_sizes", &Walker::constant_sizes)
         .def("add_objective", &Walker::add_objective)
         .def("finish", &Walker::finish);
 }

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "bind/selection.hpp"
+#include "common/heartbeat.hpp"
 #include "common/norms.hpp"
 #include "common/numbers.hpp"
 
@@ -12,8 +13,7 @@ namespace ipmx {
 namespace {
 
 double norm_1(const Vector& vector) {
-    return reduce(
-        vector.size(), [v = vector.data()](int i) { return std::abs(v[i]); }, plus);
+    return reduce(vector.size(), [v = vector.data()](int i) { return std::abs(v[i]); }, plus);
 }
 
 double norm_inf(const Vector& vector) {
@@ -26,13 +26,11 @@ std::tuple<double, double> norms(const Vector& vector) {
 }
 
 double dot(const Vector& left, const Vector& right) {
-    return reduce(
-        left.size(), [a = left.data(), b = right.sized(left.size())](int i) { return a[i] * b[i]; }, plus);
+    return reduce(left.size(), [a = left.data(), b = right.sized(left.size())](int i) { return a[i] * b[i]; }, plus);
 }
 
 double sum_of_ratios(const Vector& top, const Vector& bottom) {
-    return reduce(
-        top.size(), [a = top.data(), b = bottom.sized(top.size())](int i) { return a[i] / b[i]; }, plus);
+    return reduce(top.size(), [a = top.data(), b = bottom.sized(top.size())](int i) { return a[i] / b[i]; }, plus);
 }
 
 // With one logarithm for every eight entries where their product is safe.
@@ -134,6 +132,18 @@ nb::bytes format_lines(const Vector& values, const Indices& indices) {
 
 void bind_vectors(nb::module_& module) {
     module.def("set_loop_threads", [](int count) { return std::exchange(loop_threads, count); });
+    // The caller keeps `poll` alive, and sets the one that is returned again when it is done.
+    module.def(
+        "set_listener",
+        [](nb::handle poll) {
+            const auto call = [](void* context) {
+                const nb::gil_scoped_acquire locked;
+                nb::handle(static_cast<PyObject*>(context))();
+            };
+            const Listener before = std::exchange(listener, poll.is_none() ? Listener{} : Listener{call, poll.ptr()});
+            return before.call ? nb::borrow(static_cast<PyObject*>(before.context)) : nb::none();
+        },
+        nb::arg().none());
     module.def("norm_1", norm_1);
     module.def("norm_inf", norm_inf);
     module.def("norms", norms);

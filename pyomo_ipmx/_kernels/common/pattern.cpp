@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "common/heartbeat.hpp"
+
 namespace ipmx {
 
 Pattern bucket(int n_keys, const Ints& keys) {
@@ -22,6 +24,7 @@ Pattern compress(int n_rows, int n_cols, const Ints& rows, Ints& cols) {
     Pattern out;
     out.start.reserve(n_rows + 1);
     Ints position(n_cols, -1);
+    Heartbeat beat;
     for (int i = 0; i < n_rows; ++i) {
         const int first = out.entries();
         for (int q = by_row.start[i]; q < by_row.start[i + 1]; ++q) {
@@ -38,6 +41,7 @@ Pattern compress(int n_rows, int n_cols, const Ints& rows, Ints& cols) {
             col = position[col];
         }
         out.end_row();
+        beat(by_row.start[i + 1] - by_row.start[i]);
     }
     out.index.shrink_to_fit();
     return out;

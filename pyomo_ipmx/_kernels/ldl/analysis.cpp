@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "common/heartbeat.hpp"
+
 namespace ipmx {
 namespace {
 
@@ -38,7 +40,8 @@ EliminationTree::EliminationTree(const Pattern& graph, const Ints& given) {
     const int n = graph.rows();
     if (size_of(given) != n) throw std::invalid_argument("the order has the wrong length");
     Ints position = inverse_of(given), up(n, -1), ancestor(n, -1);
-    for (int k = 0; k < n; ++k)
+    Heartbeat beat;
+    for (int k = 0; k < n; beat(graph.start[k + 1] - graph.start[k]), ++k)
         for (int q = graph.start[given[k]]; q < graph.start[given[k] + 1]; ++q)
             for (int i = position[graph.index[q]]; i >= 0 && i < k;) {
                 const int next = ancestor[i];
@@ -67,7 +70,7 @@ EliminationTree::EliminationTree(const Pattern& graph, const Ints& given) {
         last[i] = j;
     };
     for (int j = 0; j < n; ++j) {
-        visit(j, j);
+        visit(j, j), beat(graph.start[j + 1] - graph.start[j]);
         for (int q = graph.start[order[j]]; q < graph.start[order[j] + 1]; ++q)
             if (const int i = position[graph.index[q]]; i > j) visit(i, j);
         if (parent[j] >= 0) --count[ancestor[j] = parent[j]];
@@ -187,8 +190,9 @@ void Analysis::place_entries(const Ints& position) {
         std::iota(first - fronts[f].n_leaves, first, n_fronts + fronts[f].first_leaf);
     }
     entry_start.assign(n_fronts + 2, 0), leaf_start.assign(n_leaves + 2, 0), leaf_diagonal.assign(n_leaves, -1);
+    Heartbeat beat;
     const auto for_entries = [&](auto in_front, auto in_leaf) {
-        for (int i = 0; i < n; ++i)
+        for (int i = 0; i < n; beat(matrix.start[i + 1] - matrix.start[i]), ++i)
             for (int q = matrix.start[i]; q < matrix.start[i + 1]; ++q) {
                 const auto [col, row] = std::minmax(position[i], position[matrix.index[q]]);
                 if (const int group = group_at[col]; group < n_fronts)

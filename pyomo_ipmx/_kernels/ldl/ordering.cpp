@@ -7,13 +7,16 @@
 #include <iterator>
 #include <numeric>
 
+#include "common/heartbeat.hpp"
+
 namespace ipmx {
 
 Pattern adjacency_of(const Pattern& triangle) {
     const int n = triangle.rows();
     checked_count(2 * triangle.index.size());
+    Heartbeat beat;
     const auto for_edges = [&](auto visit) {
-        for (int i = 0; i < n; ++i)
+        for (int i = 0; i < n; beat(triangle.start[i + 1] - triangle.start[i]), ++i)
             for (int q = triangle.start[i]; q < triangle.start[i + 1]; ++q)
                 if (const int j = triangle.index[q]; j != i) visit(i, j), visit(j, i);
     };
@@ -75,11 +78,13 @@ public:
     Ints run() {
         Ints order;
         order.reserve(n_);
+        Heartbeat beat;
         while (remaining_ > 0) {
             while (head_[lowest_] < 0) ++lowest_;
             const int pivot = head_[lowest_];
             dequeue(pivot);
             form_element(pivot);
+            beat(10 * nodes_[pivot].length);
             measure_overlaps(pivot);
             update_neighbours(pivot);
             merge_twins();

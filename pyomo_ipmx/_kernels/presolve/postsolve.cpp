@@ -11,7 +11,9 @@ void Presolver::finish() {
     columns_ = {};
     for (Ints* items : {&row_of_, &n_varying_, &n_rows_, &members_, &next_member_, &lonely_, &term_of_})
         release(*items);
-    for (Reals* items : {&slack_, &constant_, &cost_, &term_size_}) release(*items);
+    for (Reals* items : {&allowance_.least, &sizes_, &error_, &leverage_, &constant_, &cost_, &term_size_})
+        release(*items);
+    release(gearing_);
     if (defining_rows().empty()) release(coefficient_);
 }
 

@@ -10,9 +10,10 @@ namespace {
 
 constexpr double rounding = 2e-15;  // of a sum, beside its terms
 constexpr double cancelled = 1e-13;
-constexpr double negligible = 1e-10;  // a miss, beside the row's terms, that stems from the data's last digits
-constexpr int short_row = 8;          // longer rows wait until the short ones have done all they can
-constexpr int passes = 30;            // over the matrix, at most
+// Eight digits lie between rounding and the methods' tolerance. A chain of steps may use up half of them.
+constexpr double most_magnification = 1e4;
+constexpr int short_row = 8;  // longer rows wait until the short ones have done all they can
+constexpr int passes = 30;    // over the matrix, at most
 
 Range divided(Range range, double by) {
     return by > 0 ? Range{range.lower / by, range.upper / by} : Range{range.upper / by, range.lower / by};
@@ -23,7 +24,7 @@ double finite_size(double value) { return std::isfinite(value) ? std::abs(value)
 }  // namespace
 
 Presolver::Presolver(const Pattern& jacobian, const Linearity& linearity, std::vector<Range> given_bounds,
-                     std::vector<Range> given_limits, Reals slack)
+                     std::vector<Range> given_limits, Allowance allowance, Reals sizes)
     : bounds(std::move(given_bounds)),
       limits(std::move(given_limits)),
       is_kept(limits.size(), true),
@@ -35,8 +36,12 @@ Presolver::Presolver(const Pattern& jacobian, const Linearity& linearity, std::v
       m_(size_of(limits)),
       columns_(bucket(n_, jacobian.index)),
       row_of_(jacobian.entries()),
-      slack_(std::move(slack)),
+      allowance_(std::move(allowance)),
+      sizes_(std::move(sizes)),
       constant_(m_),
+      error_(n_),
+      gearing_(n_, {1, 1}),
+      leverage_(n_, 1),
       n_varying_(m_),
       n_rows_(n_),
       parent_(n_),
@@ -108,7 +113,7 @@ bool Presolver::reduce(const double* x, const double* gradient, const double* ja
 // Leaves the row's terms in the roots that are not fixed, and returns its constant.
 double Presolver::read(int i) {
     double shift = constant_[i];
-    shift_size_ = std::abs(shift);
+    shift_size_ = std::abs(shift), shift_error_ = 0;
     terms_.clear(), term_size_.clear();
     budget_ -= 1 + rows_.start[i + 1] - rows_.start[i];
     for (int q = rows_.start[i]; q < rows_.start[i + 1]; ++q) {
@@ -117,7 +122,10 @@ double Presolver::read(int i) {
         const double a = coefficient_[q] * to.factor, offset = coefficient_[q] * to.offset;
         const double fixed = is_fixed(to.root) ? a * bounds[to.root].lower : 0;
         shift += offset + fixed, shift_size_ += std::abs(offset) + std::abs(fixed);
-        if (is_fixed(to.root)) continue;
+        if (is_fixed(to.root)) {
+            shift_error_ += std::abs(a) * std::max({error_[to.root], sizes_[to.root], std::abs(bounds[to.root].lower)});
+            continue;
+        }
         int& k = term_of_[to.root];
         if (k < 0) k = size_of(terms_), terms_.push_back({to.root, 0}), term_size_.push_back(0);
         terms_[k].coefficient += a, term_size_[k] += std::abs(a);
@@ -154,17 +162,32 @@ void Presolver::examine(int i) {
     for (const int side : {1, -1}) {
         const double room = side > 0 ? wanted.upper - reach.lower : reach.upper - wanted.lower;
         const double terms = side > 0 ? size.lower : size.upper;
-        if (room < -slack_[i] - negligible * terms) return contradict(i, side);
+        if (!is_allowed(i, -room, terms)) return contradict(i, side);
         if (room <= rounding * terms) return force(i, side);
     }
     if (wanted.lower <= reach.lower && reach.upper <= wanted.upper) return remove(i);
     if (terms_.size() == 1) {
         const auto [root, a] = terms_[0];
+        if (!take_error(root, a, divided(wanted, a))) return;
         remove(i);
         tighten(root, divided(wanted, a), steps_.emplace_back(Step{Step::bound, false, false, i, root, a}));
     } else if (terms_.size() == 2 && limits[i].lower == limits[i].upper) {
         aggregate(i, wanted.lower);
     }
+}
+
+bool Presolver::is_allowed(int i, double miss, double terms) const {
+    return miss <= std::max(allowance_.least[i], allowance_.share * terms);
+}
+
+// For a range that the row last read gives a root. False if the errors of its fixed values would swamp that range, as
+// when a decaying recurrence is solved backwards.
+bool Presolver::take_error(int root, double coefficient, Range range) {
+    const double error = shift_error_ / std::abs(coefficient);
+    const double size = std::max({sizes_[root], finite_size(range.lower), finite_size(range.upper)});
+    if (error * gearing_[root].upper > most_magnification * size) return false;
+    error_[root] = std::max(error_[root], error);
+    return true;
 }
 
 void Presolver::contradict(int i, double its_weight) {
@@ -200,6 +223,13 @@ void Presolver::aggregate(int i, double value) {
     if ((link.offset != 0 && linearity_.is_nonlinear[child]) || !std::isnormal(link.factor) ||
         !std::isfinite(link.offset))
         return;
+    const double gear = std::abs(link.factor) * sizes_[root] / sizes_[child];
+    const Range gearing{std::min(gearing_[root].lower, gear * gearing_[child].lower),
+                        std::max(gearing_[root].upper, gear * gearing_[child].upper)};
+    if (gearing.upper > most_magnification * gearing.lower) return;
+    shift_error_ += std::abs(terms_[1].coefficient) * error_[child];
+    if (!take_error(root, terms_[0].coefficient, {0, 0})) return;
+    gearing_[root] = gearing;
     remove(i);
     enqueue_rows_of(child);
     parent_[child] = link, members_[root] += members_[child];
@@ -256,6 +286,13 @@ void Presolver::define_if_free(int j) {
     const double a = coefficient_[columns_.index[k]], y = -cost_[j] / a;
     const double limit = y > 0 ? limits[i].upper : limits[i].lower;
     if (!std::isnormal(a) || !std::isfinite(y) || (y != 0 && !std::isfinite(limit))) return;
+    // Without a cost, nothing would keep the variable from growing until its rows are lost in rounding.
+    if (y == 0 && leverage_[j] > most_magnification) return;
+    for (int q = rows_.start[i]; y == 0 && q < rows_.start[i + 1]; ++q) {
+        const int other = rows_.index[q];
+        const double gear = linearity_.is_varying[q] ? 1 : std::abs(coefficient_[q] / a) * sizes_[other] / sizes_[j];
+        leverage_[other] = std::max(leverage_[other], leverage_[j] * gear);
+    }
     if (y != 0) limits[i] = {limit, limit};
     for (int q = rows_.start[i]; y != 0 && q < rows_.start[i + 1]; ++q) {
         double& cost = cost_[rows_.index[q]];
@@ -318,12 +355,12 @@ void Presolver::merge(int i, int kept, double ratio, double shift) {
     Range& now = limits[kept];
     const double lower = std::max(own.lower, now.lower), upper = std::min(own.upper, now.upper);
     const double terms = shift_size_ + std::min(std::abs(lower), std::abs(upper));
-    if (lower - upper > std::min(slack_[kept], slack_[i] / std::abs(ratio)) + negligible * terms) {
+    if (!is_allowed(i, (lower - upper) * std::abs(ratio), terms * std::abs(ratio))) {
         const double side = own.lower > now.upper ? 1 : -1;
         return contradict(kept, side), contradict(i, -side / ratio);
     }
     steps_.push_back({Step::duplicate, own.lower > now.lower, own.upper < now.upper, i, kept, ratio});
-    const double meeting = own.lower > now.lower ? upper : lower;
+    const double meeting = own.lower > now.lower ? upper : lower;  // if they cross, it is row i that misses
     now = upper - lower <= rounding * terms ? Range{meeting, meeting} : Range{lower, upper};
     remove(i);
     enqueue(kept);

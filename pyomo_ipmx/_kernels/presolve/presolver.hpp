@@ -21,12 +21,18 @@ struct Tie {
     double factor, offset;
 };
 
+// A row holds if it misses its limits by no more than its `least`, or than `share` of its terms.
+struct Allowance {
+    Reals least;
+    double share;
+};
+
 class Presolver {
 public:
     Presolver(const Presolver&) = delete;
-    // A row that misses its limits by less than its `slack` is taken to hold.
+    // Errors are compared in the variables' `sizes`.
     Presolver(const Pattern& jacobian, const Linearity& linearity, std::vector<Range> bounds, std::vector<Range> limits,
-              Reals slack);
+              Allowance allowance, Reals sizes);
 
     // Takes the derivatives and the rows' values at x, in which fixed variables have their values, and reduces as far
     // as it can. True if further rows have become linear, so that it should be called again.
@@ -73,6 +79,8 @@ private:
     void examine(int i);
     double read(int i);
     Activity activity() const;
+    bool is_allowed(int i, double miss, double terms) const;
+    bool take_error(int root, double coefficient, Range range);
     void remove(int i);
     void force(int i, int side);
     void aggregate(int i, double value);
@@ -90,7 +98,14 @@ private:
     const int n_, m_;
     Pattern columns_;
     Ints row_of_;
-    Reals slack_, coefficient_, constant_, cost_;
+    Allowance allowance_;
+    Reals sizes_, coefficient_, constant_, cost_;
+    // How the steps so far magnify an error. By root: what a relative error of 1 in the data does to its bounds, and
+    // the least and the largest relative move of its tree's members for one of its own. By variable: the largest
+    // relative move of a variable that is defined through it.
+    Reals error_;
+    std::vector<Range> gearing_;
+    Reals leverage_;
     Ints n_varying_;  // by row: entries whose variable is not fixed yet
     Ints n_rows_;     // by variable: kept rows
     std::vector<Tie> parent_;
@@ -102,7 +117,7 @@ private:
     std::vector<Term> terms_, forced_;
     Reals term_size_;
     Ints term_of_;
-    double shift_size_ = 0;
+    double shift_size_ = 0, shift_error_ = 0;
     long long budget_;
     bool has_new_linear_rows_ = false, is_finished_ = false;
 };

@@ -1,6 +1,7 @@
 // The tape's second derivatives. The part of H_w that involves intermediates, M, adds P' (M P) to H.
 #include <algorithm>
 
+#include "common/heartbeat.hpp"
 #include "tape/tape.hpp"
 
 namespace ipmx {
@@ -11,6 +12,7 @@ const Pattern& Tape::hessian_pattern() {
 }
 
 void Tape::build_hessian_pattern() {
+    product_ = {}, mixed_source_.clear(), transposed_source_.clear();  // an earlier call may have been interrupted
     const int width = n + n_intermediates_;
     std::size_t total = 0;
     for (const Group& group : groups_) total += group.program->hessian_slots.size() * group.count;
@@ -61,20 +63,17 @@ void Tape::build_hessian_pattern() {
 // Builds the patterns of M P and P', and appends the lower triangle of their product to (rows, cols).
 void Tape::build_chain_pattern(Ints& rows, Ints& cols) {
     Ints seen(n, -1), keys, columns, sources;
-    const auto for_row_of_p = [&](int column, auto visit) {
-        if (column < n) return visit(column, -1);
-        const int owner = owner_of(column - n);
-        for (int q = first_.start[owner]; q < first_.start[owner + 1]; ++q) visit(first_.index[q], q);
-    };
+    Heartbeat beat;
     for (int a = 0; a < mixed_.rows(); ++a) {
         for (int q = mixed_.start[a]; q < mixed_.start[a + 1]; ++q)
-            for_row_of_p(mixed_.index[q], [&](int j, int) {
+            for_variables_of(mixed_.index[q], [&](int j, int) {
                 if (seen[j] != a) seen[j] = a, product_.index.push_back(j);
+                beat(1);
             });
         std::sort(product_.index.begin() + product_.start.back(), product_.index.end());
         product_.end_row();
         if (product_.start[a] < product_.start[a + 1])
-            for_row_of_p(
+            for_variables_of(
                 a, [&](int j, int source) { keys.push_back(j), columns.push_back(a), sources.push_back(source); });
     }
     transposed_ = bucket(n, keys);
@@ -88,6 +87,7 @@ void Tape::build_chain_pattern(Ints& rows, Ints& cols) {
                 const int j = product_.index[r];
                 if (seen[j] != i) seen[j] = i, rows.push_back(i), cols.push_back(j);
             }
+            beat(product_.start[a + 1] - product_.start[a]);
         }
         checked_count(rows.size());
     }

@@ -30,12 +30,24 @@ public:
     // Its first m rows are the Jacobian's.
     const Pattern& first_pattern() const { return first_; }
     const Pattern& hessian_pattern();
+    // -1 if that pattern has at most so many entries. Else the row that is most to blame, or m for the objective.
+    int too_dense_function(double most_entries) const;
     // By owner: 0 affine, 1 quadratic, 2 anything else.
     const std::vector<char>& degree() const { return degree_; }
     const Linearity& linearity();
 
 private:
     int owner_of(int intermediate) const { return m + 1 + intermediate; }
+    // A row of P: calls visit(variable, its place in `first_`, or -1 for the 1 of a variable itself).
+    template <class Visit>
+    void for_variables_of(int column, Visit visit) const {
+        if (column < n) return visit(column, -1);
+        const int owner = owner_of(column - n);
+        for (int q = first_.start[owner]; q < first_.start[owner + 1]; ++q) visit(first_.index[q], q);
+    }
+    template <class Visit>
+    void for_second_derivatives(Visit visit) const;
+    bool has_more_entries_than(double most) const;
     void find_degrees(const Terms& terms);
     void build_groups(Terms& terms, const Ints& level);
     void build_linear_part(const Terms& terms);
