@@ -10,7 +10,7 @@ from pyomo.mpec import Complementarity
 from pyomo.network import Port
 
 from pyomo_ipmx.errors import ModelError
-from pyomo_ipmx.report.text import listing
+from pyomo_ipmx.text import listing
 
 _UNDERSTOOD = {Block, Constraint, Objective, Suffix, Port}
 

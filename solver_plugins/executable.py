@@ -99,7 +99,7 @@ def run(arguments: list[str]) -> int:
 def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> int:
     from pyomo_ipmx.options import IPOPTS_WAYS
     from pyomo_ipmx.options.sources import argument_assignments, gather_options
-    from pyomo_ipmx.report.timing import Timing
+    from pyomo_ipmx.timing import Timing
 
     timing = Timing()
     _keep_freed_memory()
@@ -168,7 +168,7 @@ def _status_of_run() -> int:
     except UsageError as error:
         problem = f"{error}\n{USAGE.splitlines()[0]}\n`ipmx --help` says more."
     except (ModelError, OptionError) as error:
-        from pyomo_ipmx.report.text import printable
+        from pyomo_ipmx.text import printable
 
         problem = printable(str(error))
     except MemoryError:

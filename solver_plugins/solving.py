@@ -21,9 +21,9 @@ from pyomo_ipmx.nl.solution import write_solution
 from pyomo_ipmx.options import IPOPTS_WAYS
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.report.log import Log
-from pyomo_ipmx.report.timing import Timing
 from pyomo_ipmx.result import Iteration
 from pyomo_ipmx.solver import solve_model
+from pyomo_ipmx.timing import Timing
 
 from .loading import Answer, paired
 from .memory import Memory

@@ -12,7 +12,7 @@ from pyomo_ipmx.linalg.analysis import AnalysisCache, analyse
 from pyomo_ipmx.linalg.factorization import Inertia, StaticLdl
 from pyomo_ipmx.linalg.solver import LinearSolver
 from pyomo_ipmx.options import Options
-from pyomo_ipmx.report.timing import Timing
+from pyomo_ipmx.timing import Timing
 
 
 def factored(matrix, n_primals, threads=1, **options):

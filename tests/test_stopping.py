@@ -21,7 +21,7 @@ from pyomo_ipmx.linalg.factorization import StaticLdl
 from pyomo_ipmx.linalg.pivoting import PivotingLdl
 from pyomo_ipmx.many import runs
 from pyomo_ipmx.problem.reformulation import Reformulation
-from pyomo_ipmx.report.timing import Timing
+from pyomo_ipmx.timing import Timing
 
 
 def dense_model(n=900):

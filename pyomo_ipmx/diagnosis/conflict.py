@@ -21,8 +21,8 @@ from ..problem.model import Factors, Model, Solution, cold_start
 from ..problem.presolve import reduced, smallest
 from ..problem.reduction import Reduction
 from ..problem.units import units_of
-from ..report.text import listing
 from ..result import Diagnosis, Finding
+from ..text import listing
 from ..verdict.farkas import proof_of_infeasibility
 from ..verdict.optimality import is_feasible
 from ..verdict.terms import Terms

@@ -9,7 +9,7 @@ import numpy as np
 from ..ipm.limits import Interrupted
 from ..problem.bounds import push_inside
 from ..report.log import WARNINGS
-from ..report.text import printable
+from ..text import printable
 
 if TYPE_CHECKING:
     from ..arrays import Vector

@@ -9,8 +9,8 @@ import numpy as np
 from .._native import norm_inf
 from ..ipm.kkt import projection_system
 from ..problem.reduction import submatrix
-from ..report.text import listing
 from ..result import Diagnosis, Evidence, Finding
+from ..text import listing
 
 if TYPE_CHECKING:
     from ..arrays import Vector

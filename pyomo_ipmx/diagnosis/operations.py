@@ -9,8 +9,8 @@ import numpy as np
 
 from ..problem.compiled import CompiledFunctions
 from ..problem.expressions import Expressions, Op
-from ..report.text import listing, printable
 from ..result import Diagnosis, Finding
+from ..text import listing, printable
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..problem.reduction import submatrix
-from ..report.text import listing
 from ..result import Diagnosis, Finding
+from ..text import listing
 
 if TYPE_CHECKING:
     from ..arrays import Indices

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..report.text import listing
 from ..result import Diagnosis, Evidence, Finding
 from ..status import Status
+from ..text import listing
 from .smooth import solve_smooth
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..problem.compiled import CompiledFunctions
 from ..report.log import WARNINGS
-from ..report.text import printable
+from ..text import printable
 
 if TYPE_CHECKING:
     from ..problem.model import Model

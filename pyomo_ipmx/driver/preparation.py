@@ -10,7 +10,7 @@ from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors
 from ..problem.scaling import Scaling
 from ..problem.screening import with_true_bounds
-from ..report.text import listing
+from ..text import listing
 
 if TYPE_CHECKING:
     from ..problem.model import Model

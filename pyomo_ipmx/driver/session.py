@@ -9,8 +9,8 @@ from ..ipm.limits import Limits
 from ..linalg.analysis import AnalysisCache
 from ..linalg.solver import Workspace
 from ..report.log import Log
-from ..report.timing import Timing
 from ..result import Attempt, Iteration
+from ..timing import Timing
 
 if TYPE_CHECKING:
     from ..arrays import Vector

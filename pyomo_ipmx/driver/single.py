@@ -17,9 +17,9 @@ from ..problem.reduction import Reduction
 from ..problem.screening import contradiction
 from ..problem.standard_form import Halted
 from ..problem.transforms import Pipeline
-from ..report.text import listing
 from ..result import Diagnosis, Evidence, Result
 from ..status import Status
+from ..text import listing
 from ..verdict.ending import Ending, ending_before_any_step
 from .memory import within_memory
 from .presolving import reduce_or_refute

@@ -14,7 +14,7 @@ from threading import RLock
 from typing import Any
 
 from ..errors import ModelError
-from ..report.text import listing
+from ..text import listing
 from . import GRADIENT, HESSIAN, VALUE, Arguments, Imported, written
 
 _INTERFACE_DATE = 20160307

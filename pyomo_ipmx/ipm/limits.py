@@ -11,7 +11,7 @@ from ..status import Status
 
 if TYPE_CHECKING:
     from ..options import Options
-    from ..report.timing import Timing
+    from ..timing import Timing
 
 
 class Interrupted(Exception):  # noqa: N818

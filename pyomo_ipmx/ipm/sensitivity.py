@@ -15,7 +15,7 @@ from ..errors import ModelError
 from ..linalg.factorization import Inertia
 from ..problem.reduction import Reduction
 from ..problem.standard_form import StandardForm
-from ..report.text import listing
+from ..text import listing
 from .kkt import KktSystem, linear_solver_for
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .._native import Sparsity
     from ..arrays import Vector
     from ..options import Options
-    from ..report.timing import Timing
+    from ..timing import Timing
     from .analysis import AnalysisCache
 
 

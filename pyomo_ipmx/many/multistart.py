@@ -11,8 +11,8 @@ from ..ipm.limits import Interrupted
 from ..problem.model import Model, cold_start
 from ..problem.units import units_of
 from ..report.log import WARNINGS
-from ..report.text import printable
 from ..result import Iteration, Optimum, Result
+from ..text import printable
 from .runs import portable, solve_all, solve_quietly
 
 if TYPE_CHECKING:

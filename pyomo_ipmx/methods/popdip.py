@@ -15,8 +15,8 @@ from ..arrays import EPSILON, norm_2
 from ..errors import ModelError
 from ..ipm.iterate import Iterate, Move, Outcome, Step
 from ..ipm.newton import Newton
-from ..report.text import printable
 from ..status import Status
+from ..text import printable
 
 if TYPE_CHECKING:
     from ..ipm.kkt import KktSystem

@@ -14,7 +14,7 @@ from ..errors import ModelError
 from ..options.sources import decode
 from ..problem.compiled import CompiledFunctions, compiled_model
 from ..problem.model import Factors, Model, Names, Solution, chosen_objective, several_objectives
-from ..report.text import listing
+from ..text import listing
 from .file import read_file
 from .solution import OBJECTIVE, ROW, VARIABLE
 

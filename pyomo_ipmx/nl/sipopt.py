@@ -16,7 +16,7 @@ from ..errors import ModelError
 from ..problem.model import solution_of
 from ..problem.screening import with_true_bounds
 from ..report.log import WARNINGS
-from ..report.text import printable
+from ..text import printable
 from .reader import suffix_values
 from .solution import ROW, VARIABLE, OutputSuffix
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from ..errors import ModelError
-from ..report.text import printable
+from ..text import printable
 
 if TYPE_CHECKING:
     from .._native import Sparsity

@@ -34,13 +34,10 @@ def reduced(model: Model, functions: CompiledFunctions, allowance: Allowance | N
     free = start if functions.imported else 0.0
     x = np.where(lower == upper, lower, free)
     derivatives = functions.derivatives(x)
-    least, share, sizes = (
-        np.zeros(model.m),
-        0.0,
-        np.maximum(abs(start), allowance.units.variables if allowance else 1.0),
-    )
+    least, share, sizes = np.zeros(model.m), 0.0, np.ones(model.n)
     if allowance:
         least, share = allowance.of_rows(0.0, abs(derivatives[1])), allowance.leftover
+        sizes = np.maximum(abs(start), allowance.units.variables)
         least[allowance.constant_rows] = np.inf  # they have been screened
     ranges = lower, upper, model.c_lower, model.c_upper
     kernel = Presolver(functions.tape, functions.jacobian_pattern, *ranges, least, share, sizes)

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._native import norm_inf
 from ..errors import ModelError
-from ..report.text import listing, printable
 from ..result import Diagnosis, Finding
+from ..text import listing, printable
 
 if TYPE_CHECKING:
     from ..arrays import Vector

@@ -20,7 +20,7 @@ from .scaling import Scaling, choose_factors
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
-    from ..report.timing import Timing
+    from ..timing import Timing
 
 # A function that is scaled by less than this cannot be held to the usual absolute tolerances: they are its twelfth
 # digit.

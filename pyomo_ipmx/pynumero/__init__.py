@@ -13,8 +13,8 @@ from ..nl.reader import read_model
 from ..options.sources import gather_options
 from ..problem.model import solution_of
 from ..report.log import Log
-from ..report.timing import Timing
 from ..solver import solve_model
+from ..timing import Timing
 from .foreign import model_of_nlp
 from .nlp import ModelNLP
 

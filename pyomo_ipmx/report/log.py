@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, TextIO
 from .._version import __version__
 from ..errors import OptionError
 from ..status import exit_phrase
-from .timing import EVALUATIONS
+from ..timing import EVALUATIONS
 
 if TYPE_CHECKING:
     from ..options import Options
     from ..problem.model import Model
     from ..result import Iteration, Result
-    from .timing import Timing
+    from ..timing import Timing
 
 WARNINGS, OUTCOME, ITERATIONS = 1, 3, 5
 _HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"

@@ -14,7 +14,7 @@ import numpy as np
 from .._version import __version__
 from ..errors import OptionError
 from ..status import sol_phrase
-from .text import printable
+from ..text import printable
 
 if TYPE_CHECKING:
     from ..problem.model import Model

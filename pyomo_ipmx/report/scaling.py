@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .text import listing
+from ..text import listing
 
 if TYPE_CHECKING:
     from ..arrays import Vector

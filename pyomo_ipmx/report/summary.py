@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from .text import printable
+from ..text import printable
 
 if TYPE_CHECKING:
     from ..arrays import Vector

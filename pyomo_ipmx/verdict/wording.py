@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..report.text import listing, printable
 from ..result import Diagnosis, Evidence, Finding
+from ..text import listing, printable
 
 if TYPE_CHECKING:
     from ..arrays import Vector
