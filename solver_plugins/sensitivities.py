@@ -15,9 +15,9 @@ from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.ipm.sensitivity import SensitivitySystem
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.problem.model import solution_of
-from pyomo_ipmx.problem.screening import with_true_bounds
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.solver import solve_model
+from pyomo_ipmx.transforms.screening import with_true_bounds
 
 from .loading import Answer, load
 from .reading import translate

@@ -20,8 +20,8 @@ from pyomo_ipmx.driver.threads import thread_count
 from pyomo_ipmx.linalg.factorization import StaticLdl
 from pyomo_ipmx.linalg.pivoting import PivotingLdl
 from pyomo_ipmx.many import runs
-from pyomo_ipmx.problem.reformulation import Reformulation
 from pyomo_ipmx.timing import Timing
+from pyomo_ipmx.transforms.reformulation import Reformulation
 
 
 def dense_model(n=900):

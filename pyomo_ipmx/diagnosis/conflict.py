@@ -15,14 +15,14 @@ import numpy as np
 
 from ..driver.feasibility import least_violation
 from ..ipm.limits import Interrupted
-from ..problem.allowance import Allowance
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors, Model, Solution, cold_start
-from ..problem.presolve import reduced, smallest
-from ..problem.reduction import Reduction
-from ..problem.units import units_of
 from ..result import Diagnosis, Finding
 from ..text import listing
+from ..transforms.presolve import reduced, smallest
+from ..transforms.reduction import Reduction
+from ..units.allowance import Allowance
+from ..units.fit import units_of
 from ..verdict.farkas import proof_of_infeasibility
 from ..verdict.optimality import is_feasible
 from ..verdict.terms import Terms

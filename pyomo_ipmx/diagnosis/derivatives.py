@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..ipm.limits import Interrupted
-from ..problem.bounds import push_inside
+from ..problem.inside import push_inside
 from ..report.log import WARNINGS
 from ..text import printable
 

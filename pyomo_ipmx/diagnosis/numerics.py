@@ -8,9 +8,9 @@ import numpy as np
 
 from .._native import norm_inf
 from ..ipm.kkt import projection_system
-from ..problem.reduction import submatrix
 from ..result import Diagnosis, Evidence, Finding
 from ..text import listing
+from ..transforms.reduction import submatrix
 
 if TYPE_CHECKING:
     from ..arrays import Vector

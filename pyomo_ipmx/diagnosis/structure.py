@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..problem.reduction import submatrix
 from ..result import Diagnosis, Finding
 from ..text import listing
+from ..transforms.reduction import submatrix
 
 if TYPE_CHECKING:
     from ..arrays import Indices

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..barrier.standard_form import StandardForm
 from ..ipm.kkt import KktSystem, linear_solver_for
 from ..ipm.limits import Interrupted
 from ..ipm.start import first_point
 from ..ipm.termination import Overtime, Termination, final_errors
-from ..problem.standard_form import StandardForm
 from ..result import Attempt, Iteration
 from ..status import Status
 from ..verdict.ending import Ending
 from ..verdict.second_order import SecondOrder
 
 if TYPE_CHECKING:
+    from ..barrier.problem import Point
     from ..ipm.iterate import Iterate, Move
     from ..options import Options
-    from ..problem.barrier_problem import Point
     from ..problem.model import Factors, Model, Solution
     from .session import Session
 

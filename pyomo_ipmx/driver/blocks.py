@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..problem.model import cold_start
-from ..problem.reduction import Reduction, submatrix
+from ..transforms.reduction import Reduction, submatrix
 from .feasibility import searched
 
 if TYPE_CHECKING:

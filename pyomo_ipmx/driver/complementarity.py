@@ -10,7 +10,7 @@ from ..text import listing
 from .smooth import solve_smooth
 
 if TYPE_CHECKING:
-    from ..problem.transforms import Pipeline
+    from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
     from .session import Session
 

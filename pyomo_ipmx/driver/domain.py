@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_1
-from ..problem.bounds import push_inside
 from ..problem.compiled import CompiledFunctions, compiled_model
 from ..problem.expressions import Expressions, Op
+from ..problem.inside import push_inside
 from ..problem.model import Model, cold_start
-from ..problem.reduction import Reduction
+from ..transforms.reduction import Reduction
 from .attempt import Plan, attempt
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..barrier.standard_form import StandardForm
 from ..ipm.iterate import Iterate
 from ..ipm.kkt import KktSystem, linear_solver_for
 from ..ipm.limits import Interrupted
@@ -13,7 +14,6 @@ from ..ipm.start import first_point
 from ..ipm.termination import Termination
 from ..methods.line_search.restoration import seek_feasibility
 from ..options import Options
-from ..problem.standard_form import StandardForm
 from .attempt import Recorder
 
 if TYPE_CHECKING:

@@ -9,16 +9,16 @@ import numpy as np
 
 from ..ipm.limits import Interrupted
 from ..problem.model import Solution, cold_start
-from ..problem.presolve import Presolve
-from ..problem.reduction import Reduction
-from ..problem.scaling import base_factors
+from ..transforms.presolve import Presolve
+from ..transforms.reduction import Reduction
+from ..transforms.scaling import base_factors
 from ..verdict.farkas import proof_of_infeasibility
 from ..verdict.terms import Terms
 from .feasibility import least_violation
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..problem.transforms import Pipeline
+    from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
     from .session import Session
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors
-from ..problem.scaling import Scaling
-from ..problem.screening import with_true_bounds
 from ..text import listing
+from ..transforms.scaling import Scaling
+from ..transforms.screening import with_true_bounds
 
 if TYPE_CHECKING:
     from ..problem.model import Model

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
-from ..problem.presolve import Presolve, contradiction_of, reduced, smallest
-from ..problem.reduction import Reduction
 from ..status import Status
+from ..transforms.presolve import Presolve, contradiction_of, reduced, smallest
+from ..transforms.reduction import Reduction
 from ..verdict import wording
 from ..verdict.ending import Ending, ending_before_any_step
 from ..verdict.farkas import proof_of_infeasibility
@@ -18,9 +18,9 @@ from ..verdict.terms import Terms
 
 if TYPE_CHECKING:
     from ..options import Options
-    from ..problem.allowance import Allowance
     from ..problem.model import Model
-    from ..problem.transforms import Pipeline
+    from ..transforms.pipeline import Pipeline
+    from ..units.allowance import Allowance
     from .session import Session
 
 

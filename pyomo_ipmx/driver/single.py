@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_inf, range_violation
+from ..barrier.standard_form import Halted
 from ..ipm.iterate import Move
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
-from ..problem.presolve import Presolve
-from ..problem.reduction import Reduction
-from ..problem.screening import contradiction
-from ..problem.standard_form import Halted
-from ..problem.transforms import Pipeline
 from ..result import Diagnosis, Evidence, Result
 from ..status import Status
 from ..text import listing
+from ..transforms.pipeline import Pipeline
+from ..transforms.presolve import Presolve
+from ..transforms.reduction import Reduction
+from ..transforms.screening import contradiction
 from ..verdict.ending import Ending, ending_before_any_step
 from .memory import within_memory
 from .presolving import reduce_or_refute

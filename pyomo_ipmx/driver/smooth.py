@@ -9,10 +9,10 @@ import numpy as np
 
 from ..ipm.limits import Interrupted
 from ..problem.model import cold_start
-from ..problem.scaling import base_factors
 from ..report.scaling import scaling_note
 from ..result import Diagnosis
 from ..status import Status
+from ..transforms.scaling import base_factors
 from ..verdict.ending import Ending
 from ..verdict.referee import Referee
 from .attempt import Plan
@@ -23,7 +23,7 @@ from .starts import shaken_start
 
 if TYPE_CHECKING:
     from ..problem.model import Solution
-    from ..problem.transforms import Pipeline
+    from ..transforms.pipeline import Pipeline
     from .session import Session
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import scattered
-from ..problem.bounds import push_inside
+from ..problem.inside import push_inside
 
 if TYPE_CHECKING:
     from ..arrays import Vector

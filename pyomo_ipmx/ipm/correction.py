@@ -10,8 +10,8 @@ from .._native import norm_inf
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..problem.barrier_problem import Point
-    from ..problem.standard_form import StandardForm
+    from ..barrier.problem import Point
+    from ..barrier.standard_form import StandardForm
     from .kkt import KktSystem
 
 

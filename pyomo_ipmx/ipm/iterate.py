@@ -8,7 +8,7 @@ from .._native import added, fraction_to_boundary, norm_1, norm_inf, optimality
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..problem.barrier_problem import Point
+    from ..barrier.problem import Point
     from ..status import Status
 
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import Sparsity, condensed_diagonal, condensed_side, joined, norm_1, with_slacks
+from ..barrier.bounds import Bounds
+from ..barrier.problem import BarrierProblem, empty_pattern
 from ..linalg.factorization import Inertia
 from ..linalg.solver import LinearSolver
-from ..problem.barrier_problem import BarrierProblem, empty_pattern
-from ..problem.bounds import Bounds
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..barrier.hessian import Hessian
     from ..linalg.solver import Workspace
-    from ..problem.hessian import Hessian
 
 Pair = tuple["Vector", "Vector"]  # a primal part and a dual one
 

@@ -13,8 +13,8 @@ from .iterate import Iterate, Step
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..barrier.problem import Point
     from ..options import Options
-    from ..problem.barrier_problem import Point
     from .kkt import KktSystem, Pair
 
 # Multipliers that explode show in a dual infeasibility that stays far above any scaled gradient. Short of that the rows

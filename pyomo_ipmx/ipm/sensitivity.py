@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..barrier.standard_form import StandardForm
 from ..diagnosis.numerics import explain_dependent_rows
 from ..errors import ModelError
 from ..linalg.factorization import Inertia
-from ..problem.reduction import Reduction
-from ..problem.standard_form import StandardForm
 from ..text import listing
+from ..transforms.reduction import Reduction
 from .kkt import KktSystem, linear_solver_for
 
 if TYPE_CHECKING:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_inf
-from ..problem.bounds import push_inside
+from ..problem.inside import push_inside
 from .iterate import Iterate
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..barrier.problem import Point
+    from ..barrier.standard_form import StandardForm
     from ..options import Options
-    from ..problem.barrier_problem import Point
-    from ..problem.standard_form import StandardForm
     from .kkt import KktSystem
 
 

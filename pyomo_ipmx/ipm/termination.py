@@ -16,9 +16,9 @@ from .iterate import Iterate, Move, Outcome
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..barrier.problem import Point
+    from ..barrier.standard_form import StandardForm
     from ..options import Options
-    from ..problem.barrier_problem import Point
-    from ..problem.standard_form import StandardForm
 
 _OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
 

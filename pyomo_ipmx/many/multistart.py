@@ -9,10 +9,10 @@ import numpy as np
 
 from ..ipm.limits import Interrupted
 from ..problem.model import Model, cold_start
-from ..problem.units import units_of
 from ..report.log import WARNINGS
 from ..result import Iteration, Optimum, Result
 from ..text import printable
+from ..units.fit import units_of
 from .runs import portable, solve_all, solve_quietly
 
 if TYPE_CHECKING:

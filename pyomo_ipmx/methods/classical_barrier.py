@@ -10,10 +10,10 @@ from .outer_inner.barriers import Classical
 from .phase_one import interior_point
 
 if TYPE_CHECKING:
+    from ..barrier.problem import Point
     from ..ipm.kkt import KktSystem
     from ..ipm.termination import Termination
     from ..options import Options
-    from ..problem.barrier_problem import Point
 
 
 def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:

@@ -8,11 +8,11 @@ from .outer_inner import Scheme, smallest_mu
 from .outer_inner.barriers import Modified
 
 if TYPE_CHECKING:
+    from ..barrier.problem import Point
     from ..ipm.iterate import Outcome
     from ..ipm.kkt import KktSystem
     from ..ipm.termination import Termination
     from ..options import Options
-    from ..problem.barrier_problem import Point
 
 # The method needs no interior.
 DEFAULTS = {"bound_relax_factor": 0.0}

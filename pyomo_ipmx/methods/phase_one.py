@@ -11,10 +11,10 @@ from ..status import Status
 from .line_search.restoration import seek_feasibility
 
 if TYPE_CHECKING:
+    from ..barrier.problem import Point
     from ..ipm.kkt import KktSystem
     from ..ipm.termination import Termination
     from ..options import Options
-    from ..problem.barrier_problem import Point
 
 
 def interior_point(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Point | Outcome:

@@ -19,10 +19,10 @@ from ..status import Status
 from ..text import printable
 
 if TYPE_CHECKING:
+    from ..barrier.problem import Point
     from ..ipm.kkt import KktSystem
     from ..ipm.termination import Termination
     from ..options import Options
-    from ..problem.barrier_problem import Point
 
 DEFAULTS = {"kappa_d": 0.0}
 _ARMIJO = 1e-4

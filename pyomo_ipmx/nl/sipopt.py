@@ -14,9 +14,9 @@ import numpy as np
 
 from ..errors import ModelError
 from ..problem.model import solution_of
-from ..problem.screening import with_true_bounds
 from ..report.log import WARNINGS
 from ..text import printable
+from ..transforms.screening import with_true_bounds
 from .reader import suffix_values
 from .solution import ROW, VARIABLE, OutputSuffix
 

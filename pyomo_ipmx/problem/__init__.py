@@ -1,1 +1,1 @@
-"""Models, and the transforms that bring them into the form that the methods solve."""
+"""A model as every front end hands it over."""

@@ -121,6 +121,10 @@ class Model:
         return changed
 
 
+def constant_rows(model: Model) -> Indices:
+    return model.functions.jacobian_pattern.rows_without((model.x_upper > model.x_lower).astype(float))
+
+
 def cold_start(x: Vector, m: int) -> Solution:
     """A start that knows no multipliers. NaN marks a bound multiplier as not given."""
     unknown = np.full(len(x), np.nan)

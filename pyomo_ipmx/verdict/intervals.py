@@ -10,9 +10,9 @@ from .._native import Propagation
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..problem.allowance import Allowance
     from ..problem.compiled import CompiledFunctions
     from ..problem.model import Model
+    from ..units.allowance import Allowance
 
 _MOST_WORK = 1e7  # nodes and entries, for making a proof shorter
 _ANY = 1e300  # as a limit, it asks only that the row be defined

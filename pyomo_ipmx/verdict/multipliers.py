@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..ipm.kkt import projection_system
-from ..problem.reduction import submatrix
+from ..transforms.reduction import submatrix
 
 if TYPE_CHECKING:
     from ..arrays import Vector

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._native import dot, norm_1, norm_inf
 from ..arrays import EPSILON
-from ..problem.allowance import FLOOR
 from ..problem.model import Solution
+from ..units.allowance import FLOOR
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector

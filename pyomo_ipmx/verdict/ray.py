@@ -9,7 +9,7 @@ import numpy as np
 
 from .._native import norm_inf
 from ..ipm.kkt import projection_system
-from ..problem.reduction import submatrix
+from ..transforms.reduction import submatrix
 from .optimality import relative_miss
 from .terms import Terms
 

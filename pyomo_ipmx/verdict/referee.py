@@ -11,13 +11,13 @@ import numpy as np
 
 from .._native import dot, norm_inf
 from ..arrays import EPSILON
+from ..barrier.standard_form import RESOLVED
 from ..linalg.analysis import AnalysisCache
-from ..problem.allowance import FLOOR, Allowance
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors
-from ..problem.standard_form import RESOLVED
-from ..problem.units import units_of
 from ..status import Status
+from ..units.allowance import FLOOR, Allowance
+from ..units.fit import units_of
 from . import wording
 from .ending import Ending
 from .intervals import Intervals
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from ..linalg.solver import Workspace
     from ..options import Options
     from ..problem.model import Model, Solution
-    from ..problem.transforms import Pipeline
+    from ..transforms.pipeline import Pipeline
 
 _ACCEPTABLE_ALLOWANCE = 1 / FLOOR  # so that where all terms vanish, `acceptable_tol` of the data's size is the most
 # Beside the limit, the relative change in x that may explain a force: usually the ninth digit, one beyond what the

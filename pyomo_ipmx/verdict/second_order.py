@@ -13,10 +13,10 @@ from ..linalg.factorization import Inertia
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..barrier.standard_form import StandardForm
     from ..ipm.iterate import Iterate
     from ..ipm.kkt import KktSystem
     from ..problem.model import Solution
-    from ..problem.standard_form import StandardForm
 
 # Shifts are relative to each variable's own row of |H|, which equilibrates the matrix.
 _ROUNDING = 1e-12  # a shift that only makes a singular matrix regular

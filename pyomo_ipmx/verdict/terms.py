@@ -10,12 +10,12 @@ import numpy as np
 
 from .._native import norm_1
 from ..arrays import scattered
-from ..problem.allowance import FLOOR, STEEPEST
+from ..units.allowance import FLOOR, STEEPEST
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..problem.allowance import Allowance
     from ..problem.model import Model
+    from ..units.allowance import Allowance
 
 _DIFFERENCE = 1e-7  # a relative step that balances truncation against rounding
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..problem.screening import with_widened_bounds
+from ..transforms.screening import with_widened_bounds
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
     from ..problem.model import Model
-    from ..problem.transforms import Pipeline
+    from ..transforms.pipeline import Pipeline
     from .terms import Terms
 
 # Shares of a row's allowance. A method's tolerance is about the least, and needs the rest that the most leaves.

@@ -16,12 +16,12 @@ from .search import LineSearch
 from .strategies import strategic_start
 
 if TYPE_CHECKING:
+    from ...barrier.problem import Point
+    from ...barrier.standard_form import StandardForm
     from ...ipm.iterate import Iterate, Outcome
     from ...ipm.kkt import KktSystem
     from ...ipm.termination import Termination
     from ...options import Options
-    from ...problem.barrier_problem import Point
-    from ...problem.standard_form import StandardForm
 
 
 def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:

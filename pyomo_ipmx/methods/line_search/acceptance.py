@@ -9,9 +9,9 @@ from ..._native import dot, sum_of_ratios
 from ...arrays import EPSILON
 
 if TYPE_CHECKING:
+    from ...barrier.problem import Point
     from ...ipm.iterate import Iterate, Step
     from ...options import Options
-    from ...problem.barrier_problem import Point
 
 
 class Reference(NamedTuple):

@@ -11,9 +11,9 @@ from ...arrays import norm_2
 from .acceptance import Reference, at_most, reference_at
 
 if TYPE_CHECKING:
+    from ...barrier.problem import BarrierProblem, Point
     from ...ipm.iterate import Iterate, Step
     from ...options import Options
-    from ...problem.barrier_problem import BarrierProblem, Point
 
 _SMALLEST_NU = 1e-6
 _FEASIBILITY_SHARE = 0.1  # of the predicted fall, which the penalty term must provide

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._native import fraction_to_boundary, norm_inf
+from ...barrier.feasibility import FeasibilityProblem
 from ...ipm.barrier_rule import MonotoneRule
 from ...ipm.iterate import Iterate, Move, Outcome
 from ...ipm.kkt import KktSystem
 from ...ipm.newton import Newton
 from ...ipm.start import least_squares_y
-from ...problem.feasibility import FeasibilityProblem
 from ...status import Status
 from .acceptance import Filter
 from .loop import iterate
 from .search import LineSearch
 
 if TYPE_CHECKING:
+    from ...barrier.problem import Point
     from ...ipm.termination import Termination
     from ...options import Options
-    from ...problem.barrier_problem import Point
     from .acceptance import Acceptance, Reference
 
 

@@ -9,9 +9,9 @@ from ...ipm.iterate import Iterate, Step
 
 if TYPE_CHECKING:
     from ...arrays import Vector
+    from ...barrier.problem import Point
     from ...ipm.newton import Newton
     from ...options import Options
-    from ...problem.barrier_problem import Point
     from .acceptance import Acceptance, Reference
 
 # Without a floor, a search from a feasible point would halve its step a thousand times before failing.

@@ -18,10 +18,10 @@ from ...linalg.factorization import Inertia
 
 if TYPE_CHECKING:
     from ...arrays import Vector
+    from ...barrier.problem import Point
+    from ...barrier.standard_form import StandardForm
     from ...ipm.kkt import KktSystem
     from ...options import Options
-    from ...problem.barrier_problem import Point
-    from ...problem.standard_form import StandardForm
 
 _TALKS_FLOOR = 0.1
 _FLAT = 1e-8  # negative curvature below this, in scaled units, may be rounding

@@ -10,10 +10,10 @@ from ...ipm.iterate import Iterate
 
 if TYPE_CHECKING:
     from ...arrays import Vector
+    from ...barrier.problem import Point
+    from ...barrier.standard_form import StandardForm
     from ...ipm.kkt import KktSystem
     from ...options import Options
-    from ...problem.barrier_problem import Point
-    from ...problem.standard_form import StandardForm
 
 
 def warm_start(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:

@@ -18,9 +18,9 @@ from .parameters import Parameters
 from .penalty_form import PenaltyForm, off_the_equalities
 
 if TYPE_CHECKING:
+    from ...barrier.problem import Point
     from ...ipm.termination import Termination
     from ...options import Options
-    from ...problem.barrier_problem import Point
 
 # Feasible means feasible for the rows as stated.
 DEFAULTS = {"bound_relax_factor": 0.0, "kappa_d": 0.0}

@@ -12,10 +12,10 @@ from ...linalg.factorization import Inertia
 
 if TYPE_CHECKING:
     from ...arrays import Mask, Vector
+    from ...barrier.problem import Point
     from ...ipm.inertia import CorrectedSystem
     from ...ipm.iterate import Iterate, Step
     from ...options import Options
-    from ...problem.barrier_problem import Point
     from .penalty_form import PenaltyForm
 
 # The correction's equations are imposed through this weight, so that it has the step's sparsity pattern.

@@ -19,9 +19,9 @@ from .arc import length_of
 
 if TYPE_CHECKING:
     from ...arrays import Vector
+    from ...barrier.problem import Point
     from ...ipm.newton import Newton
     from ...options import Options
-    from ...problem.barrier_problem import Point
 
 _SHORT_STEP = 0.1
 _TILT = 0.5  # a guarded mu, as a share of the gap

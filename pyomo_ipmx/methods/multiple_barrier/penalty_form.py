@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._native import dot
+from ...barrier.bounds import Bounds
+from ...barrier.problem import BarrierProblem, Point
 from ...ipm.iterate import Iterate, Step
-from ...problem.barrier_problem import BarrierProblem, Point
-from ...problem.bounds import Bounds
 
 if TYPE_CHECKING:
     from ...arrays import Vector
-    from ...problem.hessian import Hessian
-    from ...problem.standard_form import StandardForm
+    from ...barrier.hessian import Hessian
+    from ...barrier.standard_form import StandardForm
 
 
 class PenaltyForm(BarrierProblem):

@@ -21,10 +21,10 @@ from ...status import Status
 
 if TYPE_CHECKING:
     from ...arrays import Mask, Vector
+    from ...barrier.problem import Point
     from ...ipm.kkt import KktSystem
     from ...ipm.termination import Termination
     from ...options import Options
-    from ...problem.barrier_problem import Point
     from .barriers import Barrier
 
 _BOUNDARY = 0.995  # gamma

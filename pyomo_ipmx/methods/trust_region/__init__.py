@@ -17,10 +17,10 @@ from .subproblem import TAU, Geometry, Quadratic, SingularProjection
 
 if TYPE_CHECKING:
     from ...arrays import Vector
+    from ...barrier.problem import Point
+    from ...barrier.standard_form import StandardForm
     from ...ipm.termination import Termination
     from ...options import Options
-    from ...problem.barrier_problem import Point
-    from ...problem.standard_form import StandardForm
 
 _FEASIBILITY_SHARE = 0.3  # of the predicted fall, which the penalty term must provide
 _SUFFICIENT = 1e-8  # least ratio of the actual to the predicted fall

@@ -15,10 +15,10 @@ from ...ipm.iterate import Iterate
 
 if TYPE_CHECKING:
     from ...arrays import Vector
+    from ...barrier.problem import Point
     from ...ipm.inertia import CorrectedSystem
     from ...ipm.kkt import KktSystem
     from ...options import Options
-    from ...problem.barrier_problem import Point
 
 TAU = 0.995
 _NORMAL_SHARE = 0.8  # of the radius

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from .._native import OPS
-from .allowance import Allowance
-from .compiled import CompiledFunctions
+from ..problem.compiled import CompiledFunctions
+from ..units.allowance import Allowance
+from ..units.fit import remembered_units
 from .screening import uncrossed, with_widened_bounds
-from .units import remembered_units
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
-    from .model import Factors, Model, Solution
+    from ..problem.model import Factors, Model, Solution
+    from ..units.fit import Units
     from .reduction import Reduction
     from .reformulation import Reformulation
-    from .units import Units
 
 _KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import added, dot, norm_1
-from .model import AFFINE, QUADRATIC
+from ..problem.model import AFFINE, QUADRATIC
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from .model import Functions, Model
+    from ..problem.model import Functions, Model
 
 
 class QuadraticProgram:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import dot, norm_1
-from .barrier_problem import BarrierProblem, Point
 from .bounds import Bounds
+from .problem import BarrierProblem, Point
 
 if TYPE_CHECKING:
     from ..arrays import Vector

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .compiled import CompiledFunctions, compiled_model
-from .expressions import Expressions, Op, Tree
-from .model import Factors, Model, Names, Solution
+from ..problem.compiled import CompiledFunctions, compiled_model
+from ..problem.expressions import Expressions, Op, Tree
+from ..problem.model import Factors, Model, Names, Solution
 from .presolve import reduced
 
 if TYPE_CHECKING:

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_inf
-from .bounds import push_inside
-from .model import Factors, Model, Solution
+from ..problem.inside import push_inside
+from ..problem.model import Factors, Model, Solution
 
 if TYPE_CHECKING:
     from .._native import Sparsity
     from ..arrays import Vector
     from ..options import Options
-    from .model import Functions
-    from .units import Units
+    from ..problem.model import Functions
+    from ..units.fit import Units
 
 
 def base_factors(model: Model, units: Units, options: Options) -> Factors | None:

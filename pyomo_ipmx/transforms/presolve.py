@@ -13,15 +13,15 @@ import numpy as np
 
 from .._native import Presolver, Selection, Sparsity, added, dot, norm_1
 from ..arrays import EPSILON
-from .bounds import push_inside
-from .model import QUADRATIC, Solution
+from ..problem.inside import push_inside
+from ..problem.model import QUADRATIC, Solution
 from .reduction import Reduction, narrowed
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
-    from .allowance import Allowance
-    from .compiled import CompiledFunctions
-    from .model import Model
+    from ..problem.compiled import CompiledFunctions
+    from ..problem.model import Model
+    from ..units.allowance import Allowance
 
 _ROUNDS = 10  # each costs an evaluation, and makes linear the rows whose other variables the last one fixed
 _NUDGE = 2 * EPSILON  # relative: the least that surely changes a number

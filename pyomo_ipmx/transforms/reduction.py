@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import Sparsity
-from .model import Factors, Functions, Model, Solution
+from ..problem.model import Factors, Functions, Model, Solution, constant_rows
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
@@ -21,10 +21,6 @@ def submatrix(pattern: Sparsity, keep_row: Mask, keep_col: Mask) -> tuple[Sparsi
     counts = np.bincount(rows[kept], minlength=len(keep_row))[keep_row]
     starts = np.concatenate(([0], np.cumsum(counts)))
     return Sparsity(starts, (np.cumsum(keep_col) - 1)[cols[kept]], int(keep_col.sum())), kept
-
-
-def constant_rows(model: Model) -> Indices:
-    return model.functions.jacobian_pattern.rows_without((model.x_upper > model.x_lower).astype(float))
 
 
 def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indices) -> Model:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..options.general import Problem, Stopping
-from .reduction import constant_rows
+from ..problem.model import constant_rows
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
     from ..options import Options
-    from .model import Model
-    from .units import Units
+    from ..problem.model import Model
+    from .fit import Units
 
 # Where all terms vanish, as at a solution x = 0, this share of the size that the data give stands in for them. The
 # data give a size only to about a factor of 10, so this errs on the strict side.

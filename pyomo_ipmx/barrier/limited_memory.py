@@ -14,7 +14,7 @@ from .hessian import Hessian
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from .barrier_problem import Point
+    from .problem import Point
 
 
 class LimitedMemory:

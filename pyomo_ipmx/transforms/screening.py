@@ -15,8 +15,8 @@ from ..text import listing, printable
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..options import Options
-    from .allowance import Allowance
-    from .model import Model
+    from ..problem.model import Model
+    from ..units.allowance import Allowance
 
 _ROUNDING = 1e-15
 _ZERO = np.zeros(1)  # so that an empty model has extremes too

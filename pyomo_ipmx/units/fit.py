@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._native import OPS, LogSystem, Sparsity, dot, norm_inf
-from .bounds import push_inside
-from .compiled import CompiledFunctions
-from .model import Factors
+from ..problem.compiled import CompiledFunctions
+from ..problem.inside import push_inside
+from ..problem.model import Factors
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from .model import Model
+    from ..problem.model import Model
 
 # Sizes are handled as logarithms to base 2. A coefficient has the weight 1. A bound or an inequality's limit has less,
 # since many stand for "none" or "just above 0"; a start is a guess, and counts as two of those.

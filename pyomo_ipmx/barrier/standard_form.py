@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import joined, norm_1, range_violation, row_values
-from .barrier_problem import BarrierProblem, Point, empty_pattern
+from ..problem.model import Factors, Model, Solution
+from ..transforms.scaling import Scaling, choose_factors
 from .bounds import Bounds
 from .hessian import Hessian
 from .limited_memory import LimitedMemory
-from .model import Factors, Model, Solution
+from .problem import BarrierProblem, Point, empty_pattern
 from .quadratic import cheapest_functions
-from .scaling import Scaling, choose_factors
 
 if TYPE_CHECKING:
     from ..arrays import Vector
