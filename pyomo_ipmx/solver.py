@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .attempts.session import CallbackFailed
+from .attempts.threads import using_threads
 from .driver.preparation import prepared
-from .driver.session import CallbackFailed
 from .driver.single import solve_once
-from .driver.threads import using_threads
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .driver.session import Callback, Session
+    from .attempts.session import Callback, Session
     from .problem.model import Model
     from .result import Result
 

@@ -111,13 +111,13 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
     if _stands_in():
         options = options.with_defaults(**IPOPTS_WAYS)
 
-    from pyomo_ipmx.driver.threads import thread_count, using_threads
+    from pyomo_ipmx.attempts.threads import thread_count, using_threads
     from pyomo_ipmx.nl.file import nl_path, read_file, reading_ahead
 
     path = nl_path(stub)
     read = reading_ahead(path) if thread_count(options.threads) > 1 else read_file
 
-    from pyomo_ipmx.driver.session import Session
+    from pyomo_ipmx.attempts.session import Session
     from pyomo_ipmx.nl.reader import read_model
     from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
     from pyomo_ipmx.nl.solution import write_solution

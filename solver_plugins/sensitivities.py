@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numvalue import is_constant
 
-from pyomo_ipmx.driver.session import Session
+from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.ipm.sensitivity import SensitivitySystem
 from pyomo_ipmx.options.sources import gather_options

@@ -14,7 +14,7 @@ from pyomo.common.errors import ApplicationError
 from pyomo.core.base.block import BlockData
 
 from pyomo_ipmx.arrays import Vector
-from pyomo_ipmx.driver.session import Session
+from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.errors import ModelError, OptionError
 from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
 from pyomo_ipmx.nl.solution import write_solution

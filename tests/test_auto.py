@@ -8,13 +8,13 @@ import pyomo.environ as pyo
 import pytest
 from helpers import in_process, model, parsed_by_pyomo
 
+from pyomo_ipmx.attempts.session import Session
+from pyomo_ipmx.attempts.watch import Watch
 from pyomo_ipmx.driver import policy
-from pyomo_ipmx.driver.blocks import start_by_blocks
-from pyomo_ipmx.driver.session import Session
-from pyomo_ipmx.driver.watch import Watch
 from pyomo_ipmx.options import Options
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.result import Iteration
+from pyomo_ipmx.starts.blocks import start_by_blocks
 
 
 def zero_jacobian():

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyomo_ipmx._native import Adjacency, EliminationTree, Sparsity
-from pyomo_ipmx.driver.threads import using_threads
+from pyomo_ipmx.attempts.threads import using_threads
 from pyomo_ipmx.linalg.analysis import AnalysisCache, analyse
 from pyomo_ipmx.linalg.factorization import Inertia, StaticLdl
 from pyomo_ipmx.linalg.solver import LinearSolver

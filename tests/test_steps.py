@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from pyomo_ipmx import _native
+from pyomo_ipmx.attempts.threads import using_threads
 from pyomo_ipmx.barrier.bounds import Bounds
-from pyomo_ipmx.driver.threads import using_threads
 
 
 def longest(v, dv, tau):

@@ -15,8 +15,8 @@ from helpers import IPMX, by_executable, in_process, ipmx, model
 from pyomo.core.expr.numeric_expr import MaxExpression
 from pyomo_ipmx.solver_plugins.reading import translate
 
-from pyomo_ipmx.driver import memory
-from pyomo_ipmx.driver.threads import thread_count
+from pyomo_ipmx.attempts import memory
+from pyomo_ipmx.attempts.threads import thread_count
 from pyomo_ipmx.linalg.factorization import StaticLdl
 from pyomo_ipmx.linalg.pivoting import PivotingLdl
 from pyomo_ipmx.many import runs

@@ -13,7 +13,7 @@ from .operations import explain_kink, explain_undefined
 from .structure import explain_structure
 
 if TYPE_CHECKING:
-    from ..driver.session import Session
+    from ..attempts.session import Session
     from ..problem.model import Model
     from ..verdict.ending import Ending
 

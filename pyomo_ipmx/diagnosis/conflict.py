@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..driver.feasibility import least_violation
+from ..attempts.feasibility import least_violation
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors, Model, Solution, cold_start
@@ -29,7 +29,7 @@ from ..verdict.terms import Terms
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..driver.session import Session
+    from ..attempts.session import Session
     from ..verdict.intervals import Chain
 
 ROW, LOWER, UPPER = "row", "lower bound", "upper bound"

@@ -13,7 +13,7 @@ from ..text import printable
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..driver.session import Session
+    from ..attempts.session import Session
     from ..problem.model import Model
 
 _MOST_LINES = 100

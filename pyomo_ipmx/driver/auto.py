@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..attempts.attempt import Plan
+from ..attempts.feasibility import searched
+from ..attempts.watch import Watch
 from ..ipm.limits import Interrupted
 from ..problem.model import AFFINE, QUADRATIC, Factors, Model, cold_start
+from ..starts.blocks import has_blocks, start_by_blocks
+from ..starts.guesses import inner_start, shaken_start
 from ..status import Status
 from ..verdict.ending import Ending
 from . import policy
-from .attempt import Plan
-from .blocks import has_blocks, start_by_blocks
-from .feasibility import searched
 from .follow_up import PUSHES, is_lower, settled
 from .policy import Recipe, Start
-from .starts import inner_start, shaken_start
-from .watch import Watch
 
 if TYPE_CHECKING:
+    from ..attempts.session import Session
     from ..options import Options
     from ..verdict.referee import Referee
-    from .session import Session
 
 # A user who sets one of these has chosen how to start, and how mu falls.
 _STEERING = {"mu_strategy", "mu_init", "mu_target", "warm_start_init_point"}

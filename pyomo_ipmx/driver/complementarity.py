@@ -10,9 +10,9 @@ from ..text import listing
 from .smooth import solve_smooth
 
 if TYPE_CHECKING:
+    from ..attempts.session import Session
     from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
-    from .session import Session
 
 _PENALTIES = [10.0**k for k in range(10)]
 

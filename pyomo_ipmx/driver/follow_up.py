@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from ..attempts.attempt import Plan, attempt
+from ..attempts.watch import Watch
 from ..ipm.limits import Interrupted
 from ..problem.model import cold_start
 from ..status import Status
 from ..verdict.referee import Aim
-from .attempt import Plan, attempt
-from .watch import Watch
 
 if TYPE_CHECKING:
+    from ..attempts.session import Session
     from ..verdict.ending import Ending
     from ..verdict.referee import Lead, Referee
-    from .session import Session
 
 PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # One rescaling mends at most about eight digits, the method's tolerance. A model can have many saddles in a row.

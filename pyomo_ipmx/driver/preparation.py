@@ -13,8 +13,8 @@ from ..transforms.scaling import Scaling
 from ..transforms.screening import with_true_bounds
 
 if TYPE_CHECKING:
+    from ..attempts.session import Session
     from ..problem.model import Model
-    from .session import Session
 
 
 def prepared(model: Model, session: Session) -> tuple[Model, Session]:

@@ -17,11 +17,11 @@ from ..verdict.intervals import Intervals
 from ..verdict.terms import Terms
 
 if TYPE_CHECKING:
+    from ..attempts.session import Session
     from ..options import Options
     from ..problem.model import Model
     from ..transforms.pipeline import Pipeline
     from ..units.allowance import Allowance
-    from .session import Session
 
 
 _FIRST_PASSES, _LEAST_WORK = 1.0, 2e4  # of intervals, so that a feasible model hardly notices; in nodes

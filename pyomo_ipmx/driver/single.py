@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_inf, range_violation
+from ..attempts.memory import within_memory
+from ..attempts.session import History, calling
 from ..barrier.standard_form import Halted
 from ..ipm.iterate import Move
 from ..ipm.limits import Interrupted
@@ -21,15 +23,13 @@ from ..transforms.presolve import Presolve
 from ..transforms.reduction import Reduction
 from ..transforms.screening import contradiction
 from ..verdict.ending import Ending, ending_before_any_step
-from .memory import within_memory
 from .presolving import reduce_or_refute
-from .session import History, calling
 from .smooth import solve_smooth
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..attempts.session import Callback, Session
     from ..problem.model import Model
-    from .session import Callback, Session
 
 
 def solve_once(model: Model, session: Session, callback: Callback | None = None) -> Result:
@@ -53,7 +53,7 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
         _warn_of_crossed_bounds(pipeline.smooth, solution.x, session)
         explained = ending._replace(solution=solution)
         if ending.status is Status.INFEASIBLE and not model.complementarity:
-            from .least_violation import telling_point
+            from ..diagnosis.least_violation import telling_point
 
             solution, is_proof = telling_point(pipeline, explained, session)
             explained = explained._replace(solution=solution) if is_proof else explained

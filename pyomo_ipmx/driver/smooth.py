@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..attempts.attempt import Plan
+from ..attempts.feasibility import searched
 from ..ipm.limits import Interrupted
 from ..problem.model import cold_start
 from ..report.scaling import scaling_note
 from ..result import Diagnosis
+from ..starts.guesses import shaken_start
 from ..status import Status
 from ..transforms.scaling import base_factors
 from ..verdict.ending import Ending
 from ..verdict.referee import Referee
-from .attempt import Plan
 from .auto import solve_automatically
-from .feasibility import searched
 from .follow_up import settled
-from .starts import shaken_start
 
 if TYPE_CHECKING:
+    from ..attempts.session import Session
     from ..problem.model import Solution
     from ..transforms.pipeline import Pipeline
-    from .session import Session
 
 
 def solve_smooth(
@@ -47,7 +47,7 @@ def solve_smooth(
         return referee.rule(ending)[0] if (pipeline.smooth.x_lower < pipeline.smooth.x_upper).any() else ending
     ending = _solved(plan, session, referee)
     if ending.status is Status.EVALUATION_ERROR:
-        from .domain import defined_start
+        from ..starts.domain import defined_start
 
         try:
             if (x := defined_start(pipeline.reduction, plan.units, session)) is not None:

@@ -17,7 +17,7 @@ from .runs import portable, solve_all, solve_quietly
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..driver.session import Callback, Session
+    from ..attempts.session import Callback, Session
     from ..options import Options
 
 _SAME_POINT = 1e-3  # relative, in every variable

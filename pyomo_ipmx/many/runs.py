@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..attempts.session import Session
+from ..attempts.threads import available_cores, using_threads
 from ..driver.preparation import prepared
-from ..driver.session import Session
 from ..driver.single import solve_once
-from ..driver.threads import available_cores, using_threads
 from ..imported.python import PythonFunction
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
@@ -27,7 +27,7 @@ from ..status import Status
 from .processes import LocalProcesses
 
 if TYPE_CHECKING:
-    from ..driver.session import Callback
+    from ..attempts.session import Callback
     from ..options import Options
     from ..problem.model import Model
     from ..result import Result

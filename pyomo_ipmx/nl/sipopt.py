@@ -23,7 +23,7 @@ from .solution import ROW, VARIABLE, OutputSuffix
 if TYPE_CHECKING:
     from .._native import NlFile
     from ..arrays import Vector
-    from ..driver.session import Session
+    from ..attempts.session import Session
     from ..ipm.sensitivity import SensitivitySystem
     from ..problem.model import Model, Solution
     from ..result import Result

@@ -7,7 +7,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from ..driver.session import Session
+from ..attempts.session import Session
 from ..nl.file import nl_path
 from ..nl.reader import read_model
 from ..options.sources import gather_options
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from pyomo.contrib.pynumero.interfaces.nlp import NLP
 
-    from ..driver.session import Callback
+    from ..attempts.session import Callback
     from ..options import Options
     from ..problem.model import Model, Solution
     from ..result import Result

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..attempts.feasibility import searched
 from ..problem.model import cold_start
 from ..transforms.reduction import Reduction, submatrix
-from .feasibility import searched
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
+    from ..attempts.session import Session
     from ..problem.model import Factors, Model
-    from .session import Session
 
 # Each stage evaluates the whole model, so blocks are joined until there are no more stages than this.
 _MOST_STAGES = 30

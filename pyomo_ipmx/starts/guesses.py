@@ -1,4 +1,4 @@
-"""Other starts than the model's own."""
+"""Starts that need no evaluation."""
 
 from __future__ import annotations
 

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_1
+from ..attempts.attempt import Plan, attempt
 from ..problem.compiled import CompiledFunctions, compiled_model
 from ..problem.expressions import Expressions, Op
 from ..problem.inside import push_inside
 from ..problem.model import Model, cold_start
 from ..transforms.reduction import Reduction
-from .attempt import Plan, attempt
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..attempts.session import Session
     from ..problem.model import Factors
-    from .session import Session
 
 _INF = float("inf")
 # Where an operation's argument is safe, and where it is comfortable.

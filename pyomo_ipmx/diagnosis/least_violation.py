@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..attempts.feasibility import least_violation
 from ..ipm.limits import Interrupted
 from ..problem.model import Solution, cold_start
 from ..transforms.presolve import Presolve
@@ -14,13 +15,12 @@ from ..transforms.reduction import Reduction
 from ..transforms.scaling import base_factors
 from ..verdict.farkas import proof_of_infeasibility
 from ..verdict.terms import Terms
-from .feasibility import least_violation
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from ..attempts.session import Session
     from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
-    from .session import Session
 
 
 def telling_point(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, bool]:

@@ -1,0 +1,1 @@
+"""Other starts than the model's own."""
