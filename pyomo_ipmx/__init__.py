@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from .errors import ModelError, OptionError
     from .pynumero import read_nl, solve
     from .result import Result
-    from .solver_plugins.batch import solve_batch
     from .solver_plugins.register import stand_in_for_ipopt
-    from .solver_plugins.sensitivities import sensitivity
+    from .solver_plugins.solvers.batch import solve_batch
+    from .solver_plugins.solvers.sensitivities import sensitivity
     from .status import Status
 
 __all__ = [
@@ -32,9 +32,9 @@ _HOMES = {
     "Result": "result",
     "Status": "status",
     "read_nl": "pynumero",
-    "sensitivity": "solver_plugins.sensitivities",
+    "sensitivity": "solver_plugins.solvers.sensitivities",
     "solve": "pynumero",
-    "solve_batch": "solver_plugins.batch",
+    "solve_batch": "solver_plugins.solvers.batch",
     "stand_in_for_ipopt": "solver_plugins.register",
 }
 

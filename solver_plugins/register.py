@@ -4,8 +4,8 @@ import pyomo.environ  # noqa: F401  (first, or it would register its own ipopt o
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
-from .legacy import LegacyIpmx
-from .modern import Ipmx
+from .solvers.legacy import LegacyIpmx
+from .solvers.modern import Ipmx
 
 _DESCRIPTION = "The ipmx interior-point NLP solver"
 
@@ -15,6 +15,6 @@ LegacySolverFactory.register("ipmx", doc=_DESCRIPTION)(LegacyIpmx)
 
 def stand_in_for_ipopt() -> None:
     """From now on, in this process, Pyomo gives ipmx to whoever asks for Ipopt, by any of its names."""
-    from .stand_in import take_ipopts_names
+    from .solvers.stand_in import take_ipopts_names
 
     take_ipopts_names()

@@ -106,7 +106,7 @@ def test_bad_scaling_is_pointed_out():
 
 
 def test_a_system_is_started_block_by_block():
-    from pyomo_ipmx.solver_plugins.reading import translate
+    from pyomo_ipmx.solver_plugins.translation.reading import translate
 
     m = model(
         dict.fromkeys("xyz", 1),

@@ -22,7 +22,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionE
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from pyomo.mpec import Complementarity, complements
-from pyomo_ipmx.solver_plugins import components
+from pyomo_ipmx.solver_plugins.translation import components
 
 import pyomo_ipmx
 from pyomo_ipmx import ModelError

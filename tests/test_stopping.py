@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 import pytest
 from helpers import IPMX, by_executable, in_process, ipmx, model
 from pyomo.core.expr.numeric_expr import MaxExpression
-from pyomo_ipmx.solver_plugins.reading import translate
+from pyomo_ipmx.solver_plugins.translation.reading import translate
 
 from pyomo_ipmx.attempts import memory
 from pyomo_ipmx.attempts.threads import thread_count

@@ -4,9 +4,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.opt import ReaderFactory
-from pyomo_ipmx.solver_plugins.contents import contents_of
-from pyomo_ipmx.solver_plugins.direct import by_walker
-from pyomo_ipmx.solver_plugins.written import by_writer
+from pyomo_ipmx.solver_plugins.translation.contents import contents_of
+from pyomo_ipmx.solver_plugins.translation.direct import by_walker
+from pyomo_ipmx.solver_plugins.translation.written import by_writer
 from random_blocks import SUFFIXES, random_block
 from scipy.sparse import coo_matrix
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .._native import NlFile
     from ..arrays import Vector
     from ..attempts.session import Session
-    from ..ipm.sensitivity import SensitivitySystem
+    from ..postoptimal import SensitivitySystem
     from ..problem.model import Model, Solution
     from ..result import Result
 
@@ -34,7 +34,7 @@ def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, sess
     options = session.options
     if not (options.run_sens or options.compute_red_hessian):
         return []
-    from ..ipm.sensitivity import SensitivitySystem
+    from ..postoptimal import SensitivitySystem
 
     suffixes: list[OutputSuffix] = []
     try:

@@ -34,7 +34,8 @@ def reduced(model: Model, functions: CompiledFunctions, allowance: Allowance | N
     free = start if functions.imported else 0.0
     x = np.where(lower == upper, lower, free)
     derivatives = functions.derivatives(x)
-    least, share, sizes = np.zeros(model.m), 0.0, np.ones(model.n)
+    least: Vector = np.zeros(model.m)
+    share, sizes = 0.0, np.ones(model.n)
     if allowance:
         least, share = allowance.of_rows(0.0, abs(derivatives[1])), allowance.leftover
         sizes = np.maximum(abs(start), allowance.units.variables)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
     from pyomo_ipmx.result import Result
 
-    from .translation import Translation
+    from ..translation.translated import Translation
 
 
 class Memory:

@@ -25,10 +25,10 @@ from pyomo_ipmx.result import Iteration
 from pyomo_ipmx.solver import solve_model
 from pyomo_ipmx.timing import Timing
 
-from .loading import Answer, paired
+from ..translation.loading import Answer, paired
+from ..translation.reading import translate
+from ..translation.suffixes import with_writer_scaling
 from .memory import Memory
-from .reading import translate
-from .suffixes import with_writer_scaling
 
 
 class RefusedModelError(ModelError, ApplicationError):

@@ -11,7 +11,7 @@ from pyomo.opt import SolverFactory as LegacySolverFactory
 
 from pyomo_ipmx._version import IPOPT_RELEASE, __version__
 
-from .asl_bridge import supply_if_missing
+from ..ampl.asl_bridge import supply_if_missing
 from .legacy import LegacyIpmx, installed_command
 from .modern import Ipmx
 

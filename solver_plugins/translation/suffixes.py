@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
     from pyomo_ipmx.problem.model import Model
 
-    from .translation import Translation
+    from .translated import Translation
 
 
 def _is_exported(suffix: Any) -> bool:

@@ -14,7 +14,7 @@ from pyomo_ipmx.errors import OptionError
 from pyomo_ipmx.nl.file import parse
 from pyomo_ipmx.nl.reader import model_of
 
-from .translation import Translation, UnreadableError, names_of
+from .translated import Translation, UnreadableError, names_of
 
 # The writer keeps state in its classes.
 _WRITER_LOCK = Lock()

@@ -18,7 +18,7 @@ from pyomo_ipmx.imported import VALUE
 
 from .components import PLAIN_VARIABLES
 from .external import imported_function
-from .translation import UnreadableError
+from .translated import UnreadableError
 
 if TYPE_CHECKING:
     from pyomo_ipmx._native import Graph

@@ -11,8 +11,8 @@ from pyomo_ipmx.many.runs import portable, solve_all
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.result import Result
 
-from .loading import Answer, load
-from .reading import translate
+from ..translation.loading import Answer, load
+from ..translation.reading import translate
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -12,21 +12,21 @@ from pyomo.core.expr.numvalue import is_constant
 
 from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.errors import ModelError
-from pyomo_ipmx.ipm.sensitivity import SensitivitySystem
 from pyomo_ipmx.options.sources import gather_options
+from pyomo_ipmx.postoptimal import SensitivitySystem
 from pyomo_ipmx.problem.model import solution_of
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.solver import solve_model
 from pyomo_ipmx.transforms.screening import with_true_bounds
 
-from .loading import Answer, load
-from .reading import translate
+from ..translation.loading import Answer, load
+from ..translation.reading import translate
 
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
     from pyomo_ipmx.result import Result
 
-    from .translation import Translation
+    from ..translation.translated import Translation
 
 
 def _members(components: Any) -> list[Any]:

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..barrier.standard_form import StandardForm
-from ..diagnosis.numerics import explain_dependent_rows
-from ..errors import ModelError
-from ..linalg.factorization import Inertia
-from ..text import listing
-from ..transforms.reduction import Reduction
-from .kkt import KktSystem, linear_solver_for
+from .barrier.standard_form import StandardForm
+from .diagnosis.numerics import explain_dependent_rows
+from .errors import ModelError
+from .ipm.kkt import KktSystem, linear_solver_for
+from .linalg.factorization import Inertia
+from .text import listing
+from .transforms.reduction import Reduction
 
 if TYPE_CHECKING:
-    from ..arrays import Mask, Vector
-    from ..linalg.solver import Workspace
-    from ..problem.model import Model, Solution
+    from .arrays import Mask, Vector
+    from .linalg.solver import Workspace
+    from .problem.model import Model, Solution
 
 # At the end of an interior path, a weakly active constraint and its multiplier are both near the root of mu.
 _WEAK = 1e-3

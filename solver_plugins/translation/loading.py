@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
     from pyomo_ipmx.result import Result
 
-    from .translation import Translation
+    from .translated import Translation
 
 Pairs = list[tuple[Any, float]]
 

@@ -16,7 +16,7 @@ from . import external
 from .complementarity import marked_partner, rows_of
 from .components import row_of, variable_data
 from .suffixes import Exports
-from .translation import Translation, UnreadableError, names_of
+from .translated import Translation, UnreadableError, names_of
 from .walker import ExpressionReader
 
 if TYPE_CHECKING:

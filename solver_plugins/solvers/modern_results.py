@@ -13,12 +13,12 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 
 from pyomo_ipmx.nl.solution import sol_message
 
-from .loading import load_suffixes, load_values
+from ..translation.loading import load_suffixes, load_values
 
 if TYPE_CHECKING:
     from pyomo_ipmx.result import Iteration, Result
 
-    from .loading import Answer, Pairs
+    from ..translation.loading import Answer, Pairs
 
 _UNKNOWN = getattr(SolutionStatus, "unknown", SolutionStatus.noSolution)  # older Pyomo has no "unknown"
 # By the hundreds of the code, as for any AMPL solver.

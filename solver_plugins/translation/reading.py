@@ -19,7 +19,7 @@ from pyomo_ipmx.nl.reader import read_model
 
 from .contents import contents_of
 from .direct import by_walker
-from .translation import Translation, UnreadableError
+from .translated import Translation, UnreadableError
 from .written import by_writer
 
 if TYPE_CHECKING:

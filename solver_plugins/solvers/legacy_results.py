@@ -16,11 +16,11 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 
 from pyomo_ipmx.nl.solution import VARIABLE, sol_message
 
-from .loading import import_suffixes, load_suffixes, load_values
+from ..translation.loading import import_suffixes, load_suffixes, load_values
 
 if TYPE_CHECKING:
-    from .loading import Answer, Pairs
-    from .translation import Translation
+    from ..translation.loading import Answer, Pairs
+    from ..translation.translated import Translation
 
 # By the hundreds of the code. An unbounded or failed run carries no solution.
 _MEANINGS = {

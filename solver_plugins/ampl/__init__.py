@@ -1,0 +1,1 @@
+"""AMPL's side: the executable, and what stands in for AMPL's library."""

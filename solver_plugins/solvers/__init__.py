@@ -1,0 +1,1 @@
+"""Pyomo's solver classes, and the functions that solve Pyomo models."""
