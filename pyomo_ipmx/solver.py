@@ -9,7 +9,7 @@ import numpy as np
 from .attempts.session import CallbackFailed
 from .attempts.threads import using_threads
 from .driver.preparation import prepared
-from .driver.single import solve_once
+from .driver.solve import solve_once
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -10,28 +10,32 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..barrier.standard_form import StandardForm
+from ..barrier.standard_form import Halted, StandardForm
 from ..ipm.kkt import KktSystem, linear_solver_for
 from ..ipm.limits import Interrupted
 from ..ipm.start import first_point
 from ..ipm.termination import Overtime, Termination, final_errors
-from ..result import Attempt, Iteration
+from ..result import Iteration
 from ..status import Status
 from ..verdict.ending import Ending
 from ..verdict.second_order import SecondOrder
 
 if TYPE_CHECKING:
+    from ..arrays import Vector
     from ..barrier.problem import Point
-    from ..ipm.iterate import Iterate, Move
+    from ..ipm.iterate import Iterate, Move, Steps
     from ..options import Options
     from ..problem.model import Factors, Model, Solution
+    from .pace import Pace
     from .session import Session
+
+_SEEN = 1e-4  # relative: an earlier point that is lower by less is only less feasible
 
 
 class Plan(NamedTuple):
     """An attempt to be made. `units` are the factors that it starts from, and `watch` may find that it has stalled.
 
-    `excess` is above 1 for a point that would not be confirmed.
+    `full_x` gives a point in the smooth model, and `excess` is above 1 for one that would not be confirmed.
     """
 
     model: Model
@@ -40,26 +44,35 @@ class Plan(NamedTuple):
     label: str = ""
     reason: str = ""
     watch: Callable[[Iteration], bool] | None = None
+    full_x: Callable[[Vector], Vector] = lambda x: x
+    pace: Pace | None = None
     excess: Callable[[Solution], float] | None = None
-    is_trial: bool = False  # then a failure gets no remedies
 
 
-class Recorder:
+class _Recorder:
     """Passes an attempt's iterates on to the history, and holds it to the limits."""
 
-    def __init__(self, form: StandardForm, session: Session, watch: Callable[[Iteration], bool] | None = None) -> None:
-        self._form, self._session, self._watch = form, session, watch
+    def __init__(self, form: StandardForm, plan: Plan, number: int, session: Session) -> None:
+        self._form, self._plan, self._number, self._session = form, plan, number, session
         self._is_stalled = False
 
     def record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
-        form = self._form
+        form, plan = self._form, self._plan
         users_violation = form.users_violation(point) if form.has_units else violation
         f, variables = point.f / form.factors.objective, form.factors.variables
         self._session.history.record(
-            f, users_violation, dual_infeasibility, move, restoring, lambda: point.x / variables
+            self._number,
+            f,
+            users_violation,
+            dual_infeasibility,
+            move,
+            restoring,
+            lambda: plan.full_x(point.x / variables),
         )
-        if self._watch:
-            self._is_stalled = self._watch(Iteration(0, point.f, violation, dual_infeasibility, *move, restoring))
+        row = Iteration(0, point.f, violation, dual_infeasibility, *move, restoring)
+        self._is_stalled = bool(plan.watch and plan.watch(row))
+        if plan.pace:
+            plan.pace.note(row)
 
     def check_limits(self) -> None:
         self._session.limits.poll()
@@ -69,11 +82,20 @@ class Recorder:
             raise Interrupted(Status.STALLED)
 
 
-def attempt(plan: Plan, session: Session) -> Ending:
-    history = session.history
-    before = history.iterations
-    ending = _run(plan, session)
-    history.attempts.append(Attempt(plan.label, plan.reason, ending.status, history.iterations - before))
+def attempt(plan: Plan, session: Session) -> Steps[Ending]:
+    if not plan.model.n:
+        f = plan.model.functions.values(plan.model.start.x)[0]
+        status = Status.OPTIMAL if np.isfinite(f) else Status.EVALUATION_ERROR
+        session.history.resume(None)
+        return Ending(status, plan.model.start._replace(y=np.zeros(plan.model.m)), f, 0.0)
+    number = session.history.begin(plan.label, plan.reason)
+    if plan.pace:
+        plan.pace.restart()
+    try:
+        ending = yield from _run(plan, number, session)
+    except Halted as halt:
+        raise Halted(plan.full_x(halt.x)) from None
+    session.history.resume(number)
     return ending
 
 
@@ -82,7 +104,7 @@ def _method(name: str) -> ModuleType:
     return import_module("..methods." + name.replace("-", "_"), __package__)
 
 
-def _run(plan: Plan, session: Session) -> Ending:
+def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
     method = _method(plan.options.method)
     options = plan.options.with_defaults(**getattr(method, "DEFAULTS", {}))
     form = StandardForm(plan.model, options, session.timing, plan.units)
@@ -105,13 +127,13 @@ def _run(plan: Plan, session: Session) -> Ending:
 
     excess = plan.excess
     overtime = Overtime(lambda it: excess(solution_at(it))) if excess else None
-    termination = Termination(form, options, Recorder(form, session, plan.watch), overtime)
+    termination = Termination(form, options, _Recorder(form, plan, number, session), overtime)
     kkt = None
     try:
         if session.history.rows and session.history.iterations >= session.options.max_iter:
             raise Interrupted(Status.ITERATION_LIMIT)
         kkt = KktSystem(form, linear_solver_for(form, session.workspace))
-        status, it = method.run(point, kkt, termination, options)
+        status, it = yield from method.run(point, kkt, termination, options)
     except (Interrupted, OverflowError, ZeroDivisionError) as error:
         # Where NumPy would go on with infinities, Python's own floats raise.
         status = error.status if isinstance(error, Interrupted) else Status.STEP_FAILED
@@ -131,7 +153,11 @@ def _run(plan: Plan, session: Session) -> Ending:
     if kkt and options.hessian_approximation == "exact":
         second_order = SecondOrder(form, it, kkt, termination.needed_no_shift(it) and kkt.holds_newton_factors)
     return ending._replace(
-        best_feasible=ending if best is it else None if best is None or status.solved else ending_at(best),
+        best_feasible=ending
+        if best is it
+        else None
+        if best is None or (status.solved and best.point.f >= it.point.f - _SEEN * abs(it.point.f))
+        else ending_at(best),
         first_feasible=None if first is None else first / form.factors.variables,
         second_order=second_order,
     )

@@ -10,6 +10,7 @@ from ..linalg.analysis import AnalysisCache
 from ..linalg.solver import Workspace
 from ..report.log import Log
 from ..result import Attempt, Iteration
+from ..status import Status
 from ..timing import Timing
 
 if TYPE_CHECKING:
@@ -25,10 +26,12 @@ class CallbackFailed(BaseException):
     """Carries the error of a user's callback past the handlers of a method's own errors."""
 
 
-def calling(callback: Callback, limits: Limits, to_user: Callable[[Vector], Vector]) -> Observer:
+def calling(callback: Callback, limits: Limits, n: int) -> Observer:
+    """The user's `n` variables come first in the smooth model."""
+
     def observe(row: Iteration, x: Callable[[], Vector]) -> None:
         try:
-            if callback(row, to_user(x()).copy()):
+            if callback(row, x()[:n].copy()):
                 limits.stop()
         except Exception as error:
             raise CallbackFailed from error
@@ -43,15 +46,29 @@ class History:
         self.rows: list[Iteration] = []
         self.attempts: list[Attempt] = []
         self._log, self._sense, self._observers = log, sense, observers
-        self._marked_attempts = 0
+        self._current: int | None = None  # the attempt that was last heard of
+        self._logged = 0  # the one that made the last row
 
     @property
     def iterations(self) -> int:
         """The start of a further attempt counts as one, so that the log has a row for each."""
         return max(len(self.rows) - 1, 0)
 
+    def begin(self, label: str, reason: str) -> int:
+        """The attempt's number. One that is paused and never goes on counts as stalled."""
+        self.attempts.append(Attempt(label, reason, Status.STALLED, 0))
+        return len(self.attempts) - 1
+
+    def resume(self, attempt: int | None) -> None:
+        self._current = attempt
+
+    def conclude(self, status: Status) -> None:
+        if self._current is not None:
+            self.attempts[self._current] = self.attempts[self._current]._replace(status=status)
+
     def record(
         self,
+        attempt: int | None,
         f: float,
         violation: float,
         dual_infeasibility: float,
@@ -61,8 +78,12 @@ class History:
     ) -> None:
         row = Iteration(len(self.rows), self._sense * f, violation, dual_infeasibility, *move, restoring)
         self.rows.append(row)
-        is_new, self._marked_attempts = len(self.attempts) > self._marked_attempts, len(self.attempts)
-        self._log.iteration(row, f"  attempt {len(self.attempts) + 1}" if is_new else "")
+        remark = ""
+        if attempt is not None:
+            label, reason, status, count = self.attempts[attempt]
+            self.attempts[attempt] = Attempt(label, reason, status, count + (row.number > 0))
+            remark, self._logged = f"  attempt {attempt + 1}" * (attempt != self._logged), attempt
+        self._log.iteration(row, remark)
         for observe in self._observers:
             observe(row, x)
 

@@ -15,8 +15,6 @@ _VIOLATION_GAIN, _ERROR_GAIN, _OBJECTIVE_GAIN = 0.9, 0.5, 1e-3
 _COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
 _STILL = 1e-11  # a scaled step that changes no digit that matters
 _ROUNDING_STEP = 1e-7
-# Steps that are taken, yet leave a plain violation the same to a hundredth, have rows that cannot be met from here.
-_PLAIN_VIOLATION, _SAME, _FROZEN_AFTER = 1e-3, 0.01, 25
 _TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
 # A full Newton step cuts an exponential, or any power, to at most 1/e of its value.
 _DESCENT, _DESCENT_STEPS = 0.5, 3
@@ -25,13 +23,12 @@ _DESCENT, _DESCENT_STEPS = 0.5, 3
 class Watch:
     """A stall is `patience` windows in a row without progress, or one in which nearly every step was tiny."""
 
-    def __init__(self, most_iterations: int, window: int = 40, patience: int = 3) -> None:
+    def __init__(self, window: int = 40, patience: int = 3, most_iterations: float = inf) -> None:
         self._window, self._patience = window, patience
         self._left = most_iterations
         self._rows: list[Iteration] = []
         self._violation = self._error = self._objective = inf
-        self._idle_windows = self._still = self._frozen = 0
-        self._level = 0.0
+        self._idle_windows = self._still = 0
 
     def __call__(self, row: Iteration) -> bool:
         self._left -= 1
@@ -39,7 +36,7 @@ class Watch:
         # A search that has to cut back a step in the eighth digit is fighting rounding.
         is_still = row.step_norm < (_STILL if row.trials == 1 else _ROUNDING_STEP)
         self._still = self._still + 1 if row.trials and is_still and not row.restoring else max(self._still - 1, 0)
-        if self._still > self._window // 4 or self._is_frozen(row):
+        if self._still > self._window // 4:
             return True
         if len(self._rows) < self._window or (self._idle_windows + 1 >= self._patience and self._is_descending()):
             return self._left < 0
@@ -70,11 +67,3 @@ class Watch:
             row.primal_step_length == 1 and _FEASIBLE < row.constraint_violation < _DESCENT * last.constraint_violation
             for last, row in pairwise(self._rows[-_DESCENT_STEPS - 1 :])
         )
-
-    def _is_frozen(self, row: Iteration) -> bool:
-        violation = row.constraint_violation
-        if violation > _PLAIN_VIOLATION and abs(violation - self._level) < _SAME * violation and not row.restoring:
-            self._frozen += 1
-        else:
-            self._frozen, self._level = 0, violation
-        return self._frozen >= _FROZEN_AFTER

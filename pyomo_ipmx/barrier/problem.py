@@ -28,6 +28,7 @@ class BarrierProblem:
     """
 
     has_linear_rows = False
+    curvature: Vector | None = None  # a diagonal of the Hessian in w, for slacks that have a cost
 
     def __init__(
         self, jacobian: Sparsity, hessian: Sparsity, slack_rows: Indices, slack_signs: Vector, bounds: Bounds

@@ -10,7 +10,6 @@ import numpy as np
 from ..attempts.feasibility import least_violation
 from ..ipm.limits import Interrupted
 from ..problem.model import Solution, cold_start
-from ..transforms.presolve import Presolve
 from ..transforms.reduction import Reduction
 from ..transforms.scaling import base_factors
 from ..verdict.farkas import proof_of_infeasibility
@@ -32,7 +31,7 @@ def telling_point(pipeline: Pipeline, ending: Ending, session: Session) -> tuple
     if (model.x_lower > model.x_upper).any() or (model.c_lower > model.c_upper).any():
         return solution, False
     has_iterated, whole = bool(session.history.attempts), Reduction(model)
-    if whole.model.m and (not has_iterated or isinstance(pipeline.reduction, Presolve)):
+    if whole.model.m and not (has_iterated and ending.is_of_whole):
         start = cold_start((solution if has_iterated else model.start).x[whole.variables], whole.model.m)
         units = base_factors(model, pipeline.units, options)
         with suppress(Interrupted), session.limits.heard_by_kernels():

@@ -1,1 +1,1 @@
-"""Decides which methods to run on a model, and from where."""
+"""From a model to a result. `solve.py` is the way through, and `table.py` lists every attempt that can be made."""

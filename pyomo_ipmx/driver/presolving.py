@@ -5,11 +5,15 @@ from __future__ import annotations
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
+from ..result import Evidence
 from ..status import Status
-from ..transforms.presolve import Presolve, contradiction_of, reduced, smallest
+from ..transforms.presolve import contradiction_of, reduced, smallest
 from ..transforms.reduction import Reduction
+from ..transforms.screening import contradiction
 from ..verdict import wording
 from ..verdict.ending import Ending, ending_before_any_step
 from ..verdict.farkas import proof_of_infeasibility
@@ -33,33 +37,45 @@ def _is_wanted(options: Options) -> bool:
     return is_chosen and options.max_iter > 0 and not options.mu_target
 
 
-def reduce_or_refute(pipeline: Pipeline, session: Session) -> Ending | None:
+def screened(pipeline: Pipeline) -> Ending | None:
+    """The ending of a model whose fate is plain from its data."""
+    smooth, allowance = pipeline.smooth, pipeline.allowance
+    x, constant = np.minimum(np.maximum(smooth.start.x, smooth.x_lower), smooth.x_upper), allowance.constant_rows
+    if len(constant) and not np.isfinite(smooth.functions.values(x)[1][constant]).all():
+        return ending_before_any_step(Status.EVALUATION_ERROR, x, smooth)
+    if diagnosis := contradiction(smooth, x, allowance):
+        evidence = Evidence("Confirmed from the model's data alone.", {}, diagnosis.findings)
+        return ending_before_any_step(Status.INFEASIBLE, x, smooth)._replace(evidence=evidence, diagnosis=diagnosis)
+    return None
+
+
+def reduced_or_refuted(pipeline: Pipeline, session: Session) -> Pipeline | Ending:
     model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
     if not (model.m and isinstance(functions, CompiledFunctions) and _is_wanted(options)) or (
         functions.last_solve.was_solved
         and functions.last_solve.was_irreducible  # then a re-solve will hardly repay the search
     ):
-        pipeline.reduce(Reduction(model))
-        return None
+        return pipeline.reduced(Reduction(model))
     started, allowance = perf_counter(), pipeline.allowance
     kernel = reduced(model, functions, allowance)
     functions.last_solve.was_irreducible = not kernel.n_removed
-    contradiction = contradiction_of(model, kernel)
-    ending = contradiction and _confirmed(contradiction, Terms(model, allowance, contradiction.x), options)
-    ending = ending or _by_intervals(model, functions, allowance)
+    met = contradiction_of(model, kernel)
+    ending = (met and _confirmed(met, Terms(model, allowance, met.x), options)) or _by_intervals(
+        model, functions, allowance
+    )
     if not ending:
-        pipeline.reduce(smallest(model, kernel, allowance.units.variables))
-        if isinstance(pipeline.reduction, Presolve):
+        pipeline = pipeline.reduced(smallest(model, kernel, allowance.units.variables))
+        if not pipeline.reduction.is_plain:
             session.log.note(f"Presolve leaves {pipeline.model.n} variables and {pipeline.model.m} rows.")
     session.timing.add("presolve", started)
-    return ending
+    return ending or pipeline
 
 
-def _confirmed(contradiction: Solution, terms: Terms, options: Options) -> Ending | None:
-    proof = proof_of_infeasibility(terms, contradiction.y, options.hessian_approximation == "exact")
+def _confirmed(met: Solution, terms: Terms, options: Options) -> Ending | None:
+    proof = proof_of_infeasibility(terms, met.y, options.hessian_approximation == "exact")
     if not proof.holds:
         return None
-    return Ending(Status.INFEASIBLE, contradiction, evidence=wording.of_infeasibility(terms, proof), is_certain=True)
+    return Ending(Status.INFEASIBLE, met, evidence=wording.of_infeasibility(terms, proof), is_certain=True)
 
 
 def _by_intervals(model: Model, functions: CompiledFunctions, allowance: Allowance) -> Ending | None:

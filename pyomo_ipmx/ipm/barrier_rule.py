@@ -26,6 +26,9 @@ class MonotoneRule:
         """[WB06] section 2.1"""
         return max(self._options.tau_min, 1 - self.mu)
 
+    def keep_above(self, least: float) -> None:
+        self.floor = max(self.floor, least)
+
     def update(self, it: Iterate, is_stuck: bool) -> bool:
         """Lowers mu if it is time to, or if steps have become too small. False if those remain so."""
         options, before = self._options, self.mu

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Generator
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 from .._native import added, fraction_to_boundary, norm_1, norm_inf, optimality
 
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..barrier.problem import Point
     from ..status import Status
+
+T = TypeVar("T")
 
 
 class Iterate:
@@ -87,3 +90,15 @@ class Move(NamedTuple):
 class Outcome(NamedTuple):
     status: Status
     iterate: Iterate
+
+
+# A method yields before each step, so that it can be paused there.
+Steps: TypeAlias = Generator[None, None, T]
+
+
+def finished(steps: Steps[T]) -> T:
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value

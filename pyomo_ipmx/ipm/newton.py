@@ -58,6 +58,8 @@ class Newton:
     def factor(self, it: Iterate, mu: float) -> bool:
         self.kkt.load(self.problem.hessian(it.point, it.y), it.point.jacobian)
         sigma = barrier_curvature(self.problem.bounds.matrix, it.point.d, it.z)
+        if self.problem.curvature is not None:
+            sigma += self.problem.curvature
         if not self._is_stabilized:
             return self.system.factor(sigma, 0.0, mu)
         if self._inward is None and it.largest_z > _LARGE_MULTIPLIER and self.problem.n_slacks:

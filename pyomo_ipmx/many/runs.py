@@ -17,7 +17,7 @@ import numpy as np
 from ..attempts.session import Session
 from ..attempts.threads import available_cores, using_threads
 from ..driver.preparation import prepared
-from ..driver.single import solve_once
+from ..driver.solve import solve_once
 from ..imported.python import PythonFunction
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions

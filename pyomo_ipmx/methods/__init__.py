@@ -1,5 +1,5 @@
 """The barrier methods.
 
-Each module has `run(point, kkt, termination, options) -> Outcome`, and may have `DEFAULTS` of its
-own for general options.
+Each module has `run(point, kkt, termination, options) -> Steps[Outcome]`, which yields before each step. It may have
+`DEFAULTS` of its own for general options.
 """

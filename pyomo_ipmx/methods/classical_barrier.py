@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..ipm.iterate import Outcome
+from ..ipm.iterate import Outcome, Steps
 from .outer_inner import Scheme, smallest_mu
 from .outer_inner.barriers import Classical
 from .phase_one import interior_point
@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from ..options import Options
 
 
-def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
-    start = interior_point(point, kkt, termination, options)
+def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
+    start = yield from interior_point(point, kkt, termination, options)
     if isinstance(start, Outcome):
         return start
-    return Scheme(Classical(options, smallest_mu(termination, options)), kkt, termination, options).run(start)
+    return (
+        yield from Scheme(Classical(options, smallest_mu(termination, options)), kkt, termination, options).run(start)
+    )

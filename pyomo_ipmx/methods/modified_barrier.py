@@ -9,7 +9,7 @@ from .outer_inner.barriers import Modified
 
 if TYPE_CHECKING:
     from ..barrier.problem import Point
-    from ..ipm.iterate import Outcome
+    from ..ipm.iterate import Outcome, Steps
     from ..ipm.kkt import KktSystem
     from ..ipm.termination import Termination
     from ..options import Options
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 DEFAULTS = {"bound_relax_factor": 0.0}
 
 
-def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
+def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
     start = termination.form.tight_point(point.x)
     termination.expects_points_outside_bounds = True
     barrier = Modified(start.d, options, smallest_mu(termination, options))
-    return Scheme(barrier, kkt, termination, options).run(start)
+    return (yield from Scheme(barrier, kkt, termination, options).run(start))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..ipm.iterate import Iterate, Move, Outcome
+from ..ipm.iterate import Iterate, Move, Outcome, Steps
 from ..status import Status
 from .line_search.restoration import seek_feasibility
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..options import Options
 
 
-def interior_point(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Point | Outcome:
+def interior_point(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Point | Outcome]:
     """Runs restoration until each row is inside its range, and not much nearer its end than its slack is."""
     form = termination.form
 
@@ -32,7 +32,7 @@ def interior_point(point: Point, kkt: KktSystem, termination: Termination, optio
     it = Iterate(point, np.zeros(form.m), np.ones(len(point.d)))
     termination.last = it
     termination.record_restoration(point, it.dual_infeasibility, Move(options.mu_init))
-    outcome, _ = seek_feasibility(
+    outcome, _ = yield from seek_feasibility(
         it, options.mu_init, lambda p: bool((distances(p).d > 0.1 * p.d).all()), kkt, termination, options
     )
     return distances(outcome.iterate.point) if outcome.status is Status.OPTIMAL else outcome

@@ -13,7 +13,7 @@ import numpy as np
 from .._native import dot, norm_inf
 from ..arrays import EPSILON, norm_2
 from ..errors import ModelError
-from ..ipm.iterate import Iterate, Move, Outcome, Step
+from ..ipm.iterate import Iterate, Move, Outcome, Step, Steps
 from ..ipm.newton import Newton
 from ..status import Status
 from ..text import printable
@@ -29,7 +29,7 @@ _ARMIJO = 1e-4
 _LARGEST_KAPPA = 1 - 1e-15  # 1 - nu rounds to 1
 
 
-def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
+def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
     if point.problem.m:
         row = printable(termination.form.model.names.row(0))
         raise ModelError(
@@ -39,6 +39,7 @@ def run(point: Point, kkt: KktSystem, termination: Termination, options: Options
     mu = _first_mu(point)
     it, move = Iterate(point, np.zeros(0), mu / point.d), Move(mu)
     while (outcome := termination.check(it, move)) is None:  # (i)
+        yield
         nu = max(norm_2(it.dual_residual), norm_2(it.products))  # eq. (10)
         mu = _barrier_parameter(nu, len(it.z), options)  # (ii)
         step = newton.step(it, mu) if newton.factor(it, mu) else None  # (iii)

@@ -28,13 +28,14 @@ class Options(
     variants.TrustRegion,
     general.LinearAlgebra,
 ):
-    """Checked values. `given` holds those that the user set, and `ignored` the settings that never have an effect.
+    """Checked values. `passed` holds those that the user set, `given` those of them that differ from leaving the
+    option unset, and `ignored` the settings that never have an effect.
 
     `unread` names the given options that steer a method and that nothing has read so far. Copies share it.
     """
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
-        self.given: dict[str, Any] = {}
+        self.passed: dict[str, Any] = {}
         self.ignored: dict[str, Any] = {}
         for key, value in (settings or {}).items():
             name = canonical_name(key)
@@ -42,7 +43,8 @@ class Options(
             if option is None or option.has_no_effect(value):
                 self.ignored[name] = value
             else:
-                self.given[name] = option.convert(value)
+                self.passed[name] = option.convert(value)
+        self.given = {name: value for name, value in self.passed.items() if DECLARED[name].makes_a_difference(value)}
         vars(self).update(_DEFAULTS, **self.given)
         self.unread = self.given.keys() & _STEERING
         for name in self.unread:

@@ -9,7 +9,7 @@ class Method:
     """Method"""
 
     method = Choice(
-        "auto line-search trust-region multiple-barrier modified-barrier classical-barrier popdip",
+        "auto line-search trust-region multiple-barrier modified-barrier classical-barrier popdip augmented-lagrangian",
         "The algorithm: see [choosing a method](methods.md).",
     )
     second_order_check = Switch(True, "Test a solution for negative curvature, and go on downhill if it has any.")
@@ -138,7 +138,8 @@ class Start:
         "default least-squares roomy affine-uniform affine-componentwise mehrotra andersen convex",
         "How `line-search` picks its first slacks, multipliers and mu. "
         "`roomy` is `least-squares` with slacks as large as the violation. "
-        "The last three also move the variables; `convex` does so only if the quadratic model is convex.",
+        "The last three also move the variables; `convex` does so only if the quadratic model is convex. "
+        "Left unset, `method=auto` picks one for the model's class.",
     )
     bound_push = Real(1e-2, "Least distance of the start from a bound, relative to the bound.")
     bound_frac = Real(

@@ -35,6 +35,14 @@ class Option(Generic[T]):
     def convert(self, value: Any) -> T:
         raise NotImplementedError
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the solver chooses a value while it is unset, so that even the default says something."""
+        return "Left unset" in self.help
+
+    def makes_a_difference(self, value: T) -> bool:
+        return value != self.default or self.is_automatic
+
     def has_no_effect(self, value: Any) -> bool:
         """Whether this is a value that Ipopt knows and that means nothing here."""
         return False

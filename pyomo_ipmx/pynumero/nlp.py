@@ -50,7 +50,7 @@ class ModelNLP(ExtendedNLP):
         self._x, self._y, self._objective_factor = self.init_primals(), self.init_duals(), 1.0
 
     def model_for(self, options: Options) -> Model:
-        is_other = options.given.get("objno", self._objno) != self._objno
+        is_other = options.passed.get("objno", self._objno) != self._objno
         return read_model(self._path, options.objno)[1] if is_other else self._model
 
     def _rows_of_jacobian(self, keep: Mask) -> _Layout:

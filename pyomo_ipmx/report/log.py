@@ -82,7 +82,7 @@ class Log:
             f"This is ipmx {__version__}, running with linear solver {options.given.get('linear_solver', 'ldl')}.\n",
         )
         if options.print_user_options:
-            self.write(OUTCOME, "".join(f"Option {name} = {value}\n" for name, value in options.given.items()))
+            self.write(OUTCOME, "".join(f"Option {name} = {value}\n" for name, value in options.passed.items()))
         if options.ignored:
             settings = ", ".join(f"{name}={value}" for name, value in options.ignored.items())
             self.write(WARNINGS, f"Note: these Ipopt options have no effect here: {settings}")

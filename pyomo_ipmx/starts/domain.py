@@ -9,6 +9,7 @@ import numpy as np
 
 from .._native import norm_1
 from ..attempts.attempt import Plan, attempt
+from ..ipm.iterate import finished
 from ..problem.compiled import CompiledFunctions, compiled_model
 from ..problem.expressions import Expressions, Op
 from ..problem.inside import push_inside
@@ -33,8 +34,8 @@ _ROUNDS = 4
 _MOST_NODES = 10**7  # in all arguments together, which may be nested
 
 
-def defined_start(reduction: Reduction, units: Factors | None, session: Session) -> Vector | None:
-    """An x of the reduced model at which all its functions and their derivatives are finite."""
+def defined_start(reduction: Reduction, x0: Vector, units: Factors | None, session: Session) -> Vector | None:
+    """An x of the reduced model, near x0 if it can be, at which all its functions and their derivatives are finite."""
     model, options = reduction.model, session.options
     unit = 1 / units.variables if units else 1.0
 
@@ -42,7 +43,7 @@ def defined_start(reduction: Reduction, units: Factors | None, session: Session)
         bounds = model.x_lower / unit, model.x_upper / unit
         return unit * push_inside(x / unit, *bounds, options.bound_push, options.bound_frac)
 
-    for x in map(inside, _candidates(reduction, inside(model.start.x), unit, session)):
+    for x in map(inside, _candidates(reduction, inside(x0), unit, session)):
         session.limits.poll()
         f, c = model.functions.values(x)
         if np.isfinite(f + norm_1(c)) and np.isfinite(sum(map(norm_1, model.functions.derivatives(x)))):
@@ -66,7 +67,7 @@ def _candidates(reduction: Reduction, x0: Vector, unit: Vector | float, session:
                 options = aside.options.replace(
                     method="line-search", tol=1e-4, warm_start_init_point=False, obj_scaling_factor=1.0
                 )
-                ending = attempt(Plan(inner.model, options), aside)
+                ending = finished(attempt(Plan(inner.model, options), aside))
                 x = inner.restore(ending.solution).x[reduction.variables]
                 yield x
     for radius in (0.01, 1.0, 10.0, 1000.0):

@@ -159,6 +159,8 @@ class _PresolvedFunctions:
 
 
 class Presolve(Reduction):
+    is_plain = False
+
     def __init__(self, original: Model, kernel: Presolver, sizes: Vector) -> None:
         self.original, self._kernel = original, kernel
         root, factor, offset = kernel.ties()

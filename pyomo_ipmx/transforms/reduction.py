@@ -81,6 +81,7 @@ class Reduction:
 
     variables: Indices
     rows: Indices
+    is_plain = True
 
     def __init__(self, original: Model) -> None:
         self.original = self.model = original
@@ -96,6 +97,10 @@ class Reduction:
 
     def _full_y(self, y: Vector) -> Vector:
         return spread(y, self.rows, np.zeros(self.original.m))
+
+    def narrowed(self, solution: Solution) -> Solution:
+        x, y, z_lower, z_upper = solution
+        return Solution(x[self.variables], y[self.rows], z_lower[self.variables], z_upper[self.variables])
 
     def factors(self, factors: Factors) -> Factors:
         if self.model is self.original:

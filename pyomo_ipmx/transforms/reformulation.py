@@ -207,9 +207,6 @@ class Reformulation:
         """For each complementarity row, how far the nearer of its two sides is from zero."""
         return [(i, min(x[slack], abs(x[j] - bound))) for slack, j, bound, i in self._pairs]
 
-    def full_x(self, x: Vector) -> Vector:
-        return x[: self.original.n]
-
-    def restore(self, solution: Solution, objective_factor: float = 1.0) -> Solution:
+    def restore(self, solution: Solution) -> Solution:
         n, m = self.original.n, self.original.m
         return Solution(solution.x[:n], solution.y[:m], solution.z_lower[:n], solution.z_upper[:n])

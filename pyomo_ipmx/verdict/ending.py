@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..problem.model import Solution
+from ..status import Status
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..problem.model import Model
     from ..result import Diagnosis, Errors, Evidence
-    from ..status import Status
+    from ..transforms.pipeline import Pipeline
     from .intervals import Chain
     from .second_order import SecondOrder
+
+_LEAST_GAIN = 1e-6  # relative, by which another point must be lower
 
 
 class Ending(NamedTuple):
@@ -30,10 +33,31 @@ class Ending(NamedTuple):
     second_order: SecondOrder | None = None  # until the referee has ruled
     evidence: Evidence | None = None  # for a confirmed status
     restored: Solution | None = None  # a confirmed optimum in the smooth model, with the multipliers to return
+    is_of_whole: bool = False  # or else presolve had turned some rows into bounds
     is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
-    is_pinched: bool = False  # whether a confirmed optimum is held by multipliers that dwarf the objective
+    is_doubtful: bool = False  # whether a confirmed optimum shows signs of being a poor one
+    noticeable: float = 0.0  # a fall from a confirmed optimum that a user would see
+    widened: Model | None = None  # the smooth model, if its rows contradict one another by less than they may
     chain: Chain | None = None  # in the smooth model, if intervals have proven infeasibility
     objection: Diagnosis | None = None  # to the status that was proposed
+    diagnosis: Diagnosis | None = None  # if the cause is known already
+
+    def lifted(self, pipeline: Pipeline) -> Ending:
+        """From the pipeline's last model to its smooth one."""
+        best = None if self.status.solved or not self.best_feasible else self.best_feasible._replace(best_feasible=None)
+        solution = self.restored or pipeline.reduction.restore(
+            self.solution, float(self.status is not Status.INFEASIBLE)
+        )
+        return self._replace(
+            solution=solution,
+            restored=None,
+            is_of_whole=pipeline.reduction.is_plain,
+            best_feasible=best and best.lifted(pipeline),
+        )
+
+
+def is_lower(other: Ending, confirmed: Ending, margin: float = 0.0) -> bool:
+    return other.objective < confirmed.objective - max(_LEAST_GAIN * abs(confirmed.objective), margin)
 
 
 def ending_before_any_step(status: Status, x: Vector, model: Model) -> Ending:

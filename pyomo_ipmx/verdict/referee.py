@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,13 +13,15 @@ from ..arrays import EPSILON
 from ..barrier.standard_form import RESOLVED
 from ..linalg.analysis import AnalysisCache
 from ..problem.compiled import CompiledFunctions
-from ..problem.model import Factors
+from ..problem.model import QUADRATIC, Factors
 from ..status import Status
 from ..units.allowance import FLOOR, Allowance
 from ..units.fit import units_of
 from . import wording
-from .ending import Ending
+from .doubts import has_run_to_a_plateau, is_mended_by_a_shake
+from .ending import Ending, is_lower
 from .intervals import Intervals
+from .lead import Aim, Lead
 from .optimality import Balance, Error, feasibility, gain, is_feasible, variation
 from .terms import Terms
 from .widening import widened
@@ -43,25 +44,6 @@ _INTERVAL_PASSES = 300.0  # about as costly as the attempts that a proof spares
 # the objective hardly counts at all.
 _LARGE, _PINCH = 1e3, 1e6
 _WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
-
-
-class Aim(Enum):
-    """Why an attempt follows another. The values are the log's words."""
-
-    REJECTED = "rescaled after a rejected verdict"
-    POLISH = "rescaled for more digits"
-    DESCEND = "to leave a saddle point"
-    WIDEN = "with the rows widened by what their data may be off by"
-
-
-class Lead(NamedTuple):
-    aim: Aim
-    start: Solution
-    units: Factors | None  # in which the point's own terms are about 1; None for those of the last attempt
-    has_multipliers: bool = True  # that are worth keeping
-    error: Error | None = None  # that was found too large
-    fall: float = 0.0  # of the objective, on the way down to `start`
-    model: Model | None = None  # to go on with, if it is another
 
 
 class _FirstOrder(NamedTuple):
@@ -122,7 +104,7 @@ class Referee:
         workspace: Workspace,
         find_feasible: Callable[[], Solution | None],
     ) -> None:
-        self._pipeline, self._model, self._options = pipeline, pipeline.smooth, options
+        self._reduction, self._model, self._options = pipeline.reduction, pipeline.smooth, options
         self._allowance = pipeline.allowance
         self._workspace, self._find_feasible = workspace, find_feasible
         self._least_optimum = np.inf  # of those confirmed
@@ -144,10 +126,10 @@ class Referee:
     def found_units(self) -> Factors | None:
         """Those that the data suggest, however well scaled the model looks."""
         factors = units_of(self._model, always=True).factors
-        return factors and self._pipeline.factors(factors)
+        return factors and self._reduction.factors(factors)
 
     def terms(self, x: Vector) -> Terms:
-        return Terms(self._model, self._allowance, self._pipeline.full_x(x, to_smooth=True))
+        return Terms(self._model, self._allowance, self._reduction.full_x(x))
 
     def is_feasible(self, x: Vector) -> bool:
         return is_feasible(self.terms(x))
@@ -163,7 +145,7 @@ class Referee:
 
     def _first_order(self, solution: Solution, terms: Terms, limit: float) -> _FirstOrder:
         if not (self._last and self._last.terms is terms and self._last.limit == limit):
-            restored = self._pipeline.to_smooth(solution)
+            restored = self._reduction.restore(solution)
             balance = Balance(terms, restored.y, self._uses_hessian, self._options.mu_target)
             errors = feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)
             self._last = _FirstOrder(solution, restored, terms, limit, balance, errors)
@@ -178,7 +160,7 @@ class Referee:
         ruled, lead = self._rule(ending, terms)
         self._last = None
         if not self._allowance.units.is_fitted and (
-            lead.aim is Aim.REJECTED
+            lead.aim in (Aim.REJECTED, Aim.REFUTED)
             if lead
             else ruled.status.solved and _is_objective_hidden(terms, self._uses_hessian)
         ):
@@ -196,8 +178,9 @@ class Referee:
         elif status is Status.UNBOUNDED:
             return self._on_unboundedness(bare, terms)
         else:
-            ruled = self._on_failure(ending, terms)
-            lead = None if ruled.evidence or not is_feasible(terms) else self._widening(ending, terms)
+            ruled, lead = self._on_failure(ending, terms), None
+            if not ruled.evidence and is_feasible(terms):
+                ruled = ruled._replace(widened=self._widened(ending, terms))
         if ruled.status.solved:
             self._least_optimum = min(self._least_optimum, terms.f)
         elif ruled.evidence is None and self._may_be_running_away(terms):
@@ -224,7 +207,7 @@ class Referee:
             np.exp2(-np.round(np.log2(np.clip(np.nan_to_num(v, nan=1.0), 1e-150, 1e150))))
             for v in (objective, sizes, rows)
         ]
-        return self._pipeline.factors(Factors(float(exact[0]), exact[1], exact[2]))
+        return self._reduction.factors(Factors(float(exact[0]), exact[1], exact[2]))
 
     def _on_failure(self, ending: Ending, terms: Terms) -> Ending:
         """A method may stall at the solution, in units in which its own tests cannot be met."""
@@ -234,31 +217,41 @@ class Referee:
                 return ruled._replace(status=Status.ACCEPTABLE)
         return ending._replace(second_order=None)
 
-    def _widening(self, ending: Ending, terms: Terms) -> Lead | None:
-        wider = widened(self._pipeline, terms, ending.solution.y, self._options)
-        return Lead(Aim.WIDEN, ending.solution, None, False, model=wider) if wider else None
+    def _widened(self, ending: Ending, terms: Terms) -> Model | None:
+        return widened(terms, self._reduction.restore(ending.solution, 0.0).y, self._options)
 
-    def _removed_row_missed(self, terms: Terms) -> Error | None:
-        """A method holds the rows that it sees to `constr_viol_tol`, as far as their size allows."""
+    def _unseen_misses(self, terms: Terms) -> Vector | None:
+        """Of the rows that no method has seen, beyond the `constr_viol_tol` that it holds the others to."""
         most = self._options.constr_viol_tol / self._model.judged_scales
         if not (terms.misses > most).any():
             return None
-        excess = terms.misses / np.maximum(most, RESOLVED * np.minimum(terms.own_row_sizes, terms.units.rows / FLOOR))
-        excess[self._pipeline.reduction.rows] = excess[self._allowance.constant_rows] = 0.0
-        row = int(excess.argmax())
-        return Error("absolute feasibility", float(terms.misses[row]), "row", row) if excess[row] > 1 else None
+        resolved = RESOLVED * np.minimum(terms.own_row_sizes, terms.units.rows / FLOOR)
+        is_range = self._model.c_lower < self._model.c_upper  # which the methods widen by up to as much again
+        misses = np.where(terms.misses > np.maximum(most * (1 + is_range), resolved), terms.misses, 0.0)
+        misses[self._reduction.rows] = 0.0
+        return misses if misses.any() else None
 
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
-        if missed := self._removed_row_missed(terms):
-            objection = wording.objection(self._model, "the point is optimal", missed)
-            return ending._replace(status=Status.STALLED, objection=objection, second_order=None), None
+        if (misses := self._unseen_misses(terms)) is not None:
+            row, wider = int(misses.argmax()), self._widened(ending, terms)
+            misses = misses * self._model.judged_scales
+            is_fate = not (wider or np.delete(misses, self._allowance.constant_rows).any())  # no variable can help
+            if not (is_fate and misses.max() <= self._options.acceptable_constr_viol_tol):
+                missed = Error("absolute feasibility", float(misses[row]), "row", row)
+                objection = wording.objection(self._model, "the point is optimal", missed)
+                return ending._replace(
+                    status=Status.STALLED, objection=objection, second_order=None, widened=wider
+                ), None
+            ending = ending._replace(status=Status.ACCEPTABLE)
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
         found = self._examined(ending, terms, limit)
         worst, ending = found.worst, ending._replace(second_order=None)
         if worst.value <= self._acceptable_limit:
             balance = self._tamed(found.balance, terms, max(limit, worst.value))
-            is_pinched = self._model.m > 0 and balance.magnification > _PINCH and not _is_constant(terms)
-            ending = ending._replace(is_pinched=is_pinched, restored=balance.completed(found.solution, limit))
+            restored = balance.completed(found.solution, limit)
+            noticeable = _NOTICEABLE * (abs(terms.f) + self._limit**0.5 * balance.variation)
+            ending = ending._replace(restored=restored, noticeable=noticeable)
+            ending = ending._replace(is_doubtful=self._is_doubtful(ending, terms, balance, restored))
         if worst.value <= limit:
             ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
         elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
@@ -268,6 +261,16 @@ class Referee:
             objection = wording.objection(self._model, "the point is optimal", worst)
             ruled = ending._replace(status=Status.STALLED, objection=objection)
         return ruled, self._lead_from(ending.solution, terms, found, limit)
+
+    def _is_doubtful(self, optimum: Ending, terms: Terms, balance: Balance, restored: Solution) -> bool:
+        model, seen = self._model, optimum.best_feasible
+        if _is_constant(terms) or not (model.row_degrees.any() or model.objective_degree > QUADRATIC):
+            return False
+        return (
+            (model.m > 0 and balance.magnification > _PINCH)
+            or bool(seen and is_lower(seen, optimum, optimum.noticeable) and self.is_feasible(seen.solution.x))
+            or has_run_to_a_plateau(terms, restored.y, self._uses_hessian)
+        )
 
     def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
         """With small multipliers in place of large ones, if they pass the same tests."""
@@ -288,10 +291,10 @@ class Referee:
         move, fall, way_down = 0.0, 0.0, None
         unit = whole if worst <= limit else min(balance.least_failing_work(limit), whole)
         if worst <= self._acceptable_limit and (probe := ending.second_order) and not _is_constant(terms):
-            probe.factor(self._pipeline.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
+            probe.factor(self._reduction.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
             way_down = probe.way_down() if self._options.second_order_check else None
             if not self._options.mu_target and (step := probe.newton_step):
-                dx = self._pipeline.full_x(ending.solution.x + step[0], to_smooth=True) - terms.x
+                dx = self._reduction.full_x(ending.solution.x + step[0]) - terms.x
                 (error, move), fall = gain(terms, dx, step[1], limit), abs(step[1])
                 if fall <= _NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
                     move = 0.0  # the objective hardly determines that variable, as on a singular arc
@@ -305,7 +308,7 @@ class Referee:
     def _lead_from(self, solution: Solution, terms: Terms, found: _Findings, limit: float) -> Lead | None:
         if found.way_down:
             lower, fall = found.way_down
-            return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), False, fall=fall)
+            return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), fall=fall)
         if found.worst.value > limit:
             return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit), error=found.worst)
         if limit >= _NOTICEABLE:  # the user has asked for few digits
@@ -324,16 +327,18 @@ class Referee:
     def _on_infeasibility(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         from .farkas import proof_of_infeasibility
 
-        y = self._pipeline.to_smooth(ending.solution, 0.0).y
+        y = self._reduction.restore(ending.solution, 0.0).y
         proof = proof_of_infeasibility(terms, y, self._uses_hessian)
         if proof.holds:
             is_linear = not (self._model.row_degrees * proof.y).any()
+            if not is_linear and is_mended_by_a_shake(terms, proof.y):
+                return ending._replace(status=Status.RESTORATION_FAILED), None
             evidence = wording.of_infeasibility(terms, proof)
             return ending._replace(evidence=evidence, is_certain=is_linear or self._is_refuted_by_intervals), None
         objection = wording.objection(self._model, "the model is infeasible", proof.mendable)
-        lead = self._widening(ending, terms) if proof.mendable.test == "violation" else None
-        lead = lead or Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
-        return ending._replace(status=Status.RESTORATION_FAILED, objection=objection), lead
+        wider = self._widened(ending, terms) if proof.mendable.test == "violation" else None
+        lead = None if wider else Lead(Aim.REFUTED, ending.solution, self._rescaled(terms, variation(terms)))
+        return ending._replace(status=Status.RESTORATION_FAILED, objection=objection, widened=wider), lead
 
     @cached_property
     def _is_refuted_by_intervals(self) -> bool:
@@ -360,5 +365,5 @@ class Referee:
         else:
             error = Error("ray", np.inf, "variable", int((abs(terms.x - foot.x) / foot.sizes).argmax()))
         objection = wording.objection(self._model, "the model is unbounded", error)
-        lead = Lead(Aim.REJECTED, ending.solution, self._rescaled(terms, variation(terms)), False)
+        lead = Lead(Aim.REFUTED, ending.solution, self._rescaled(terms, variation(terms)))
         return ending._replace(status=Status.STALLED, objection=objection), lead if error.test == "ray" else None

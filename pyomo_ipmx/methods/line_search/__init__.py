@@ -18,7 +18,7 @@ from .strategies import strategic_start
 if TYPE_CHECKING:
     from ...barrier.problem import Point
     from ...barrier.standard_form import StandardForm
-    from ...ipm.iterate import Iterate, Outcome
+    from ...ipm.iterate import Iterate, Outcome, Steps
     from ...ipm.kkt import KktSystem
     from ...ipm.termination import Termination
     from ...options import Options
@@ -34,7 +34,12 @@ def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Opt
     return default_start(point, kkt, options), options.mu_init
 
 
-def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
+def barrier_rule(form: StandardForm, mu: float, options: Options) -> MonotoneRule:
+    is_adaptive = options.mu_strategy == "adaptive" and form.bounds.count > 0
+    return (AdaptiveRule if is_adaptive else MonotoneRule)(mu, options, form.objective_scale)
+
+
+def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
     form = termination.form
     if options.warm_start_init_point and "mu_init" not in options.given:
         options = options.with_defaults(mu_strategy="adaptive", mu_oracle="probing", corrector_type="affine")
@@ -42,10 +47,9 @@ def run(point: Point, kkt: KktSystem, termination: Termination, options: Options
     if it.point is not point:
         point.release_derivatives()
     newton = Newton(kkt, options)
-    is_adaptive = options.mu_strategy == "adaptive" and form.bounds.count > 0
-    rule = (AdaptiveRule if is_adaptive else MonotoneRule)(mu, options, form.objective_scale)
+    rule = barrier_rule(form, mu, options)
     acceptance: Acceptance = (
         Filter(it.point.theta, options) if options.line_search_method == "filter" else Penalty(form, options)
     )
     restoration = Restoration(kkt, acceptance, termination, options)
-    return iterate(it, newton, rule, LineSearch(newton, acceptance, options), termination, restoration)
+    return (yield from iterate(it, newton, rule, LineSearch(newton, acceptance, options), termination, restoration))

@@ -29,7 +29,9 @@ class AdaptiveRule(MonotoneRule):
         self._smallest = max(
             options.mu_min if "mu_min" in options.given else min(options.mu_min, 0.5 * self.floor), options.mu_target
         )
-        self._largest = 0.0
+        # A user's first mu is used for the first step, and never exceeded.
+        self._largest = options.given.get("mu_init", 0.0)
+        self._is_first_given = self._largest > 0
         self._is_free, self._short_steps = True, 0
         self._error, self._last_convex_mean = 1.0, 0.0
         self._record: list[tuple[float, float]] = []
@@ -37,6 +39,10 @@ class AdaptiveRule(MonotoneRule):
     @property
     def tau(self) -> float:
         return max(self._options.tau_min, 1 - max(self._error, 1e-10)) if self._is_free else super().tau
+
+    def keep_above(self, least: float) -> None:
+        super().keep_above(least)
+        self._smallest = max(self._smallest, least)
 
     def update(self, it: Iterate, is_stuck: bool) -> bool:
         self._error = it.error(0.0, self._options.s_max)
@@ -49,7 +55,7 @@ class AdaptiveRule(MonotoneRule):
             self._options.mu_max, 1e3 * max(it.average_complementarity, min(self._error, 1e-3))
         )
         if not is_stuck and self._is_progress(it):
-            self._is_free = True
+            self._is_free, self._is_first_given = not self._is_first_given, False
             return True
         return self.fall_back(it) or super().update(it, is_stuck)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ..._native import norm_inf
-from ...ipm.iterate import Iterate, Move, Outcome
+from ...ipm.iterate import Iterate, Move, Outcome, Steps
 from ...status import Status
 from .search import Failure
 
@@ -18,15 +18,16 @@ if TYPE_CHECKING:
     from .search import LineSearch
 
 # Finds an iterate to go on from when no step is acceptable, or says why there is none.
-Restore = Callable[[Iterate, "Reference | None", float], "tuple[Iterate, Move] | Outcome"]
+Restore = Callable[[Iterate, "Reference | None", float], "Steps[tuple[Iterate, Move] | Outcome]"]
 
 
 def iterate(
     it: Iterate, newton: Newton, rule: MonotoneRule, search: LineSearch, judge: Judge, restore: Restore
-) -> Outcome:
+) -> Steps[Outcome]:
     """[WB06] section 2.5."""
     move = Move(rule.mu)
     while (outcome := judge.check(it, move)) is None:
+        yield
         if not rule.update(it, search.is_stuck):
             return judge.give_up(it, Status.STALLED)
         if (point := newton.problem.for_barrier(it.point, rule.mu)) is not it.point:
@@ -35,7 +36,7 @@ def iterate(
         trial = None if step is None else search.search(it, step, rule.mu, rule.tau)
         if trial is None or isinstance(trial, Failure):
             it, reference = trial or (it, None)
-            restored = (it, Move(rule.mu)) if rule.fall_back(it) else restore(it, reference, rule.mu)
+            restored = (it, Move(rule.mu)) if rule.fall_back(it) else (yield from restore(it, reference, rule.mu))
             if isinstance(restored, Outcome):
                 return judge.give_up(restored.iterate, restored.status)
             it, move = restored

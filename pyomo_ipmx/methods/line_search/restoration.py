@@ -10,7 +10,7 @@ import numpy as np
 from ..._native import fraction_to_boundary, norm_inf
 from ...barrier.feasibility import FeasibilityProblem
 from ...ipm.barrier_rule import MonotoneRule
-from ...ipm.iterate import Iterate, Move, Outcome
+from ...ipm.iterate import Iterate, Move, Outcome, Steps
 from ...ipm.kkt import KktSystem
 from ...ipm.newton import Newton
 from ...ipm.start import least_squares_y
@@ -57,15 +57,16 @@ class _Judge:
 
 def seek_feasibility(
     it: Iterate, mu: float, goal: Callable[[Point], bool], kkt: KktSystem, termination: Termination, options: Options
-) -> tuple[Outcome, Move]:
+) -> Steps[tuple[Outcome, Move]]:
     """Minimises the violation until `goal` holds. The outcome's iterate is one of the model."""
     rho, mu = options.resto_penalty_parameter, max(mu, it.point.infeasibility)
     problem = FeasibilityProblem(termination.form, it.point, mu, rho, options.resto_proximity_weight)
 
     last_reset: list[Point] = []
 
-    def reset_elastic(stuck: Iterate, _: Reference | None, mu: float) -> tuple[Iterate, Move] | Outcome:
+    def reset_elastic(stuck: Iterate, _: Reference | None, mu: float) -> Steps[tuple[Iterate, Move] | Outcome]:
         """The phase's own restoration: p and n alone can always satisfy its rows."""
+        yield from ()
         original = stuck.point.original
         if last_reset and last_reset[0] is original:
             return Outcome(Status.RESTORATION_FAILED, stuck)
@@ -78,7 +79,7 @@ def seek_feasibility(
     newton = Newton(KktSystem(problem, kkt.solver), options.replace(stabilize_steps=False))
     search = LineSearch(newton, Filter(first.point.theta, options.replace(theta_max_fact=1e8)), options)
     judge = _Judge(termination, goal, options)
-    status, last = iterate(first, newton, MonotoneRule(mu, options), search, judge, reset_elastic)
+    status, last = yield from iterate(first, newton, MonotoneRule(mu, options), search, judge, reset_elastic)
     return Outcome(status, Iterate(last.point.original, last.y, problem.without_elastic(last.z))), judge.move or Move(
         mu
     )
@@ -90,7 +91,7 @@ class Restoration:
     def __init__(self, kkt: KktSystem, acceptance: Acceptance, termination: Termination, options: Options) -> None:
         self._kkt, self._acceptance, self._termination, self._options = kkt, acceptance, termination, options
 
-    def __call__(self, it: Iterate, reference: Reference | None, mu: float) -> tuple[Iterate, Move] | Outcome:
+    def __call__(self, it: Iterate, reference: Reference | None, mu: float) -> Steps[tuple[Iterate, Move] | Outcome]:
         options, point = self._options, it.point
         if self._termination.is_at_acceptable_point() or point.theta <= 1e-2 * options.tol:
             return Outcome(Status.STALLED if reference else Status.STEP_FAILED, it)
@@ -103,7 +104,7 @@ class Restoration:
                 reference is None or self._acceptance.accepts_restored(reference, trial)
             )
 
-        outcome, move = seek_feasibility(it, mu, goal, self._kkt, self._termination, options)
+        outcome, move = yield from seek_feasibility(it, mu, goal, self._kkt, self._termination, options)
         if outcome.status is not Status.OPTIMAL:
             return outcome
         return self._with_multipliers(it, outcome.iterate.point, mu), move._replace(tag="R")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._native import norm_inf
 from ...ipm.correction import second_order_correction
-from ...ipm.iterate import Iterate, Move, Outcome
+from ...ipm.iterate import Iterate, Move, Outcome, Steps
 from ...ipm.kkt import KktSystem
 from ...ipm.newton import Newton
 from ...status import Status
@@ -27,8 +27,8 @@ DEFAULTS = {"bound_relax_factor": 0.0, "kappa_d": 0.0}
 _LARGEST_PENALTY = 1e12
 
 
-def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
-    start = interior_point(point, kkt, termination, options)
+def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
+    start = yield from interior_point(point, kkt, termination, options)
     if isinstance(start, Outcome):
         return start
     start = off_the_equalities(termination.form, start)
@@ -38,6 +38,7 @@ def run(point: Point, kkt: KktSystem, termination: Termination, options: Options
     parameters = Parameters(point, newton, options)
     move = Move(norm_inf(parameters.mu))
     while (outcome := termination.check(reported := problem.model_iterate(point, parameters.z), move)) is None:
+        yield
         it = Iterate(point, reported.y, parameters.z)
         untilted = newton.step(it, 0.0) if newton.factor(it, 1.0) else None  # eq. (2.4) with mu = 0
         if untilted is None:

@@ -16,7 +16,7 @@ from ..._native import dot, fraction_to_boundary, norm_inf
 from ...arrays import EPSILON
 from ...ipm.correction import second_order_correction
 from ...ipm.inertia import CorrectedSystem
-from ...ipm.iterate import Iterate, Move, Outcome, Step
+from ...ipm.iterate import Iterate, Move, Outcome, Step, Steps
 from ...status import Status
 
 if TYPE_CHECKING:
@@ -49,12 +49,13 @@ class Scheme:
         self._is_equality = self._form.is_equality.astype(float)
         self._estimates = np.zeros(self._form.m)  # lambda_E
 
-    def run(self, point: Point) -> Outcome:
+    def run(self, point: Point) -> Steps[Outcome]:
         """Algorithms 1 and 2."""
         barrier, termination = self._barrier, self._termination
         it, move = self._iterate(point, self._estimates, np.ones(len(point.d))), Move(barrier.mu)
         is_outer, runaway = True, 10 * (1 + _violation(point))
         while (outcome := termination.check(it, move)) is None:  # step 2
+            yield
             if is_outer and barrier.update(it.point.d, it.z, it.point.infeasibility):  # steps 3 to 5
                 self._estimates = self._is_equality * it.y
             if (step := self._newton_step(it)) is None:  # step 6

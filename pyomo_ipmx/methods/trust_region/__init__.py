@@ -10,7 +10,7 @@ from ..._native import norm_inf
 from ...arrays import EPSILON, norm_2
 from ...ipm.barrier_rule import MonotoneRule
 from ...ipm.inertia import CorrectedSystem
-from ...ipm.iterate import Iterate, Move, Outcome
+from ...ipm.iterate import Iterate, Move, Outcome, Steps
 from ...ipm.kkt import KktSystem, linear_solver_for
 from ...status import Status
 from .subproblem import TAU, Geometry, Quadratic, SingularProjection
@@ -34,7 +34,7 @@ class _Accepted(NamedTuple):
     trials: int
 
 
-def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Outcome:
+def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
     """[NW06] section 19.5."""
     form = termination.form
     projection = KktSystem(form, linear_solver_for(form, kkt.solver.workspace, with_hessian=False))
@@ -48,6 +48,7 @@ def run(point: Point, kkt: KktSystem, termination: Termination, options: Options
             it = geometry.least_squares_iterate(rule.mu, options.kappa_d)
             if outcome := termination.check(it, move):
                 return outcome
+            yield
             mu = rule.mu
             if not rule.update(it, is_stuck):
                 status = _why_stuck(geometry, options)

@@ -1,0 +1,166 @@
+"""Turns a row of the table into an attempt on this model."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..attempts.attempt import Plan
+from ..attempts.feasibility import searched
+from ..attempts.watch import Watch
+from ..problem.model import cold_start
+from ..starts.blocks import has_blocks, start_by_blocks
+from ..starts.guesses import inner_start, shaken_start
+from ..transforms.reduction import Reduction
+from ..transforms.scaling import base_factors
+from ..verdict.referee import Referee
+from .follow_up import PUSHES
+from .table import AUTO, NAMED, SYSTEM, Cue, Row, Start, Units, class_of
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..attempts.session import Session
+    from ..options import Options
+    from ..problem.model import Factors, Model, Solution
+    from ..transforms.pipeline import Pipeline
+
+_STATIC_RULE = {"mu_linear_decrease_factor", "mu_superlinear_decrease_power", "barrier_tol_factor"}
+_OWN_START = {*PUSHES, "init_strategy", "bound_mult_init_val", "constr_mult_init_max"}
+_MATTER_WITHOUT_INEQUALITIES = {
+    "method",
+    "hessian_approximation",
+    "accept_every_trial_step",
+    "required_infeasibility_reduction",
+}
+_GOOD_POINT_PUSH = 1e-5
+_SYSTEM_WATCH = 12, 2  # window and patience. With no objective to trade against, the violation must fall steadily
+
+
+class Stage:
+    """One reduction of the model, with the units to solve it in and its referee."""
+
+    def __init__(self, pipeline: Pipeline, session: Session) -> None:
+        self.pipeline, self.model, self.kind = pipeline, pipeline.model, class_of(pipeline.model)
+        factors = base_factors(pipeline.smooth, pipeline.units, session.options)
+        model, self.units = self.model, (units := factors and pipeline.reduction.factors(factors))
+        self.referee = Referee(
+            pipeline, session.options, session.workspace, cache(lambda: searched(model, units, session))
+        )
+
+
+class Planner:
+    """Knows which rows have been begun, and what all attempts share: the stages and the start."""
+
+    def __init__(self, pipeline: Pipeline, session: Session, start: Solution | None, reason: str) -> None:
+        self._session, self._options, self._is_auto = session, session.options, session.options.method == "auto"
+        self._first = Stage(pipeline, session)
+        self._whole = self._first if pipeline.reduction.is_plain else None
+        self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
+        self.may_widen = True
+        self._rows = list(AUTO if self._is_auto else NAMED)
+        self._effects: set[object] = set()
+        self._first_settings: dict[str, object] = {}
+        self._start = start  # in the smooth model, where it is not the model's own
+        self.best: Vector | None = None  # likewise
+
+    def widen(self, wider: Model) -> None:
+        """For all attempts from now on."""
+        self.may_widen = False
+        self._first = self._whole = Stage(self._first.pipeline.reduced(Reduction(wider)), self._session)
+
+    def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
+        for row in [row for row in self._rows if cue in row.cues]:
+            stage = self._stage(row)
+            if stage.kind not in row.classes or (row.start is Start.BLOCKS and not has_blocks(stage.model)):
+                continue
+            self._rows.remove(row)
+            options, units = self._options_for(row), self._units(row, stage)
+            if (effect := self._effect(row, stage, options, units)) not in self._effects:
+                self._effects.add(effect)
+                reason = self._reason if cue is Cue.BEGIN else cue.value
+                watch = None if row.is_patient else Watch(*_SYSTEM_WATCH) if stage.kind == SYSTEM else Watch()
+                plan = Plan(
+                    stage.model,
+                    options,
+                    units,
+                    row.label or options.method,
+                    reason,
+                    watch,
+                    stage.pipeline.reduction.full_x,
+                )
+                return row, stage, plan
+        return None
+
+    def repaired(self, stage: Stage, plan: Plan) -> Plan | None:
+        """For a plan whose start is undefined. The first repair serves all later attempts."""
+        from ..starts.domain import defined_start
+
+        if (x := defined_start(stage.pipeline.reduction, plan.model.start.x, plan.units, self._session)) is None:
+            return None
+        if len(self._effects) == 1:
+            self._start = stage.pipeline.smooth.start._replace(x=stage.pipeline.reduction.full_x(x))
+        model = plan.model.replace(start=plan.model.start._replace(x=x))
+        return plan._replace(model=model, reason=f"{plan.reason}, from a start moved into the functions' domain")
+
+    def _stage(self, row: Row) -> Stage:
+        if row.is_whole and not self._whole:
+            pipeline = self._first.pipeline
+            self._whole = Stage(pipeline.reduced(Reduction(pipeline.smooth)), self._session)
+        return (row.is_whole and self._whole) or self._first
+
+    def _units(self, row: Row, stage: Stage) -> Factors | None:
+        if row.units is Units.USUAL or self._options.nlp_scaling_method != "gradient-based":
+            return stage.units
+        return None if row.units is Units.OWN else stage.units or stage.referee.found_units()
+
+    def _options_for(self, row: Row) -> Options:
+        options, settings = self._options, dict(self._first_settings if row.settings is None else row.settings)
+        if Cue.BEGIN in row.cues:
+            self._first_settings = dict(settings)
+        elif self._is_auto:
+            options = options.replace(warm_start_init_point=False)
+        if self._is_auto and options.given.get("mu_strategy") == "adaptive":
+            options = options.forgetting("mu_strategy")  # it only says what `auto` begins with anyway
+        if _STATIC_RULE & options.given.keys():
+            settings["mu_strategy"] = "monotone"
+        if _OWN_START & options.given.keys():
+            settings.pop("init_strategy", None)
+        if row.start in (Start.BEST, Start.BLOCKS):
+            settings |= dict.fromkeys(PUSHES, _GOOD_POINT_PUSH)
+        method = settings.pop("method", "line-search" if self._is_auto else options.method)
+        return options.replace(method=method).with_defaults(**settings)
+
+    def _effect(self, row: Row, stage: Stage, options: Options, units: Factors | None) -> object:
+        """Two rows with the same effect would repeat each other."""
+        if not self._effects:  # the first has a start or a rule of its own, unless nothing but the method matters
+            self._has_inequalities = _has_inequalities(stage.pipeline.smooth)
+        names = (self._first_settings if row.settings is None else row.settings).keys() | {"method"}
+        names &= names if self._has_inequalities else _MATTER_WITHOUT_INEQUALITIES
+        values = frozenset(
+            (name, getattr(options, name)) for name in names if getattr(options, name) != getattr(type(options), name)
+        )
+        return stage, row.start, units is None, options.warm_start_init_point, values
+
+    def started(self, start: Start, stage: Stage, plan: Plan) -> Plan:
+        model, options, reduction = stage.model, plan.options, stage.pipeline.reduction
+        if self._start:
+            model = model.replace(start=reduction.narrowed(self._start))
+        if start is Start.SHAKEN:
+            x = shaken_start(model, plan.units)
+        elif start is Start.BLOCKS:
+            x = start_by_blocks(model, plan.units, self._session)
+        elif start is Start.BEST and self.best is not None:
+            x = self.best[reduction.variables]
+        elif start is Start.INSIDE and not (options.warm_start_init_point or _OWN_START & options.given.keys()):
+            x = inner_start(model, plan.units, options)
+        else:
+            return plan._replace(model=model)
+        return plan._replace(model=model.replace(start=cold_start(x, model.m)))
+
+
+def _has_inequalities(model: Model) -> bool:
+    return bool(
+        np.isfinite(model.x_lower).any() or np.isfinite(model.x_upper).any() or (model.c_lower < model.c_upper).any()
+    )

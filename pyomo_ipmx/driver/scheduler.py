@@ -1,0 +1,166 @@
+"""Gives turns to the attempts, and begins further ones as their paths and endings call for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..attempts.feasibility import SEARCH_ITERATIONS
+from ..attempts.pace import TURN, Pace
+from ..ipm.limits import Interrupted
+from ..result import Diagnosis
+from ..status import Status
+from ..verdict.ending import Ending, ending_before_any_step, is_lower
+from .follow_up import settled
+from .planning import Planner, Stage
+from .table import Cue, Row
+
+if TYPE_CHECKING:
+    from ..attempts.attempt import Plan
+    from ..attempts.session import Session
+    from ..ipm.iterate import Steps
+    from ..problem.model import Solution
+    from ..transforms.pipeline import Pipeline
+
+_MOST_RUNNERS = 3
+_IDLE_COST = 8  # a turn without gain counts as this many, so an attempt that gains gets so many for each of the other's
+_LEAST_OPINION = 50  # iterations. A second opinion gets as many as the first took, and at least these
+_AGREEING = 3  # attempts that must end at a local infeasibility, unless the table runs out
+_NEARLY_FEASIBLE = 1e-6
+_RIVAL = 100.0  # an ending with this many times less violation casts doubt on a local infeasibility
+
+
+class _Runner:
+    """An attempt with its follow-ups, paused between its turns."""
+
+    def __init__(self, row: Row, stage: Stage, plan: Plan, planner: Planner, session: Session, turns: int) -> None:
+        self.row, self.stage, self.turns, self.pace = row, stage, turns, Pace()
+        aside = session.aside(SEARCH_ITERATIONS) if row.is_aside else session
+        self._steps = self._run(plan._replace(pace=self.pace), planner, aside)
+
+    def _run(self, plan: Plan, planner: Planner, session: Session) -> Steps[Ending]:
+        plan = planner.started(self.row.start, self.stage, plan)
+        ending = yield from settled(plan, session, self.stage.referee)
+        if ending.status is Status.EVALUATION_ERROR and plan.model.n and (moved := planner.repaired(self.stage, plan)):
+            ending = yield from settled(moved, session, self.stage.referee)
+        return ending
+
+    def turn(self, stop: Status | None = None) -> Ending | None:
+        """Its ending, if it gets there, in the smooth model."""
+        try:
+            for _ in range(TURN):
+                self._steps.throw(Interrupted(stop)) if stop else next(self._steps)
+        except Interrupted as interruption:  # while its start was being found
+            smooth = self.stage.pipeline.smooth
+            return ending_before_any_step(interruption.status, smooth.start.x, smooth)
+        except StopIteration as end:
+            ending = end.value.lifted(self.stage.pipeline)
+            if self.row.is_aside and ending.status is Status.ITERATION_LIMIT:
+                ending = ending._replace(status=Status.STALLED)
+            return ending
+        self.pace.end_turn()
+        self.turns += _IDLE_COST if self.pace.idle_turns else 1
+        return None
+
+
+class Scheduler:
+    def __init__(self, pipeline: Pipeline, session: Session, start: Solution | None = None, reason: str = "") -> None:
+        self._session, self._planner = session, Planner(pipeline, session, start, reason)
+        self._runners: list[_Runner] = []
+        self._endings: list[Ending] = []
+        self._doubted: Ending | None = None
+        self._last_iteration = np.inf
+
+    def run(self) -> Ending:
+        """The ending is in the smooth model."""
+        self._begin(Cue.BEGIN, 0)
+        while self._runners and self._session.history.iterations < self._last_iteration:
+            runner = min(self._runners, key=lambda runner: runner.turns)
+            turns, ending = runner.turns, runner.turn()
+            if ending is None:
+                self._on_pace(runner, turns)
+                continue
+            self._runners.remove(runner)
+            if final := self._on_ending(ending, runner, turns):
+                return final
+        return self._doubted or _conclusion(self._endings)
+
+    def _begin(self, cue: Cue, turns: int) -> bool:
+        if answer := self._planner.answer(cue):
+            self._runners.insert(0, _Runner(*answer, self._planner, self._session, turns))
+        return bool(answer)
+
+    def _on_pace(self, runner: _Runner, turns: int) -> None:
+        if self._doubted or len(self._runners) >= _MOST_RUNNERS:
+            return
+        if runner.pace.is_exploding and self._begin(Cue.EXPLOSION, turns):
+            return
+        if all(other.pace.is_lost for other in self._runners):
+            self._begin(Cue.BAD_PATH, turns)
+
+    def _on_ending(self, ending: Ending, runner: _Runner, turns: int) -> Ending | None:
+        """The solve's ending, if this one settles it."""
+        status, doubted = ending.status, self._doubted
+        if doubted:
+            is_better = status is Status.UNBOUNDED or (status.solved and is_lower(ending, doubted))
+            return ending if is_better else doubted if status.solved or status.is_limit else None
+        if status.solved and runner.row.is_aside:
+            ending = ending._replace(status=Status.STALLED, evidence=None)
+        elif status.solved:
+            return None if self._is_doubtful(ending) and self._seek_opinion(ending, runner) else ending
+        if status is Status.UNBOUNDED or (ending.is_certain and not ending.best_feasible):
+            return ending
+        self._endings.append(ending)
+        if status.is_limit:
+            self._endings[:0] = [stopped for other in self._runners if (stopped := other.turn(status))]
+            return _conclusion(self._endings)
+        self._planner.best = min(self._endings, key=_merit).solution.x
+        is_infeasible = _verdict(self._endings).status is Status.INFEASIBLE
+        if is_infeasible and sum(other.status is Status.INFEASIBLE for other in self._endings) >= _AGREEING:
+            return _conclusion(self._endings)
+        if ending.widened and self._planner.may_widen:
+            self._planner.widen(ending.widened)
+            if self._begin(Cue.CONTRADICTION, turns):
+                return None
+        if all(other.pace.is_lost for other in self._runners):
+            self._begin(Cue.INFEASIBILITY if is_infeasible else Cue.FAILURE, turns)
+        return None
+
+    def _is_doubtful(self, optimum: Ending) -> bool:
+        seen = (ending.best_feasible for ending in self._endings)
+        return optimum.is_doubtful or any(other and is_lower(other, optimum, optimum.noticeable) for other in seen)
+
+    def _seek_opinion(self, optimum: Ending, runner: _Runner) -> bool:
+        """The static rule waits at each mu until the iterates have left a plateau, or a dead end such as a washout."""
+        self._runners.clear()
+        iterations = self._session.history.iterations
+        self._doubted, self._last_iteration = optimum, iterations + max(iterations, _LEAST_OPINION)
+        return self._begin(Cue.DOUBT, 0)
+
+
+def _merit(ending: Ending) -> tuple[float, float]:
+    """Nearly feasible endings compare by their objectives, and come before all others."""
+    violation, objective = np.nan_to_num((ending.violation, ending.objective), nan=np.inf)
+    return max(violation, _NEARLY_FEASIBLE), objective
+
+
+def _verdict(endings: list[Ending]) -> Ending:
+    """The ending that says most about the model."""
+    least = min(endings, key=_merit).violation
+    infeasible = [e for e in endings if e.status is Status.INFEASIBLE and e.violation <= _RIVAL * least]
+    others = [e for e in endings if e.status is not Status.INFEASIBLE]
+    has_feasible = any(ending.best_feasible for ending in endings)
+    return min((not has_feasible and infeasible) or others or endings, key=_merit)
+
+
+def _conclusion(endings: list[Ending]) -> Ending:
+    verdict, last = _verdict(endings), endings[-1].status
+    best = min((e.best_feasible for e in endings if e.best_feasible), key=lambda e: e.objective, default=None)
+    # A verdict outranks the iteration limit that the search for a second opinion ran into.
+    if last.is_limit and not (last is Status.ITERATION_LIMIT and verdict.status is Status.INFEASIBLE):
+        return (best or verdict)._replace(status=last, evidence=None, objection=verdict.objection)
+    if best and any(ending.status is Status.INFEASIBLE for ending in endings) and not verdict.objection:
+        text = "A method stopped where the violation is stationary, but a feasible point exists."
+        return best._replace(status=Status.RESTORATION_FAILED, evidence=None, objection=Diagnosis(text))
+    return verdict

@@ -1,0 +1,115 @@
+"""The way from a model to a result, for one start: the transforms, the attempts, the way back and the diagnosis."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import norm_inf, range_violation
+from ..attempts.memory import within_memory
+from ..attempts.session import History, calling
+from ..barrier.standard_form import Halted
+from ..ipm.iterate import Move
+from ..ipm.limits import Interrupted
+from ..problem.compiled import CompiledFunctions
+from ..report.scaling import scaling_note
+from ..result import Result
+from ..status import Status
+from ..text import listing
+from ..transforms.pipeline import Pipeline
+from ..transforms.scaling import base_factors
+from ..verdict.ending import Ending, ending_before_any_step
+from .presolving import reduced_or_refuted, screened
+from .scheduler import Scheduler
+
+if TYPE_CHECKING:
+    from ..attempts.session import Callback, Session
+    from ..problem.model import Model, Solution
+    from ..result import Diagnosis
+
+
+def solve_once(model: Model, session: Session, callback: Callback | None = None) -> Result:
+    observers = [calling(callback, session.limits, model.n)] if callback else []
+    session, diagnosis = session._replace(history=History(session.log, model.sense, *observers)), None
+    try:
+        with session.limits.heard_by_kernels():
+            started = perf_counter()
+            pipeline = Pipeline(model, session.options, session.limits.poll)  # rewrites kinks, and finds the units
+            session.timing.add("finding the units", started)
+            session = within_memory(pipeline.smooth, session)
+            ending = screened(pipeline) or _attempted(reduced_or_refuted(pipeline, session), session)
+    except Interrupted as interruption:
+        ending = ending_before_any_step(interruption.status, model.start.x, model)
+        solution = ending.solution
+    else:
+        solution, diagnosis = (ending.solution, None) if ending.status.solved else _explained(pipeline, ending, session)
+        _warn_of_crossed_bounds(pipeline.smooth, solution, session)
+        solution = pipeline.to_original(solution)
+    if isinstance(model.functions, CompiledFunctions):
+        model.functions.last_solve.was_solved = ending.status.solved
+    return _result(model, ending, solution, diagnosis, session)
+
+
+def _attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
+    if isinstance(pipeline, Ending):
+        return pipeline
+    smooth = pipeline.smooth
+    if (factors := base_factors(smooth, pipeline.units, session.options)) and factors is not smooth.user_scaling:
+        session.log.note(scaling_note(smooth, factors))
+    try:
+        if pipeline.original.complementarity:
+            from .complementarity import solve_with_penalties
+
+            return solve_with_penalties(pipeline, session)
+        return Scheduler(pipeline, session).run()
+    except Halted as halt:
+        return ending_before_any_step(Status.EVALUATION_ERROR, halt.x, smooth)
+
+
+def _explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, Diagnosis | None]:
+    from ..diagnosis import diagnose
+    from ..diagnosis.least_violation import telling_point
+
+    timing, solution = session.timing, ending.solution
+    started, before = perf_counter(), sum(timing.seconds.values())
+    if ending.status is Status.INFEASIBLE and not pipeline.original.complementarity:
+        solution, is_proof = telling_point(pipeline, ending, session)
+        ending = ending._replace(solution=solution) if is_proof else ending
+    diagnosis = ending.diagnosis or diagnose(pipeline.smooth, ending, session)
+    timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
+    return solution, diagnosis
+
+
+def _warn_of_crossed_bounds(model: Model, solution: Solution, session: Session) -> None:
+    is_outside = (solution.x < model.x_lower) | (solution.x > model.x_upper)
+    if is_outside.any() and (outside := np.flatnonzero(is_outside & (model.x_lower <= model.x_upper)).tolist()):
+        session.warnings.append(
+            "The rows could not be met within the bounds, so these variables cross theirs, by no more than "
+            f"bound_relax_factor allows: {listing(outside, model.names.variable)}. "
+            "honor_original_bounds=yes forbids that."
+        )
+
+
+def _result(model: Model, ending: Ending, solution: Solution, diagnosis: Diagnosis | None, session: Session) -> Result:
+    result, sense, history, options = Result(), model.sense, session.history, session.options
+    f, c = model.functions.values(solution.x)
+    result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
+    result.constraint_violation = range_violation(c, model.c_lower, model.c_upper, np.ones(model.m))[0]
+    result.evidence, result.diagnosis, result.optima = ending.evidence, diagnosis, []
+    # Adding 0.0 turns -0.0 into 0.0.
+    result.duals = -sense * solution.y + 0.0
+    result.z_lower, result.z_upper = sense * solution.z_lower + 0.0, -sense * solution.z_upper + 0.0
+    # Programs that read the log expect a row. And the start may have been moved onto the solution without a step,
+    # while they take a count of 0 to mean that nothing changed.
+    distance = 0.0
+    if not history.iterations and result.status.solved and options.max_iter:
+        distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
+    while len(history.rows) < 1 + (distance > 0) and result.status is not Status.EVALUATION_ERROR:
+        history.record(None, f, result.constraint_violation, 0.0, Move(0.0, distance), False, lambda: result.x)
+    result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts
+    result._final_errors, result._unread = ending.errors, frozenset(options.unread)
+    result._is_contradictory = ending.diagnosis is not None and not history.attempts
+    result._has_halted = ending.status is Status.EVALUATION_ERROR and options.halt_on_ampl_error
+    return result

@@ -1,0 +1,147 @@
+"""Every attempt that a solve may make. On each cue, the scheduler begins the first row that answers it."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..problem.model import AFFINE, QUADRATIC
+from ..verdict.lead import Aim
+
+if TYPE_CHECKING:
+    from ..problem.model import Model
+
+
+class Cue(Enum):
+    """The values are the log's words."""
+
+    BEGIN = "for {}"
+    BAD_PATH = "beside an attempt that gains little"
+    EXPLOSION = "since the multipliers explode"
+    FAILURE = "after a failure"
+    INFEASIBILITY = "after a doubtful infeasibility"
+    CONTRADICTION = "with the rows widened by what their data may be off by"
+    DOUBT = "as a second opinion on a doubtful optimum"
+
+
+class Start(Enum):
+    GIVEN = auto()
+    INSIDE = auto()  # where none is given, well inside the bounds
+    SHAKEN = auto()
+    BLOCKS = auto()  # from the block triangle
+    BEST = auto()  # of the endings so far
+
+
+class Units(Enum):
+    USUAL = auto()  # those that the data suggest, if the model is badly scaled
+    OWN = auto()
+    FOUND = auto()  # those that the data suggest, in any case
+
+
+LP, QP, BOUNDS = "a linear program", "a quadratic program", "a model with only bounds"
+SYSTEM, GENERAL = "a system of equations", "a general model"
+_WITH_ROWS = LP, QP, SYSTEM, GENERAL
+
+
+def class_of(model: Model) -> str:
+    if not model.row_degrees.any() and model.objective_degree <= QUADRATIC:
+        return LP if model.objective_degree == AFFINE else QP
+    if model.m == 0:
+        return BOUNDS
+    # More equations than variables, with an objective, are most likely dependent and leave it something to choose.
+    surplus = (model.c_lower == model.c_upper).sum() - model.n
+    if surplus > 0 and (model.objective_degree > AFFINE or model.functions.derivatives(model.start.x)[0].any()):
+        return GENERAL
+    return SYSTEM if surplus >= 0 else GENERAL
+
+
+class Row(NamedTuple):
+    """`settings` are option values, which yield to the user's own. None stands for those of the first attempt."""
+
+    label: str
+    cues: tuple[Cue, ...]
+    settings: dict[str, Any] | None
+    classes: tuple[str, ...] = (*_WITH_ROWS, BOUNDS)
+    start: Start = Start.GIVEN
+    units: Units = Units.USUAL
+    is_whole: bool = True  # or else presolved
+    is_patient: bool = False  # then it is never found to have stalled
+    is_aside: bool = False  # then it is not logged or counted
+
+
+_ADAPTIVE = {"mu_strategy": "adaptive"}
+_CORRECTED = {**_ADAPTIVE, "corrector_type": "affine", "centrality_correctors": 2, "alpha_for_y": "min-dual-infeas"}
+_MEHROTRA = {**_CORRECTED, "mu_oracle": "probing"}
+_GUARDED = {**_CORRECTED, "adaptive_mu_safeguard_factor": 0.01, "stabilize_steps": True}
+_ROOMY = {"init_strategy": "roomy"}
+_TO_THE_END = {"required_infeasibility_reduction": 0.0}
+_AUGMENTED, _LEAST = {"method": "augmented-lagrangian", **_ROOMY}, {"method": "least-violation"}
+_SETBACK = Cue.FAILURE, Cue.INFEASIBILITY
+_RIVAL = Cue.BAD_PATH, *_SETBACK
+_LAST = (Cue.FAILURE,)
+_STATIC = "line search with the static mu rule"
+
+
+def _first(label: str, settings: dict[str, Any], kind: str, start: Start = Start.GIVEN) -> Row:
+    return Row(label, (Cue.BEGIN,), settings, (kind,), start, is_whole=False)
+
+
+AUTO = (
+    _first("predictor-corrector steps from Mehrotra's start", _MEHROTRA | {"init_strategy": "mehrotra"}, LP),
+    _first("predictor-corrector steps", _MEHROTRA | {"init_strategy": "convex"}, QP),
+    _first("line search with adaptive mu", _ADAPTIVE, BOUNDS),
+    _first("line search with adaptive mu, restoring to the end", _ADAPTIVE | _TO_THE_END, SYSTEM),
+    _first("line search with adaptive mu and a corrector", _GUARDED | _ROOMY, GENERAL, Start.INSIDE),
+    Row("the same on the whole model", (Cue.CONTRADICTION,), None, start=Start.INSIDE),
+    # Models are often tuned until just this converges.
+    Row(f"{_STATIC}, in the model's own units", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN, is_whole=False),
+    Row(f"{_STATIC}, in the model's own units", _RIVAL, {}, (GENERAL, BOUNDS), units=Units.OWN, is_whole=False),
+    Row("augmented Lagrangian", (Cue.EXPLOSION, *_RIVAL), _AUGMENTED, (GENERAL,), Start.INSIDE, is_whole=False),
+    Row(f"{_STATIC}, on the model as written", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN),
+    Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL, BOUNDS), units=Units.OWN),
+    Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
+    Row("augmented Lagrangian", (Cue.EXPLOSION, *_RIVAL), _AUGMENTED, (SYSTEM,), Start.INSIDE),
+    Row("line search after solving block by block", _SETBACK, _ADAPTIVE | _TO_THE_END, (SYSTEM,), Start.BLOCKS),
+    Row("full Newton steps", _LAST, {"accept_every_trial_step": True, "mu_init": 1e-6}, (BOUNDS,), Start.BEST),
+    Row("line search with adaptive mu, in the units found", _SETBACK, _CORRECTED, _WITH_ROWS, units=Units.FOUND),
+    Row("line search with adaptive mu, in the model's own units", _SETBACK, _CORRECTED, units=Units.OWN),
+    Row(
+        "line search from a shaken start",
+        _SETBACK,
+        _GUARDED | {"bound_push": 0.1, "bound_frac": 0.1},
+        start=Start.SHAKEN,
+    ),
+    Row("search for the least violation", _SETBACK, _LEAST, _WITH_ROWS, Start.INSIDE),
+    Row("line search from the best point", _SETBACK, _GUARDED | _TO_THE_END, _WITH_ROWS, Start.BEST),
+    Row("trust region", _LAST, {"method": "trust-region"}),
+    Row("modified barrier", _LAST, {"method": "modified-barrier"}, _WITH_ROWS),
+    Row("quasi-Newton steps", _LAST, {"hessian_approximation": "limited-memory"}),
+    Row("line search from the best point, to the end", _LAST, {"mu_init": 1e-4}, start=Start.BEST, is_patient=True),
+)
+
+# A method that the user names is never exchanged. So its local infeasibility gets its second opinions on the side.
+NAMED = (
+    Row("", (Cue.BEGIN,), {}, is_whole=False, is_patient=True),
+    Row("", (*_SETBACK, Cue.CONTRADICTION), None, is_patient=True),
+    Row("", (Cue.INFEASIBILITY,), _LEAST, start=Start.SHAKEN, is_aside=True),
+    Row("", (Cue.INFEASIBILITY,), _LEAST, units=Units.FOUND, is_aside=True),
+    Row("", (Cue.INFEASIBILITY,), _LEAST, units=Units.OWN, is_aside=True),
+)
+
+
+class FollowUp(NamedTuple):
+    """An attempt that goes on from another's ending, where the referee has a lead. See `Watch` for the last two."""
+
+    most: int  # in a row
+    share: float  # of `max_iter`, for each
+    window: int
+    patience: int
+
+
+# The new scaling may ask for more than rounding allows. Then the method gets nowhere, and the referee decides.
+FOLLOW_UPS = {
+    Aim.REJECTED: FollowUp(5, 0.1, 16, 2),  # one rescaling mends at most about eight digits, the method's tolerance
+    Aim.REFUTED: FollowUp(5, 0.1, 16, 6),
+    Aim.POLISH: FollowUp(2, 0.0, 4, 1),
+    Aim.DESCEND: FollowUp(20, 0.1, 16, 6),  # a model can have many saddles in a row
+}

@@ -1,0 +1,45 @@
+"""Signs that a confirmed verdict is a poor one, which another path might better."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import dot
+from ..arrays import scattered
+from .optimality import variation
+from .terms import Terms
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+
+_FAR = 10.0  # times its size at the start
+_SHAKE = 0.02, 0.2  # relative
+
+
+def has_run_to_a_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> bool:
+    """Whether a variable that mattered at the start has gone far from it, to where it no longer affects anything."""
+    model, limit = terms.model, terms.allowance.limit
+    start = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
+    is_flat = abs(terms.x - start) > _FAR * np.where(start != 0, abs(start), terms.units.variables)
+    if not is_flat.any():
+        return False
+    negligible = limit * (variation(terms) + abs(terms.f))
+
+    def matters(at: Terms) -> Vector:
+        in_rows = at.pattern.transposed_dot(at.magnitudes, 1 / at.row_sizes)
+        return np.maximum(abs(at.gradient) / negligible, in_rows / limit) * at.sizes
+
+    if not (is_flat := is_flat & (matters(terms) < 1)).any():
+        return False
+    is_flat &= terms.stiffness(y, 1.0, terms.sizes * is_flat, uses_hessian) * terms.sizes < negligible
+    return bool(is_flat.any() and (is_flat & ~(matters(Terms(model, terms.allowance, start)) < 1)).any())
+
+
+def is_mended_by_a_shake(terms: Terms, y: Vector) -> bool:
+    """A symmetric start can leave a method on a maximum of the violation, where no slope shows the way down."""
+    model = terms.model
+    x = np.clip(terms.x + scattered(model.n, *_SHAKE) * terms.sizes, model.x_lower, model.x_upper)
+    gains = terms.misses - Terms(model, terms.allowance, x).misses
+    return bool((gains >= -terms.allowed).all() and dot(abs(y), gains - terms.allowed) > 0)
