@@ -72,7 +72,7 @@ class _Recorder:
         row = Iteration(0, point.f, violation, dual_infeasibility, *move, restoring)
         self._is_stalled = bool(plan.watch and plan.watch(row))
         if plan.pace:
-            plan.pace.note(row)
+            plan.pace.note(row, f, lambda: plan.full_x(point.x / variables))
 
     def check_limits(self) -> None:
         self._session.limits.poll()

@@ -1,62 +1,96 @@
-"""How an attempt has fared in its last turn, which decides who gets the next."""
+"""How an attempt has fared in its last turn, which decides who gets the next, and whether another begins."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 from math import inf
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ..arrays import Vector
     from ..result import Iteration
 
 TURN = 10  # iterations. The marks of a bad path show within about so many
-_FEASIBLE = 1e-2  # scaled: near enough for objectives to be compared
+_OPENING = 3  # turns. An attempt that has got through them is given as many idle ones before it counts as lost
+_LONG = 100  # turns. After so many, gains are too slow to count
+_FEASIBLE, _NEAR = 1e-6, 1e-2  # scaled violations. At a near one, a lower objective counts
 _GAIN, _OBJECTIVE_GAIN = 0.5, 1e-4  # half the violation or the error, or a fall in the objective's fourth digit
 _COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
 _LEAP = 10.0  # by which mu rises, twice in a turn, when the rule has lost its way
-# Scaled slopes are at most 100, so a larger shift answers the multipliers and not the model. If mu is small, it does
-# not explain them.
-_HUGE_SHIFT, _SMALL_MU, _OFTEN = 1e3, 1.0, 4
+_LATE_MU = 1e-3  # below this, the choice of mu is not what holds an attempt up
+_FROZEN = 1e-2  # relative change in the violation
+# Scaled slopes are at most 100. So a larger shift, or a far larger dual error, answers the multipliers and
+# not the model. A large mu would explain both.
+_STEEPEST, _HUGE_SHIFT, _HUGE_DUAL_ERROR, _SMALL_MU = 1e2, 1e3, 1e7, 1.0
+_OFTEN = 4  # in a turn
 
 
 class Pace:
     def __init__(self) -> None:
+        self.is_confirmed = False  # then it only seeks more digits, or a way down
+        self.idle_turns = 0  # in a row
+        self.is_lost = False  # it gains so little that another attempt should run beside it
+        self.is_late = False  # another rule for mu would only come to the same place
+        self.is_exploding = self.is_frozen = False  # of the multipliers, and of the violation
+        self.standing, self._turns = (inf, inf), 0
         self.restart()
 
     def restart(self) -> None:
         """For a follow-up, whose units are others."""
         self._rows: list[Iteration] = []
-        self._violation = self._error = self._objective = inf
-        self.idle_turns = 0  # in a row
-        self.is_lost = self.is_exploding = False
+        self._violation = self._objective = inf
+        self._errors = {False: inf, True: inf}  # the least, outside restoration and in it
 
-    def note(self, row: Iteration) -> None:
+    def note(self, row: Iteration, objective: float, x: Callable[[], Vector]) -> None:
+        """The row is in the attempt's own units, and the others are in the model's."""
+        self.x, self.standing = x, (max(row.constraint_violation, _NEAR), objective)
         if not self._rows:
-            self._violation, self._error, self._objective = row.constraint_violation, _error(row), row.objective
+            self._violation, self._errors[False], self._objective = row.constraint_violation, _error(row), row.objective
+            self._huge_dual_error = _HUGE_DUAL_ERROR * max(1.0, row.dual_infeasibility / _STEEPEST)
         self._rows.append(row)
 
     def end_turn(self) -> None:
-        leaps = sum(after.mu > _LEAP * before.mu for before, after in pairwise(self._rows))
-        rows, self._rows = self._rows[1:] or self._rows, self._rows[-1:]
+        leaps = sum(after.mu > _LEAP * before.mu and not after.restoring for before, after in pairwise(self._rows))
+        rows, self._rows = self._rows[1:], self._rows[-1:]
         if not rows:
             return
+        self._turns += 1
+        is_leaping, is_opening = leaps > 1, self._turns <= _OPENING
+        # A rule that has lost its way still stumbles on better points now and then.
+        gains = self._gains(rows, _GAIN / _LEAP if is_leaping else _GAIN)
+        shifted = [row for row in rows if row.hessian_shift >= _HUGE_SHIFT and not row.restoring]
+        is_shifted = len(shifted) >= _OFTEN
+        self.is_exploding = (
+            sum(row.mu <= _SMALL_MU for row in shifted) >= _OFTEN
+            or sum(row.mu <= _SMALL_MU and row.dual_infeasibility > self._huge_dual_error for row in rows) > 1
+        )
+        gains &= self._turns < _LONG
+        self.idle_turns = 0 if gains and not (is_shifted or self.is_exploding) else self.idle_turns + 1
+        self.is_lost = self.idle_turns > (0 if is_leaping or is_shifted else 1 if is_opening else _OPENING)
+        self.is_late = max(row.mu for row in rows) < _LATE_MU or not (is_leaping or is_opening)
+        self.is_frozen = (
+            self.idle_turns > 1
+            and self._violation > _NEAR
+            and all(row.constraint_violation < (1 + _FROZEN) * self._violation for row in rows)
+        )
+
+    def _gains(self, rows: list[Iteration], factor: float) -> bool:
         violation = min(row.constraint_violation for row in rows)
-        error = min((_error(row) for row in rows if not row.restoring), default=inf)
-        comparable = max(_COMPARABLE * violation, _FEASIBLE**3)
+        comparable = max(_COMPARABLE * violation, _FEASIBLE)
         objective = min((row.objective for row in rows if row.constraint_violation <= comparable), default=inf)
         is_lower = objective < self._objective - _OBJECTIVE_GAIN * abs(objective)
-        gains = (
-            (violation < _GAIN * self._violation and self._violation > _FEASIBLE**3)
-            or error < _GAIN * self._error
-            or (is_lower and violation <= max(self._violation, _FEASIBLE))
+        gains = (violation < factor * self._violation and self._violation > _FEASIBLE) or (
+            is_lower and violation <= _NEAR
         )
-        self._violation, self._error = min(violation, self._violation), min(error, self._error)
-        self._objective = min(objective, self._objective) if violation <= _FEASIBLE**3 else objective
-        shifted = [row for row in rows if row.hessian_shift >= _HUGE_SHIFT and not row.restoring]
-        self.idle_turns = 0 if gains and len(shifted) < _OFTEN else self.idle_turns + 1
-        self.is_exploding = sum(row.mu <= _SMALL_MU for row in shifted) >= _OFTEN
-        self.is_lost = self.idle_turns > 1 or (self.idle_turns > 0 and (leaps > 1 or len(shifted) >= _OFTEN))
+        for row in rows:
+            gains |= _error(row) < factor * self._errors[row.restoring] < inf
+        for row in rows:
+            self._errors[row.restoring] = min(self._errors[row.restoring], _error(row))
+        self._violation = min(violation, self._violation)
+        self._objective = min(objective, self._objective) if violation <= _FEASIBLE else objective
+        return gains
 
 
 def _error(row: Iteration) -> float:
-    return max(row.constraint_violation, row.dual_infeasibility, row.mu)
+    return max(0.0 if row.restoring else row.constraint_violation, row.dual_infeasibility, row.mu)

@@ -15,6 +15,7 @@ _VIOLATION_GAIN, _ERROR_GAIN, _OBJECTIVE_GAIN = 0.9, 0.5, 1e-3
 _COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
 _STILL = 1e-11  # a scaled step that changes no digit that matters
 _ROUNDING_STEP = 1e-7
+_LATE_MU, _SETTLED, _REST = 1e-6, 1e-6, 10  # so many iterations that leave the objective's sixth digit are a rest
 _TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
 # A full Newton step cuts an exponential, or any power, to at most 1/e of its value.
 _DESCENT, _DESCENT_STEPS = 0.5, 3
@@ -28,7 +29,8 @@ class Watch:
         self._left = most_iterations
         self._rows: list[Iteration] = []
         self._violation = self._error = self._objective = inf
-        self._idle_windows = self._still = 0
+        self._idle_windows = self._still = self._resting = 0
+        self._last_objective = self._least_error = inf
 
     def __call__(self, row: Iteration) -> bool:
         self._left -= 1
@@ -36,7 +38,7 @@ class Watch:
         # A search that has to cut back a step in the eighth digit is fighting rounding.
         is_still = row.step_norm < (_STILL if row.trials == 1 else _ROUNDING_STEP)
         self._still = self._still + 1 if row.trials and is_still and not row.restoring else max(self._still - 1, 0)
-        if self._still > self._window // 4:
+        if self._still > self._window // 4 or self._is_at_rest(row):
             return True
         if len(self._rows) < self._window or (self._idle_windows + 1 >= self._patience and self._is_descending()):
             return self._left < 0
@@ -60,6 +62,16 @@ class Watch:
         self._idle_windows = 0 if is_progress else self._idle_windows + 1
         is_crawling = sum(r.primal_step_length < _TINY_STEP for r in rows) > _CRAWLING_SHARE * self._window
         return self._idle_windows >= (1 if is_crawling else self._patience) or self._left < 0
+
+    def _is_at_rest(self, row: Iteration) -> bool:
+        """Whether only an error remains that the steps do not touch, as when rows contradict one another slightly."""
+        error = max(row.constraint_violation, row.dual_infeasibility)
+        is_settled = row.mu < _LATE_MU and abs(row.objective - self._last_objective) <= _SETTLED * abs(row.objective)
+        self._last_objective = row.objective
+        if not is_settled or row.restoring or error < _ERROR_GAIN * self._least_error:
+            self._resting, self._least_error = 0, error
+        self._resting += 1
+        return self._resting > _REST
 
     def _is_descending(self) -> bool:
         """Whether Newton's method is walking down a steep row, after an overshoot. The last window waits for it."""

@@ -42,6 +42,8 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Steps[Ending]:
     while lead and followed[lead.aim] < FOLLOW_UPS[lead.aim].most:
         aim, error = lead.aim, lead.error
         followed[aim] += 1
+        if plan.pace:
+            plan.pace.is_confirmed = ending.status.solved
         other = yield from attempt(_following(plan, lead, session), session)
         if lead.has_multipliers and other.status in _SHORT and claim.solved and referee.may_stand_for_optimal(other):
             other = other._replace(status=claim)  # it only fell short of the stricter tests of its new scaling

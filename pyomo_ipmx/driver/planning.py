@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -63,7 +64,8 @@ class Planner:
         self._effects: set[object] = set()
         self._first_settings: dict[str, object] = {}
         self._start = start  # in the smooth model, where it is not the model's own
-        self.best: Vector | None = None  # likewise
+        self.best: Vector | None = None  # likewise, of the endings
+        self.latest: Callable[[], Vector] | None = None  # of an attempt that still runs
 
     def widen(self, wider: Model) -> None:
         """For all attempts from now on."""
@@ -127,7 +129,7 @@ class Planner:
             settings["mu_strategy"] = "monotone"
         if _OWN_START & options.given.keys():
             settings.pop("init_strategy", None)
-        if row.start in (Start.BEST, Start.BLOCKS):
+        if row.start in (Start.BEST, Start.LATEST, Start.BLOCKS):
             settings |= dict.fromkeys(PUSHES, _GOOD_POINT_PUSH)
         method = settings.pop("method", "line-search" if self._is_auto else options.method)
         return options.replace(method=method).with_defaults(**settings)
@@ -153,6 +155,8 @@ class Planner:
             x = start_by_blocks(model, plan.units, self._session)
         elif start is Start.BEST and self.best is not None:
             x = self.best[reduction.variables]
+        elif start is Start.LATEST and self.latest:
+            x = self.latest()[reduction.variables]
         elif start is Start.INSIDE and not (options.warm_start_init_point or _OWN_START & options.given.keys()):
             x = inner_start(model, plan.units, options)
         else:

@@ -11,7 +11,7 @@ from ..attempts.pace import TURN, Pace
 from ..ipm.limits import Interrupted
 from ..result import Diagnosis
 from ..status import Status
-from ..verdict.ending import Ending, ending_before_any_step, is_lower
+from ..verdict.ending import Doubt, Ending, ending_before_any_step, is_lower
 from .follow_up import settled
 from .planning import Planner, Stage
 from .table import Cue, Row
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
     from ..problem.model import Solution
     from ..transforms.pipeline import Pipeline
 
-_MOST_RUNNERS = 3
-_IDLE_COST = 8  # a turn without gain counts as this many, so an attempt that gains gets so many for each of the other's
-_LEAST_OPINION = 50  # iterations. A second opinion gets as many as the first took, and at least these
+_MOST_RUNNERS = 3  # side by side. Each costs as much as the one that wins, unless it is seen to be idle
+_IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so many times the last
+_HEAD_START = 2  # the attempt at the best point gets so many turns for the price of one
+_OPINION = 100  # iterations for a second opinion
 _AGREEING = 3  # attempts that must end at a local infeasibility, unless the table runs out
 _NEARLY_FEASIBLE = 1e-6
 _RIVAL = 100.0  # an ending with this many times less violation casts doubt on a local infeasibility
@@ -60,7 +61,6 @@ class _Runner:
                 ending = ending._replace(status=Status.STALLED)
             return ending
         self.pace.end_turn()
-        self.turns += _IDLE_COST if self.pace.idle_turns else 1
         return None
 
 
@@ -71,6 +71,7 @@ class Scheduler:
         self._endings: list[Ending] = []
         self._doubted: Ending | None = None
         self._last_iteration = np.inf
+        self._is_agreed = False  # on a local infeasibility. Then no more attempts begin
 
     def run(self) -> Ending:
         """The ending is in the smooth model."""
@@ -79,7 +80,8 @@ class Scheduler:
             runner = min(self._runners, key=lambda runner: runner.turns)
             turns, ending = runner.turns, runner.turn()
             if ending is None:
-                self._on_pace(runner, turns)
+                runner.turns += self._cost(runner.pace)
+                self._on_pace(runner.pace, turns)
                 continue
             self._runners.remove(runner)
             if final := self._on_ending(ending, runner, turns):
@@ -87,17 +89,33 @@ class Scheduler:
         return self._doubted or _conclusion(self._endings)
 
     def _begin(self, cue: Cue, turns: int) -> bool:
-        if answer := self._planner.answer(cue):
+        if answer := not self._is_agreed and self._planner.answer(cue):
             self._runners.insert(0, _Runner(*answer, self._planner, self._session, turns))
         return bool(answer)
 
-    def _on_pace(self, runner: _Runner, turns: int) -> None:
-        if self._doubted or len(self._runners) >= _MOST_RUNNERS:
+    def _cost(self, pace: Pace) -> float:
+        """Of the turn that it has just had. Whoever has paid least gets the next."""
+        if pace.is_confirmed:
+            return 0
+        is_ahead = not pace.is_exploding and all(
+            pace.standing <= other.pace.standing or other.pace.is_exploding for other in self._runners
+        )
+        return min(_IDLE_COST ** min(pace.idle_turns, 9), _MOST_COST) / (_HEAD_START if is_ahead else 1)
+
+    def _on_pace(self, pace: Pace, turns: int) -> None:
+        if self._doubted or pace.is_confirmed:
             return
-        if runner.pace.is_exploding and self._begin(Cue.EXPLOSION, turns):
-            return
-        if all(other.pace.is_lost for other in self._runners):
-            self._begin(Cue.BAD_PATH, turns)
+        paces = [runner.pace for runner in self._runners]
+        has_room = len(paces) < _MOST_RUNNERS
+        are_lost = has_room and all(other.is_lost for other in paces)
+        self._planner.latest = pace.x
+        cues = {
+            Cue.FROZEN: all(other.is_frozen for other in paces),
+            Cue.EXPLOSION: has_room and pace.is_exploding,
+            Cue.SLOW_END: are_lost and pace.is_late,
+            Cue.BAD_PATH: are_lost,
+        }
+        any(self._begin(cue, turns) for cue, is_given in cues.items() if is_given)
 
     def _on_ending(self, ending: Ending, runner: _Runner, turns: int) -> Ending | None:
         """The solve's ending, if this one settles it."""
@@ -108,7 +126,7 @@ class Scheduler:
         if status.solved and runner.row.is_aside:
             ending = ending._replace(status=Status.STALLED, evidence=None)
         elif status.solved:
-            return None if self._is_doubtful(ending) and self._seek_opinion(ending, runner) else ending
+            return None if self._is_doubtful(ending, runner) and self._seek_opinion(ending, runner) else ending
         if status is Status.UNBOUNDED or (ending.is_certain and not ending.best_feasible):
             return ending
         self._endings.append(ending)
@@ -117,8 +135,9 @@ class Scheduler:
             return _conclusion(self._endings)
         self._planner.best = min(self._endings, key=_merit).solution.x
         is_infeasible = _verdict(self._endings).status is Status.INFEASIBLE
-        if is_infeasible and sum(other.status is Status.INFEASIBLE for other in self._endings) >= _AGREEING:
-            return _conclusion(self._endings)
+        self._is_agreed = (
+            is_infeasible and sum(other.status is Status.INFEASIBLE for other in self._endings) >= _AGREEING
+        )
         if ending.widened and self._planner.may_widen:
             self._planner.widen(ending.widened)
             if self._begin(Cue.CONTRADICTION, turns):
@@ -127,15 +146,22 @@ class Scheduler:
             self._begin(Cue.INFEASIBILITY if is_infeasible else Cue.FAILURE, turns)
         return None
 
-    def _is_doubtful(self, optimum: Ending) -> bool:
+    def _is_doubtful(self, optimum: Ending, runner: _Runner) -> bool:
         seen = (ending.best_feasible for ending in self._endings)
-        return optimum.is_doubtful or any(other and is_lower(other, optimum, optimum.noticeable) for other in seen)
+        return (
+            optimum.doubt is Doubt.STRONG
+            or (optimum.doubt is Doubt.WEAK and Cue.BEGIN in runner.row.cues)
+            or any(other and is_lower(other, optimum, optimum.noticeable) for other in seen)
+        )
 
     def _seek_opinion(self, optimum: Ending, runner: _Runner) -> bool:
         """The static rule waits at each mu until the iterates have left a plateau, or a dead end such as a washout."""
         self._runners.clear()
         iterations = self._session.history.iterations
-        self._doubted, self._last_iteration = optimum, iterations + max(iterations, _LEAST_OPINION)
+        self._doubted, self._last_iteration = (
+            optimum,
+            iterations + (_OPINION if optimum.doubt is Doubt.STRONG else min(_OPINION, 2 * iterations)),
+        )
         return self._begin(Cue.DOUBT, 0)
 
 

@@ -17,7 +17,9 @@ class Cue(Enum):
 
     BEGIN = "for {}"
     BAD_PATH = "beside an attempt that gains little"
+    SLOW_END = "beside an attempt that is slow to end"
     EXPLOSION = "since the multipliers explode"
+    FROZEN = "since the violation does not move"
     FAILURE = "after a failure"
     INFEASIBILITY = "after a doubtful infeasibility"
     CONTRADICTION = "with the rows widened by what their data may be off by"
@@ -30,6 +32,7 @@ class Start(Enum):
     SHAKEN = auto()
     BLOCKS = auto()  # from the block triangle
     BEST = auto()  # of the endings so far
+    LATEST = auto()  # of the attempt that it begins beside
 
 
 class Units(Enum):
@@ -74,11 +77,13 @@ _CORRECTED = {**_ADAPTIVE, "corrector_type": "affine", "centrality_correctors": 
 _MEHROTRA = {**_CORRECTED, "mu_oracle": "probing"}
 _GUARDED = {**_CORRECTED, "adaptive_mu_safeguard_factor": 0.01, "stabilize_steps": True}
 _ROOMY = {"init_strategy": "roomy"}
+_FULL_STEPS = {"accept_every_trial_step": True, "mu_init": 1e-6}
+_SECANT = {"hessian_approximation": "limited-memory"}
 _TO_THE_END = {"required_infeasibility_reduction": 0.0}
 _AUGMENTED, _LEAST = {"method": "augmented-lagrangian", **_ROOMY}, {"method": "least-violation"}
 _SETBACK = Cue.FAILURE, Cue.INFEASIBILITY
 _RIVAL = Cue.BAD_PATH, *_SETBACK
-_LAST = (Cue.FAILURE,)
+_LAST, _LATE = (Cue.FAILURE,), (Cue.SLOW_END, Cue.FAILURE)
 _STATIC = "line search with the static mu rule"
 
 
@@ -90,32 +95,41 @@ AUTO = (
     _first("predictor-corrector steps from Mehrotra's start", _MEHROTRA | {"init_strategy": "mehrotra"}, LP),
     _first("predictor-corrector steps", _MEHROTRA | {"init_strategy": "convex"}, QP),
     _first("line search with adaptive mu", _ADAPTIVE, BOUNDS),
-    _first("line search with adaptive mu, restoring to the end", _ADAPTIVE | _TO_THE_END, SYSTEM),
+    _first(f"{_STATIC}, restoring to the end", _TO_THE_END, SYSTEM),
     _first("line search with adaptive mu and a corrector", _GUARDED | _ROOMY, GENERAL, Start.INSIDE),
     Row("the same on the whole model", (Cue.CONTRADICTION,), None, start=Start.INSIDE),
+    Row("full Newton steps", (Cue.SLOW_END,), _FULL_STEPS, (BOUNDS,), Start.LATEST),
+    Row("full Newton steps from the best point", _LAST, _FULL_STEPS, (BOUNDS,), Start.BEST),
+    Row("quasi-Newton steps", _LATE, _SECANT, (BOUNDS,)),
     # Models are often tuned until just this converges.
     Row(f"{_STATIC}, in the model's own units", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN, is_whole=False),
     Row(f"{_STATIC}, in the model's own units", _RIVAL, {}, (GENERAL, BOUNDS), units=Units.OWN, is_whole=False),
-    Row("augmented Lagrangian", (Cue.EXPLOSION, *_RIVAL), _AUGMENTED, (GENERAL,), Start.INSIDE, is_whole=False),
+    Row(
+        "augmented Lagrangian",
+        (Cue.EXPLOSION, Cue.SLOW_END, *_RIVAL),
+        _AUGMENTED,
+        (GENERAL,),
+        Start.INSIDE,
+        is_whole=False,
+    ),
     Row(f"{_STATIC}, on the model as written", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN),
     Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL, BOUNDS), units=Units.OWN),
     Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
-    Row("augmented Lagrangian", (Cue.EXPLOSION, *_RIVAL), _AUGMENTED, (SYSTEM,), Start.INSIDE),
+    Row("augmented Lagrangian", _SETBACK, _AUGMENTED, (SYSTEM,), Start.INSIDE),
     Row("line search after solving block by block", _SETBACK, _ADAPTIVE | _TO_THE_END, (SYSTEM,), Start.BLOCKS),
-    Row("full Newton steps", _LAST, {"accept_every_trial_step": True, "mu_init": 1e-6}, (BOUNDS,), Start.BEST),
-    Row("line search with adaptive mu, in the units found", _SETBACK, _CORRECTED, _WITH_ROWS, units=Units.FOUND),
-    Row("line search with adaptive mu, in the model's own units", _SETBACK, _CORRECTED, units=Units.OWN),
     Row(
         "line search from a shaken start",
-        _SETBACK,
+        (Cue.FROZEN, *_SETBACK),
         _GUARDED | {"bound_push": 0.1, "bound_frac": 0.1},
         start=Start.SHAKEN,
     ),
+    Row("line search with adaptive mu, in the units found", _SETBACK, _CORRECTED, _WITH_ROWS, units=Units.FOUND),
+    Row("line search with adaptive mu, in the model's own units", _SETBACK, _CORRECTED, units=Units.OWN),
     Row("search for the least violation", _SETBACK, _LEAST, _WITH_ROWS, Start.INSIDE),
     Row("line search from the best point", _SETBACK, _GUARDED | _TO_THE_END, _WITH_ROWS, Start.BEST),
     Row("trust region", _LAST, {"method": "trust-region"}),
     Row("modified barrier", _LAST, {"method": "modified-barrier"}, _WITH_ROWS),
-    Row("quasi-Newton steps", _LAST, {"hessian_approximation": "limited-memory"}),
+    Row("quasi-Newton steps", _LAST, _SECANT, _WITH_ROWS),
     Row("line search from the best point, to the end", _LAST, {"mu_init": 1e-4}, start=Start.BEST, is_patient=True),
 )
 

@@ -31,9 +31,9 @@ DEFAULTS = {
     "alpha_for_y": "min-dual-infeas",
     "adaptive_mu_safeguard_factor": 0.01,
 }
-_RHO, _LARGEST_RHO = 100.0, 1e14  # beyond that, 1 / rho is lost beside the Jacobian
+_RHO, _GROWTH, _LARGEST_RHO = 100.0, 100.0, 1e14  # beyond that, 1 / rho is lost beside the Jacobian
 _OMEGA, _ETA = 1e-2, 1e-3  # the first subproblem's tolerance, and the residual that it should leave
-_PACE = 10.0  # by which these three change
+_PACE = 10.0  # by which these two shrink
 _RUNAWAY = 1e3  # a subproblem whose residuals grow so many times is taken to be unbounded
 
 
@@ -45,23 +45,23 @@ def run(point: Point, kkt: KktSystem, termination: Termination, options: Options
     estimates, rho, omega, eta = 0 * it.y[problem.rows], _RHO, _OMEGA, _ETA
     if options.warm_start_init_point:
         estimates, omega = it.y[problem.rows], min(omega, _PACE * mu)
-    r, finest = 0 * estimates, options.tol / _PACE**2
+    r = 0 * estimates
     while rho <= _LARGEST_RHO:
         problem.set(estimates, rho)
         status, reached, mu = yield from inner.solve(Iterate(problem.lifted(it.point, r), it.y, it.z), mu, omega)
         if inner.final:
             return inner.final
         if status is Status.UNBOUNDED:
-            rho *= _PACE**2
+            rho *= _GROWTH
             continue
         it, r = inner.model_iterate(reached), problem.residuals(reached.point)
         if status is not Status.OPTIMAL and omega <= options.tol:
             return termination.give_up(it, status)
         if norm_inf(r) <= eta:
-            estimates, eta, omega = estimates + rho * r, max(eta / _PACE, finest), max(omega / _PACE, finest)
+            estimates, eta, omega = estimates + rho * r, eta / _PACE, max(omega / _PACE, options.tol)
         else:
-            rho, r = rho * _PACE, r / _PACE
-    return termination.give_up(it, Status.INFEASIBLE)
+            rho, r = rho * _GROWTH, r / _GROWTH
+    return termination.give_up(it, Status.INFEASIBLE if it.point.infeasibility > options.tol else Status.STALLED)
 
 
 class _Inner:
@@ -76,7 +76,8 @@ class _Inner:
     def solve(self, first: Iterate, mu: float, omega: float) -> Steps[tuple[Status, Iterate, float]]:
         options, self._first, self._omega = self._options, first, omega
         rule = barrier_rule(self._problem.form, mu, options)
-        rule.keep_above(omega / (options.barrier_tol_factor + 1))
+        if omega > options.tol:
+            rule.keep_above(omega / (options.barrier_tol_factor + 1))
         self._search = LineSearch(self._newton, Filter(first.point.theta, options), options)
         status, last = yield from iterate(first, self._newton, rule, self._search, self, self._reset)
         return status, last, rule.mu

@@ -61,8 +61,7 @@ class LineSearch:
     )
     stabilize_steps = Switch(
         False,
-        "Relax the rows where their multipliers would explode, shift the Hessian relative to each variable's size, "
-        "and keep short steps further from the bounds. "
+        "Turn on four [aids](methods.md#aids-to-the-line-search) against short steps and large multipliers. "
         "Left unset, `method=auto` does so on general models.",
     )
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)

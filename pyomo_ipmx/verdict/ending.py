@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 _LEAST_GAIN = 1e-6  # relative, by which another point must be lower
 
 
+class Doubt(Enum):
+    WEAK = auto()  # it is held by multipliers that dwarf the objective, as at a dead end of the feasible set
+    STRONG = auto()  # it lies on a plateau, or above a feasible point that was passed on the way
+
+
 class Ending(NamedTuple):
     """The objective is the minimised one. The violation is in the units that the attempt worked in."""
 
@@ -35,7 +41,7 @@ class Ending(NamedTuple):
     restored: Solution | None = None  # a confirmed optimum in the smooth model, with the multipliers to return
     is_of_whole: bool = False  # or else presolve had turned some rows into bounds
     is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
-    is_doubtful: bool = False  # whether a confirmed optimum shows signs of being a poor one
+    doubt: Doubt | None = None  # of a confirmed optimum
     noticeable: float = 0.0  # a fall from a confirmed optimum that a user would see
     widened: Model | None = None  # the smooth model, if its rows contradict one another by less than they may
     chain: Chain | None = None  # in the smooth model, if intervals have proven infeasibility

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _CANCELLED = 1e-8  # a sum that is this small beside its terms counts as 0
 _OPEN = 1e-3  # a linear column that cancels less than this is no inexact multiplier's doing, and needs a bound
 _REACH = 1e6  # what is left of any other must gain nothing within this many of its variable's sizes
+_CURVED_REACH = 1e2  # or this many if it stands in a nonlinear row, whose slope says nothing of further off
 _TRIMS = 20
 # An interior method leaves a little weight on every row. It is dropped below each of these shares in turn.
 _NOISE_LEVELS = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
@@ -79,7 +80,9 @@ def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     excess = np.maximum(abs(force) - _CANCELLED * columns, 0.0)
     is_curved = terms.pattern.transposed_dot(terms.magnitudes, abs(y) * (terms.model.row_degrees > 0)) > 0
     is_open = (abs(force) > _OPEN * columns) & ~is_curved
-    reach = np.minimum(terms.room(force), np.where(is_open, np.inf, _REACH * terms.sizes))
+    reach = np.minimum(
+        terms.room(force), np.where(is_open, np.inf, np.where(is_curved, _CURVED_REACH, _REACH) * terms.sizes)
+    )
     if (terms.model.row_degrees * y).any():
         # Curvature turns a slope round within this distance.
         reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian))

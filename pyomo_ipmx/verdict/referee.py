@@ -19,7 +19,7 @@ from ..units.allowance import FLOOR, Allowance
 from ..units.fit import units_of
 from . import wording
 from .doubts import has_run_to_a_plateau, is_mended_by_a_shake
-from .ending import Ending, is_lower
+from .ending import Doubt, Ending, is_lower
 from .intervals import Intervals
 from .lead import Aim, Lead
 from .optimality import Balance, Error, feasibility, gain, is_feasible, variation
@@ -251,7 +251,7 @@ class Referee:
             restored = balance.completed(found.solution, limit)
             noticeable = _NOTICEABLE * (abs(terms.f) + self._limit**0.5 * balance.variation)
             ending = ending._replace(restored=restored, noticeable=noticeable)
-            ending = ending._replace(is_doubtful=self._is_doubtful(ending, terms, balance, restored))
+            ending = ending._replace(doubt=self._doubt(ending, terms, balance, restored.y))
         if worst.value <= limit:
             ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
         elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
@@ -260,17 +260,16 @@ class Referee:
         else:
             objection = wording.objection(self._model, "the point is optimal", worst)
             ruled = ending._replace(status=Status.STALLED, objection=objection)
-        return ruled, self._lead_from(ending.solution, terms, found, limit)
+        return ruled, self._lead_from(ending, terms, found, limit)
 
-    def _is_doubtful(self, optimum: Ending, terms: Terms, balance: Balance, restored: Solution) -> bool:
+    def _doubt(self, optimum: Ending, terms: Terms, balance: Balance, y: Vector) -> Doubt | None:
         model, seen = self._model, optimum.best_feasible
         if _is_constant(terms) or not (model.row_degrees.any() or model.objective_degree > QUADRATIC):
-            return False
-        return (
-            (model.m > 0 and balance.magnification > _PINCH)
-            or bool(seen and is_lower(seen, optimum, optimum.noticeable) and self.is_feasible(seen.solution.x))
-            or has_run_to_a_plateau(terms, restored.y, self._uses_hessian)
-        )
+            return None
+        is_above = seen and is_lower(seen, optimum, optimum.noticeable) and self.is_feasible(seen.solution.x)
+        if is_above or has_run_to_a_plateau(terms, y, self._uses_hessian):
+            return Doubt.STRONG
+        return Doubt.WEAK if model.row_degrees.any() and balance.magnification > _PINCH else None
 
     def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
         """With small multipliers in place of large ones, if they pass the same tests."""
@@ -305,7 +304,8 @@ class Referee:
             errors, first_order.restored, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, fall, way_down
         )
 
-    def _lead_from(self, solution: Solution, terms: Terms, found: _Findings, limit: float) -> Lead | None:
+    def _lead_from(self, ending: Ending, terms: Terms, found: _Findings, limit: float) -> Lead | None:
+        solution = ending.solution
         if found.way_down:
             lower, fall = found.way_down
             return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), fall=fall)
@@ -317,8 +317,12 @@ class Referee:
             least = norm_inf(terms.gradient * terms.sizes) / _WIDEST
             return Lead(Aim.POLISH, solution, self._rescaled(terms, max(work, least)))
         # At a flat minimum x is right to many digits, while the objective that the user reads may not be to one.
-        if found.fall > max(_NOTICEABLE * abs(terms.f), limit**0.5):
+        visible = max(_NOTICEABLE * abs(terms.f), limit**0.5)
+        if found.fall > visible:
             return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, found.fall)))
+        # In units that a far start has set, the last mu can still outweigh the objective, and hide that fall.
+        if ending.errors and ending.errors[2].complementarity > visible and not _is_constant(terms):
+            return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, visible / _NOTICEABLE)))
         blurred = _blurred_equations(terms, found.balance.is_held)
         if found.move > max(_NOTICEABLE, limit**0.5) or blurred.any():
             return Lead(Aim.POLISH, solution, self._rescaled(terms, found.unit, blurred))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ..._native import Blend
 from ...arrays import ZEROS
 from ...ipm.barrier_rule import MonotoneRule
+from ...ipm.stabilizers import Crawl
 from .correctors import Candidate, Correctors
 from .oracles import best_sigma, probing_sigma, quality_function
 
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
 _OVERTIME_SIGMA, _GUARDED_SIGMA = 0.01, 0.1
-_SHORT_STEP, _CRAWL = 0.3, 3  # so many short steps in a row, primal and dual, are a crawl
 
 
 class AdaptiveRule(MonotoneRule):
@@ -32,7 +32,7 @@ class AdaptiveRule(MonotoneRule):
         # A user's first mu is used for the first step, and never exceeded.
         self._largest = options.given.get("mu_init", 0.0)
         self._is_first_given = self._largest > 0
-        self._is_free, self._short_steps = True, 0
+        self._is_free, self._crawl = True, Crawl()
         self._error, self._last_convex_mean = 1.0, 0.0
         self._record: list[tuple[float, float]] = []
 
@@ -84,9 +84,9 @@ class AdaptiveRule(MonotoneRule):
             self.mu = self._clipped(_AVERAGE_SIGMA * it.average_complementarity)
             return newton.step(it, self.mu)
         least = max(
-            self._least_sigma(it.average_complementarity, not newton.system.is_nonconvex),
+            self._least_sigma(it, not newton.system.is_nonconvex),
             self._safe_sigma(it),
-            self._freeing_sigma(it),
+            min(self._crawl.freeing_mu(self._error) / it.average_complementarity, _SIGMA_RANGE[1]),
         )
         before = newton.kkt.solver.factorizations
         step = self._chosen_step(it, newton, least)
@@ -119,28 +119,28 @@ class AdaptiveRule(MonotoneRule):
                 break
             best = better
         step, extra, alpha_pr, alpha_du = best
-        self._short_steps = self._short_steps + 1 if max(alpha_pr, alpha_du) < _SHORT_STEP else 0
+        if options.stabilize_steps:
+            self._crawl.note(alpha_pr, alpha_du)
         return newton.refined(it, self.mu, extra, step)
-
-    def _freeing_sigma(self, it: Iterate) -> float:
-        """Iterates that crawl have met the wrong bounds under too small a mu, and leave them one at a time. A mu as
-        large as the error frees them all at once.
-        """
-        if self._short_steps < _CRAWL or not self._options.stabilize_steps:
-            return 0.0
-        self._short_steps = 0
-        return min(self._error / it.average_complementarity, _SIGMA_RANGE[1])
 
     def _safe_sigma(self, it: Iterate) -> float:
         """The oracles trust the linearised rows. A mu far below the errors that remain would commit the iterates to
         whichever bounds are near.
         """
         error = max(it.dual_infeasibility / it.error_scales(self._options.s_max)[0], it.point.infeasibility)
-        return min(self._options.adaptive_mu_safeguard_factor * error / it.average_complementarity, _GUARDED_SIGMA)
+        mu = self._options.adaptive_mu_safeguard_factor * error
+        # The last barrier problem is as far as mu need go before those errors have gone.
+        return max(
+            min(mu / it.average_complementarity, _GUARDED_SIGMA), min(mu, self.floor) / it.average_complementarity
+        )
 
-    def _least_sigma(self, mean: float, is_convex: bool) -> float:
+    def _least_sigma(self, it: Iterate, is_convex: bool) -> float:
         """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,
         from where they crawl. So mu waits, and first goes most of the way back to where it was convex.
+        It does not wait at a solved barrier problem, where the static rule would not either.
         """
+        mean = it.average_complementarity
         before, self._last_convex_mean = self._last_convex_mean, mean if is_convex else 0.0
+        if not is_convex and it.error(mean, self._options.s_max) <= self._options.barrier_tol_factor * mean:
+            return _AVERAGE_SIGMA
         return _SIGMA_RANGE[0] if is_convex else min(max(0.95, 0.3 * before / mean), 10.0)

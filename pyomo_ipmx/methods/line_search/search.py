@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..._native import added, bounded_update, dot, fraction_to_boundary, norm_1, norm_inf
 from ...ipm.iterate import Iterate, Step
+from ...ipm.stabilizers import held_back
 
 if TYPE_CHECKING:
     from ...arrays import Vector
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 # Without a floor, a search from a feasible point would halve its step a thousand times before failing.
 _MOST_TRIALS = 60
-_RESERVE = 0.1  # of the way to a bound, which the shortest steps leave
 _SHORTEST_CORRECTION = 0.1  # beside the step's length: one that must be cut further is no small correction
 
 
@@ -90,8 +90,7 @@ class LineSearch:
         return self._soft_step(it, step, reference) or Failure(it, reference)
 
     def _held_back(self, alpha: float) -> float:
-        """A short step gains little by going right up to the bound that blocks it, and the next would be shorter."""
-        return alpha * (1 - _RESERVE * (1 - alpha)) if self._options.stabilize_steps else alpha
+        return held_back(alpha) if self._options.stabilize_steps else alpha
 
     def _backtrack(self, it: Iterate, step: Step, reference: Reference, alpha: float, skip_first: bool) -> Trial | None:
         """[WB06] section 2.5. A trial at which the model is undefined is cut back like any other."""
