@@ -1,4 +1,4 @@
-"""The policy of method=auto, and the diagnosis of numerical failures."""
+"""The attempts of method=auto, and the diagnosis of numerical failures."""
 
 import logging
 
@@ -10,7 +10,7 @@ from helpers import in_process, model, parsed_by_pyomo
 
 from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.attempts.watch import Watch
-from pyomo_ipmx.driver import policy
+from pyomo_ipmx.driver import table
 from pyomo_ipmx.options import Options
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.result import Iteration
@@ -33,12 +33,14 @@ def zero_jacobian():
 )
 def test_an_easy_model_gets_one_attempt_that_suits_its_class(m, kind):
     (attempt,) = in_process(m).result.attempts
-    assert (attempt.reason, attempt.label, attempt.status) == (f"for {kind}", policy.FIRST[kind].label, "optimal")
+    (row,) = (row for row in table.AUTO if table.Cue.BEGIN in row.cues and kind in row.classes)
+    assert (attempt.reason, attempt.label, attempt.status) == (f"for {kind}", row.label, "optimal")
 
 
-def test_every_recipe_is_valid():
-    for recipe in [*policy.FIRST.values(), *sum(policy.REMEDIES.values(), policy.WITHOUT_ROWS)]:
-        assert Options(recipe.settings).given == recipe.settings
+def test_every_row_of_the_table_is_valid():
+    for settings in filter(None, (row.settings for row in table.AUTO + table.NAMED)):
+        options = {name: value for name, value in settings.items() if value != "least-violation"}
+        assert Options(options).passed == options
 
 
 def test_attempts_are_logged_counted_together_and_repeatable(caplog):
@@ -69,7 +71,7 @@ def test_a_chosen_method_is_never_exchanged():
 
 def test_the_watch_tells_slow_progress_from_none():
     def stalls(objectives):
-        watch = Watch(10**6)
+        watch = Watch()
         return any(watch(Iteration(k, f, 0, 1, 0.1, 1, 0, 1, 1, "f", 1, False)) for k, f in enumerate(objectives))
 
     assert not stalls(np.linspace(2, 1, 1000)) and stalls(np.linspace(1.0001, 1, 1000))
@@ -77,12 +79,20 @@ def test_the_watch_tells_slow_progress_from_none():
 
 def test_the_watch_waits_for_newton_to_come_back_from_an_overshoot():
     def stalls(violations):
-        watch = Watch(10**6, window=12, patience=2)
+        watch = Watch(window=12, patience=2)
         return any(watch(Iteration(k, 0, v, 1, 0.1, 1, 0, 1, 1, "h", 1, False)) for k, v in enumerate(violations))
 
     # On exp(x) = 0 each Newton step takes 1 from x.
     assert not stalls([1, *np.exp(np.arange(60.0, -13, -1))])
     assert stalls([1, *np.tile(np.exp(np.arange(10.0, 0, -1)), 7)])
+
+
+def test_the_watch_ends_an_attempt_that_rests_beside_a_conflict():
+    def stalls(violations):
+        watch = Watch()
+        return any(watch(Iteration(k, 1, v, 0, 1e-9, 1e-6, 0, 1, 1, "h", 1, False)) for k, v in enumerate(violations))
+
+    assert stalls([1e-7] * 15) and not stalls(1e-7 * 0.8 ** np.arange(30))
 
 
 def test_dependent_rows_are_pointed_out():

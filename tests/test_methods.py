@@ -21,6 +21,7 @@ VARIANTS = [
     {"method": method}
     for method in ("line-search", "trust-region", "multiple-barrier", "modified-barrier", "classical-barrier")
 ] + [
+    {"method": "augmented-lagrangian"},
     {"method": "modified-barrier", "extrapolation": "off"},
     {"method": "modified-barrier", "extrapolation": "always"},
     {"method": "line-search", "line_search_method": "penalty"},

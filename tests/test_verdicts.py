@@ -9,7 +9,15 @@ import pytest
 from helpers import in_process, model
 from pytest import approx
 
-METHODS = ["auto", "line-search", "trust-region", "multiple-barrier", "modified-barrier", "classical-barrier"]
+METHODS = [
+    "auto",
+    "line-search",
+    "trust-region",
+    "multiple-barrier",
+    "modified-barrier",
+    "classical-barrier",
+    "augmented-lagrangian",
+]
 EVERY_METHOD = pytest.mark.parametrize("method", METHODS)
 
 

@@ -33,6 +33,7 @@ class Pace:
         self.is_lost = False  # it gains so little that another attempt should run beside it
         self.is_late = False  # another rule for mu would only come to the same place
         self.is_exploding = self.is_frozen = False  # of the multipliers, and of the violation
+        self.is_restoring = False
         self.standing, self._turns = (inf, inf), 0
         self.restart()
 
@@ -69,6 +70,7 @@ class Pace:
         self.idle_turns = 0 if gains and not (is_shifted or self.is_exploding) else self.idle_turns + 1
         self.is_lost = self.idle_turns > (0 if is_leaping or is_shifted else 1 if is_opening else _OPENING)
         self.is_late = max(row.mu for row in rows) < _LATE_MU or not (is_leaping or is_opening)
+        self.is_restoring = rows[-1].restoring
         self.is_frozen = (
             self.idle_turns > 1
             and self._violation > _NEAR

@@ -15,7 +15,8 @@ _VIOLATION_GAIN, _ERROR_GAIN, _OBJECTIVE_GAIN = 0.9, 0.5, 1e-3
 _COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
 _STILL = 1e-11  # a scaled step that changes no digit that matters
 _ROUNDING_STEP = 1e-7
-_LATE_MU, _SETTLED, _REST = 1e-6, 1e-6, 10  # so many iterations that leave the objective's sixth digit are a rest
+_REST = 10  # iterations
+_LATE_MU, _SMALL_STEP, _SAME_OBJECTIVE, _SAME_VIOLATION = 1e-6, 1e-4, 1e-6, 0.5
 _TINY_STEP, _CRAWLING_SHARE = 0.01, 0.8
 # A full Newton step cuts an exponential, or any power, to at most 1/e of its value.
 _DESCENT, _DESCENT_STEPS = 0.5, 3
@@ -29,8 +30,8 @@ class Watch:
         self._left = most_iterations
         self._rows: list[Iteration] = []
         self._violation = self._error = self._objective = inf
-        self._idle_windows = self._still = self._resting = 0
-        self._last_objective = self._least_error = inf
+        self._idle_windows = self._still = 0
+        self._rest: list[Iteration] = []
 
     def __call__(self, row: Iteration) -> bool:
         self._left -= 1
@@ -64,14 +65,16 @@ class Watch:
         return self._idle_windows >= (1 if is_crawling else self._patience) or self._left < 0
 
     def _is_at_rest(self, row: Iteration) -> bool:
-        """Whether only an error remains that the steps do not touch, as when rows contradict one another slightly."""
-        error = max(row.constraint_violation, row.dual_infeasibility)
-        is_settled = row.mu < _LATE_MU and abs(row.objective - self._last_objective) <= _SETTLED * abs(row.objective)
-        self._last_objective = row.objective
-        if not is_settled or row.restoring or error < _ERROR_GAIN * self._least_error:
-            self._resting, self._least_error = 0, error
-        self._resting += 1
-        return self._resting > _REST
+        """Whether the steps leave both the objective and a violation as they are, as when rows conflict slightly."""
+        first = self._rest[0] if self._rest else row
+        is_same = (
+            abs(row.objective - first.objective) <= _SAME_OBJECTIVE * abs(first.objective)
+            and abs(row.constraint_violation - first.constraint_violation)
+            < _SAME_VIOLATION * first.constraint_violation
+            and row.step_norm < _SMALL_STEP
+        )
+        self._rest = [*self._rest, row] if is_same and row.mu < _LATE_MU and not row.restoring else []
+        return len(self._rest) > _REST
 
     def _is_descending(self) -> bool:
         """Whether Newton's method is walking down a steep row, after an overshoot. The last window waits for it."""

@@ -18,7 +18,7 @@ from ..transforms.reduction import Reduction
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
 from .follow_up import PUSHES
-from .table import AUTO, NAMED, SYSTEM, Cue, Row, Start, Units, class_of
+from .table import AUTO, NAMED, Cue, Row, Start, Units, class_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -36,7 +36,6 @@ _MATTER_WITHOUT_INEQUALITIES = {
     "required_infeasibility_reduction",
 }
 _GOOD_POINT_PUSH = 1e-5
-_SYSTEM_WATCH = 12, 2  # window and patience. With no objective to trade against, the violation must fall steadily
 
 
 class Stage:
@@ -59,7 +58,6 @@ class Planner:
         self._first = Stage(pipeline, session)
         self._whole = self._first if pipeline.reduction.is_plain else None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
-        self.may_widen = True
         self._rows = list(AUTO if self._is_auto else NAMED)
         self._effects: set[object] = set()
         self._first_settings: dict[str, object] = {}
@@ -67,9 +65,12 @@ class Planner:
         self.best: Vector | None = None  # likewise, of the endings
         self.latest: Callable[[], Vector] | None = None  # of an attempt that still runs
 
+    @property
+    def may_widen(self) -> bool:
+        return any(Cue.CONTRADICTION in row.cues for row in self._rows)
+
     def widen(self, wider: Model) -> None:
         """For all attempts from now on."""
-        self.may_widen = False
         self._first = self._whole = Stage(self._first.pipeline.reduced(Reduction(wider)), self._session)
 
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
@@ -82,7 +83,7 @@ class Planner:
             if (effect := self._effect(row, stage, options, units)) not in self._effects:
                 self._effects.add(effect)
                 reason = self._reason if cue is Cue.BEGIN else cue.value
-                watch = None if row.is_patient else Watch(*_SYSTEM_WATCH) if stage.kind == SYSTEM else Watch()
+                watch = None if row.is_patient else Watch()
                 plan = Plan(
                     stage.model,
                     options,

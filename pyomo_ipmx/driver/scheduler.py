@@ -35,7 +35,7 @@ _RIVAL = 100.0  # an ending with this many times less violation casts doubt on a
 class _Runner:
     """An attempt with its follow-ups, paused between its turns."""
 
-    def __init__(self, row: Row, stage: Stage, plan: Plan, planner: Planner, session: Session, turns: int) -> None:
+    def __init__(self, row: Row, stage: Stage, plan: Plan, planner: Planner, session: Session, turns: float) -> None:
         self.row, self.stage, self.turns, self.pace = row, stage, turns, Pace()
         aside = session.aside(SEARCH_ITERATIONS) if row.is_aside else session
         self._steps = self._run(plan._replace(pace=self.pace), planner, aside)
@@ -88,7 +88,7 @@ class Scheduler:
                 return final
         return self._doubted or _conclusion(self._endings)
 
-    def _begin(self, cue: Cue, turns: int) -> bool:
+    def _begin(self, cue: Cue, turns: float) -> bool:
         if answer := not self._is_agreed and self._planner.answer(cue):
             self._runners.insert(0, _Runner(*answer, self._planner, self._session, turns))
         return bool(answer)
@@ -102,7 +102,7 @@ class Scheduler:
         )
         return min(_IDLE_COST ** min(pace.idle_turns, 9), _MOST_COST) / (_HEAD_START if is_ahead else 1)
 
-    def _on_pace(self, pace: Pace, turns: int) -> None:
+    def _on_pace(self, pace: Pace, turns: float) -> None:
         if self._doubted or pace.is_confirmed:
             return
         paces = [runner.pace for runner in self._runners]
@@ -112,12 +112,13 @@ class Scheduler:
         cues = {
             Cue.FROZEN: all(other.is_frozen for other in paces),
             Cue.EXPLOSION: has_room and pace.is_exploding,
+            Cue.RESTORATION: has_room and pace.is_restoring,
             Cue.SLOW_END: are_lost and pace.is_late,
             Cue.BAD_PATH: are_lost,
         }
         any(self._begin(cue, turns) for cue, is_given in cues.items() if is_given)
 
-    def _on_ending(self, ending: Ending, runner: _Runner, turns: int) -> Ending | None:
+    def _on_ending(self, ending: Ending, runner: _Runner, turns: float) -> Ending | None:
         """The solve's ending, if this one settles it."""
         status, doubted = ending.status, self._doubted
         if doubted:

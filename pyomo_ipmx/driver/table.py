@@ -19,6 +19,7 @@ class Cue(Enum):
     BAD_PATH = "beside an attempt that gains little"
     SLOW_END = "beside an attempt that is slow to end"
     EXPLOSION = "since the multipliers explode"
+    RESTORATION = "beside an attempt that needs restoration"
     FROZEN = "since the violation does not move"
     FAILURE = "after a failure"
     INFEASIBILITY = "after a doubtful infeasibility"
@@ -98,11 +99,19 @@ AUTO = (
     _first(f"{_STATIC}, restoring to the end", _TO_THE_END, SYSTEM),
     _first("line search with adaptive mu and a corrector", _GUARDED | _ROOMY, GENERAL, Start.INSIDE),
     Row("the same on the whole model", (Cue.CONTRADICTION,), None, start=Start.INSIDE),
+    Row("augmented Lagrangian", (Cue.CONTRADICTION,), _AUGMENTED, start=Start.INSIDE),
     Row("full Newton steps", (Cue.SLOW_END,), _FULL_STEPS, (BOUNDS,), Start.LATEST),
     Row("full Newton steps from the best point", _LAST, _FULL_STEPS, (BOUNDS,), Start.BEST),
     Row("quasi-Newton steps", _LATE, _SECANT, (BOUNDS,)),
     # Models are often tuned until just this converges.
-    Row(f"{_STATIC}, in the model's own units", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN, is_whole=False),
+    Row(
+        f"{_STATIC}, in the model's own units",
+        (Cue.RESTORATION, *_RIVAL),
+        _TO_THE_END,
+        (SYSTEM,),
+        units=Units.OWN,
+        is_whole=False,
+    ),
     Row(f"{_STATIC}, in the model's own units", _RIVAL, {}, (GENERAL, BOUNDS), units=Units.OWN, is_whole=False),
     Row(
         "augmented Lagrangian",

@@ -74,7 +74,7 @@ class _Inner:
         self.final: Outcome | None = None
 
     def solve(self, first: Iterate, mu: float, omega: float) -> Steps[tuple[Status, Iterate, float]]:
-        options, self._first, self._omega = self._options, first, omega
+        options, self._first, self._omega, self._is_new = self._options, first, omega, True
         rule = barrier_rule(self._problem.form, mu, options)
         if omega > options.tol:
             rule.keep_above(omega / (options.barrier_tol_factor + 1))
@@ -86,7 +86,8 @@ class _Inner:
         return Iterate(it.point.original, it.y, it.z, it.free_gradient[: self._problem.form.n])
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
-        if it is self._first and self._termination.last:
+        is_first, self._is_new = self._is_new, False
+        if is_first and self._termination.last:  # it has been seen, as the last of the subproblem before
             return None
         self.final = self._termination.check(self.model_iterate(it), move)
         if norm_inf(self._problem.residuals(it.point)) > _RUNAWAY * max(1.0, self._first.point.original.infeasibility):

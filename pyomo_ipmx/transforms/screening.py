@@ -13,7 +13,7 @@ from ..result import Diagnosis, Finding
 from ..text import listing, printable
 
 if TYPE_CHECKING:
-    from ..arrays import Mask, Vector
+    from ..arrays import Vector
     from ..options import Options
     from ..problem.model import Model
     from ..units.allowance import Allowance
@@ -55,12 +55,9 @@ def with_true_bounds(model: Model, options: Options) -> Model:
     return model.replace(**{name: v for name, v in found.items() if (v != getattr(model, name)).any()})
 
 
-def with_widened_bounds(model: Model, sizes: Vector, options: Options, freed: Mask | bool = False) -> Model:
-    """Some flowsheets have a solution only just beyond a bound such as 1e-12. No variable may change its sign.
-
-    Fixed variables stay so, but for the `freed` ones.
-    """
-    is_range = ((model.x_lower < model.x_upper) | freed).astype(float)
+def with_widened_bounds(model: Model, sizes: Vector, options: Options, frees_fixed: bool = False) -> Model:
+    """Some flowsheets have a solution only just beyond a bound such as 1e-12. No variable may change its sign."""
+    is_range = ((model.x_lower < model.x_upper) | frees_fixed).astype(float)
 
     def margin(bound: Vector) -> Vector:
         wanted = options.bound_relax_factor * np.maximum(abs(bound), np.minimum(sizes, 1.0))

@@ -179,7 +179,7 @@ class Referee:
             return self._on_unboundedness(bare, terms)
         else:
             ruled, lead = self._on_failure(ending, terms), None
-            if not ruled.evidence and is_feasible(terms):
+            if not ruled.evidence and feasibility(terms).value <= self._acceptable_limit:
                 ruled = ruled._replace(widened=self._widened(ending, terms))
         if ruled.status.solved:
             self._least_optimum = min(self._least_optimum, terms.f)

@@ -29,13 +29,12 @@ def widened(terms: Terms, y: Vector, options: Options) -> Model | None:
     is_missed = misses > _UNSEEN * allowed
     is_missed[terms.allowance.constant_rows] = False
     margins = np.clip(2 * misses, _LEAST * allowed, _MOST * allowed) * is_missed
-    is_involved = terms.pattern.transposed_dot(terms.magnitudes, is_far.astype(float)) > 0
-    if is_involved.any():
+    if terms.pattern.dot(terms.magnitudes, np.ones(model.n))[is_far].any():
         if not terms.units.is_fitted and (is_far & is_missed).any():
             return None
         if "honor_original_bounds" not in options.given:
             # Steep rows have magnified an error in the data beyond `constr_viol_tol`. Only the bounds can take it up.
-            model = with_widened_bounds(model, terms.units.variables, options, is_involved)
+            model = with_widened_bounds(model, terms.units.variables, options, frees_fixed=True)
     if model is terms.model and (misses > margins)[is_missed].any():
         # A point of least violation puts a whole conflict on one row. The others with multipliers must share it.
         weights = abs(y) * allowed

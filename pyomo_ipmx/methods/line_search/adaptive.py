@@ -62,7 +62,7 @@ class AdaptiveRule(MonotoneRule):
     def _is_progress(self, it: Iterate) -> bool:
         """[NWW09] section 5.2: the point must improve the objective or the violation of every earlier one."""
         f, theta, margin = it.point.f, it.point.theta, 1e-5 * min(1.0, self._error)
-        if any(f + margin > old_f and theta + margin > old_theta for old_f, old_theta in self._record):
+        if any(f + margin >= old_f and theta + margin >= old_theta for old_f, old_theta in self._record):
             return False
         self._record = [(old_f, old_theta) for old_f, old_theta in self._record if old_f < f or old_theta < theta]
         self._record.append((f, theta))
@@ -127,12 +127,10 @@ class AdaptiveRule(MonotoneRule):
         """The oracles trust the linearised rows. A mu far below the errors that remain would commit the iterates to
         whichever bounds are near.
         """
+        factor, mean = self._options.adaptive_mu_safeguard_factor, it.average_complementarity
         error = max(it.dual_infeasibility / it.error_scales(self._options.s_max)[0], it.point.infeasibility)
-        mu = self._options.adaptive_mu_safeguard_factor * error
-        # The last barrier problem is as far as mu need go before those errors have gone.
-        return max(
-            min(mu / it.average_complementarity, _GUARDED_SIGMA), min(mu, self.floor) / it.average_complementarity
-        )
+        # The last barrier problem is as far as mu need go before the rows hold.
+        return max(min(factor * error / mean, _GUARDED_SIGMA), min(factor * it.point.infeasibility, self.floor) / mean)
 
     def _least_sigma(self, it: Iterate, is_convex: bool) -> float:
         """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,

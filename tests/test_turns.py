@@ -1,0 +1,99 @@
+"""Attempts that take turns, second opinions, and the augmented Lagrangian."""
+
+import math
+
+import hs71
+import pyomo.environ as pyo
+import pytest
+from helpers import in_process, model
+
+from pyomo_ipmx.attempts.pace import TURN, Pace
+from pyomo_ipmx.result import Iteration
+
+
+def pace_after(turns, violation=lambda k: 1.0, dual=lambda k: 1.0, mu=lambda k: 0.1, shift=0.0):
+    pace = Pace()
+    for k in range(turns * TURN + 1):
+        pace.note(Iteration(k, 1.0, violation(k), dual(k), mu(k), 1, shift, 1, 1, "h", 1, False), 1.0, None)
+        if k and k % TURN == 0:
+            pace.end_turn()
+    return pace
+
+
+def test_a_steady_gain_is_never_idle():
+    pace = pace_after(8, violation=lambda k: 0.9**k)
+    assert not (pace.idle_turns or pace.is_lost or pace.is_exploding or pace.is_frozen)
+
+
+def test_the_marks_of_a_bad_path():
+    assert not pace_after(1).is_lost and pace_after(2).is_lost and pace_after(2).is_frozen
+    leaping = pace_after(1, mu=lambda k: 1e3 if k % 2 else 0.1)
+    assert leaping.is_lost and not leaping.is_late
+    assert pace_after(1, dual=lambda k: 10.0**k).is_exploding and pace_after(1, shift=1e6).is_exploding
+    assert not pace_after(1, mu=lambda k: 1e4, shift=1e6).is_exploding
+
+
+def ces(shares, prices, rho, output):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(len(shares)), bounds=(0, None), initialize=1)
+    m.make = pyo.Constraint(expr=sum(a * m.x[i] ** rho for i, a in enumerate(shares)) ** (1 / rho) >= output)
+    m.cost = pyo.Objective(expr=sum(p * m.x[i] for i, p in enumerate(prices)))
+    return m
+
+
+@pytest.mark.parametrize(("rho", "output"), [(-20, 5e4), (-10, 1e3), (-30, 1e5), (-5, 1e6)])
+def test_a_convex_cost_minimum_is_reached_without_wandering(rho, output):
+    shares, prices, s = [0.1, 0.2, 0.3, 0.4], [3, 2.5, 1.5, 1], 1 / (1 - rho)
+    run = in_process(ces(shares, prices, rho, output), max_iter=100)
+    least = output * sum(a**s * p ** (1 - s) for a, p in zip(shares, prices, strict=True)) ** (1 / (1 - s))
+    assert run.code == 0 and run.result.objective == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("rate", [0.001, 0.002, 0.004])
+def test_a_fit_does_not_end_on_a_flat_curve(rate):
+    data = {t: 20 + 70 * math.exp(-rate * t) for t in range(0, 1801, 120)}
+    m = model(
+        {"excess": (50, 0, None), "rate": (0.005, 0, None), "room": (5, 0, None)},
+        lambda m: sum((m.room + m.excess * pyo.exp(-m.rate * t) - y) ** 2 for t, y in data.items()),
+    )
+    assert in_process(m).code == 0 and m.rate.value == pytest.approx(rate, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e8, 1e10, 1e12])
+def test_a_far_start_does_not_leave_the_barrier_in_the_answer(size):
+    m = model(
+        {"a": (0, 0, 3), "t": (0, 0, 30), "r": 0, "s": 0},
+        lambda m: m.r**2 + m.s**2,
+        steep=lambda m: m.r == size * pyo.exp(-m.t) - 1,
+        mild=lambda m: m.s == m.a**2 - 0.25,
+    )
+    assert in_process(m).code <= 1
+    assert (m.a.value, m.t.value) == pytest.approx((0.5, math.log(size)), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "options", [{"warm_start_init_point": "no"}, {"mu_target": 0}, {"bound_push": 0.01}, {"mu_strategy": "adaptive"}]
+)
+def test_an_option_that_asks_for_what_happens_anyway_changes_no_iterate(options):
+    def path(**options):
+        return [row.objective for row in in_process(hs71.build(), **options).result.history]
+
+    assert path(**options) == path()
+
+
+def test_the_augmented_lagrangian_needs_no_multipliers_at_the_solution():
+    # The only feasible point is 0, where the row has no slope.
+    m = model({"x": 1, "y": 2}, lambda m: m.x + (m.y - 1) ** 2, row=lambda m: m.x**2 == 0)
+    run = in_process(m, method="augmented-lagrangian")
+    assert run.code <= 1 and (m.x.value, m.y.value) == pytest.approx((0, 1), abs=1e-3)
+
+
+def test_the_augmented_lagrangian_solves_complementarity_written_as_products():
+    m = pyo.ConcreteModel()
+    m.x, m.y = (pyo.Var(range(6), bounds=(0, None), initialize=1) for _ in range(2))
+    m.pair = pyo.Constraint(range(6), rule=lambda m, i: m.x[i] * m.y[i] == 0)
+    m.f = pyo.Objective(expr=sum((m.x[i] - 2 - i) ** 2 + (m.y[i] - 1) ** 2 for i in range(6)))
+    run = in_process(m, method="augmented-lagrangian")
+    assert run.code == 0
+    for i in range(6):  # each pair has two minima
+        assert (m.x[i].value, m.y[i].value) in (pytest.approx((2 + i, 0), abs=1e-5), pytest.approx((0, 1), abs=1e-5))
