@@ -221,3 +221,13 @@ def test_presolve_is_back_on_after_a_solve_without_it():
     solver.solve(m, options={"presolve": "no"})
     solver.solve(m)
     assert "Presolve leaves" in solver._log
+
+
+def test_a_small_variable_that_is_off_by_an_absolute_tolerance_is_no_verdict():
+    def status(error):
+        m = model({"v": (1e-4, 0, None), "w": (1e-4, 1e-4 + error, 1e-4 + error)}, lambda m: m.v)
+        m.tie = pyo.Constraint(expr=m.v == m.w)
+        m.cap = pyo.Constraint(expr=m.v * (1 + m.v) <= 1e-4 * (1 + 1e-4))
+        return in_process(m).result.status
+
+    assert status(5e-9) != "infeasible" and status(1e-6) == "infeasible"

@@ -56,7 +56,10 @@ class _Runner:
             smooth = self.stage.pipeline.smooth
             return ending_before_any_step(interruption.status, smooth.start.x, smooth)
         except StopIteration as end:
-            ending = end.value.lifted(self.stage.pipeline)
+            ending = end.value
+            if not ending.status.solved and ending.violation < np.inf:  # to compare it with those in other units
+                ending = ending._replace(violation=self.stage.referee.relative_violation(ending))
+            ending = ending.lifted(self.stage.pipeline)
             if self.row.is_aside and ending.status is Status.ITERATION_LIMIT:
                 ending = ending._replace(status=Status.STALLED)
             return ending

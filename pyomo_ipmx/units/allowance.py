@@ -24,6 +24,7 @@ FLOOR = 0.1
 STEEPEST = 1e4
 # A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
 _TERMS = 100.0
+_PLAIN = 1e-3  # a miss in the first three digits of a row's terms is never put down to an earlier solve
 
 
 class Allowance:
@@ -72,6 +73,14 @@ class Allowance:
             blind = np.minimum(options.acceptable_tol * np.maximum(terms, 1 / model.judged_scales), absolute)
             allowed[rows] = np.fmax(allowed, blind)[rows]
         return allowed
+
+    def in_proofs(self, terms: Vector, magnitudes: Vector) -> Vector:
+        """Ipopt's tolerances are absolute, so its answer may be off by `tol` in a row or a variable, however small that
+        is. A conflict that this explains is no verdict, though a point with such a miss is no optimum either.
+        """
+        slopes = self._model.functions.jacobian_pattern.dot(magnitudes, np.ones(self._model.n))
+        left = np.fmin(Stopping.tol * np.maximum(slopes, 1.0), _PLAIN * terms)
+        return np.maximum(self.of_rows(terms, magnitudes), left)
 
     def _in_users_scaling(self, magnitudes: Vector) -> Vector:
         """Who scales a model has said that less than `tol` is nothing, as of a trace species in a flowsheet. A row that

@@ -27,7 +27,7 @@ class Doubt(Enum):
 
 
 class Ending(NamedTuple):
-    """The objective is the minimised one. The violation is in the units that the attempt worked in."""
+    """The objective is the minimised one. The violation is in the attempt's units, until the scheduler makes it relative."""
 
     status: Status
     solution: Solution

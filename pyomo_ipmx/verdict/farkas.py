@@ -74,7 +74,8 @@ def _without_loose_ends(terms: Terms, y: Vector) -> Vector:
 def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     violation, size = -dot(abs(y), terms.slack(y)), dot(abs(y), terms.row_sizes)
     # The sum must still be violated when each of its own rows has been granted what it may miss by.
-    if not (excess_violation := violation - dot(abs(y), np.where(y != 0, terms.allowed, 0.0))) > 0:
+    granted = np.where(y != 0, terms.allowance.in_proofs(terms.own_row_sizes, terms.magnitudes), 0.0)
+    if not (excess_violation := violation - dot(abs(y), granted)) > 0:
         return Proof(y, 0.0, Error("violation", np.inf, "row", 0))
     force, columns = _columns(terms, y)
     excess = np.maximum(abs(force) - _CANCELLED * columns, 0.0)

@@ -36,7 +36,9 @@ class Intervals:
         x, is_free = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), model.x_lower < model.x_upper
         magnitudes = np.nan_to_num(abs(functions.derivatives(x)[1]), posinf=0.0)
         limits = np.minimum(abs(model.c_lower), abs(model.c_upper))
-        allowed = allowance.of_rows(limits + functions.jacobian_pattern.dot(magnitudes, abs(x) * ~is_free), magnitudes)
+        allowed = allowance.in_proofs(
+            limits + functions.jacobian_pattern.dot(magnitudes, abs(x) * ~is_free), magnitudes
+        )
         allowed[allowance.constant_rows] = np.inf  # they have been screened
         self._lower, self._upper = model.c_lower - allowed, model.c_upper + allowed
         # In proportion, so that a bound of 0 still keeps its variable's sign.

@@ -22,7 +22,7 @@ from .doubts import has_run_to_a_plateau, is_mended_by_a_shake
 from .ending import Doubt, Ending, is_lower
 from .intervals import Intervals
 from .lead import Aim, Lead
-from .optimality import Balance, Error, feasibility, gain, is_feasible, variation
+from .optimality import Balance, Error, feasibility, gain, is_feasible, relative_miss, variation
 from .terms import Terms
 from .widening import widened
 
@@ -137,6 +137,9 @@ class Referee:
     def violation(self, ending: Ending) -> float:
         """As the user sees it: in the model's own units, and of the rows that presolve has removed too."""
         return norm_inf(self.terms(ending.solution.x).misses)
+
+    def relative_violation(self, ending: Ending) -> float:
+        return relative_miss(self.terms(ending.solution.x)).value
 
     def excess(self, solution: Solution) -> float:
         """The largest first-order error of a point that is said to be optimal, divided by its limit."""
