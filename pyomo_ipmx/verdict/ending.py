@@ -27,7 +27,7 @@ class Doubt(Enum):
 
 
 class Ending(NamedTuple):
-    """The objective is the minimised one. The violation is in the attempt's units, until the scheduler makes it relative."""
+    """The objective is the minimised one. The violation is in the attempt's units, till the scheduler relates it."""
 
     status: Status
     solution: Solution
