@@ -29,8 +29,9 @@ def test_the_marks_of_a_bad_path():
     assert not pace_after(1).is_lost and pace_after(2).is_lost and pace_after(2).is_frozen
     leaping = pace_after(1, mu=lambda k: 1e3 if k % 2 else 0.1)
     assert leaping.is_lost and not leaping.is_late
-    assert pace_after(1, dual=lambda k: 10.0**k).is_exploding and pace_after(1, shift=1e6).is_exploding
-    assert not pace_after(1, mu=lambda k: 1e4, shift=1e6).is_exploding
+    assert pace_after(1, dual=lambda k: 10.0**k).is_exploding
+    assert pace_after(1, dual=lambda k: 1e4, shift=1e6).is_exploding and not pace_after(1, shift=1e6).is_exploding
+    assert not pace_after(1, dual=lambda k: 1e4, mu=lambda k: 1e4, shift=1e6).is_exploding
 
 
 def ces(shares, prices, rho, output):

@@ -20,8 +20,8 @@ _COMPARABLE = 10.0  # objectives are compared among points with up to this times
 _LEAP = 10.0  # by which mu rises, twice in a turn, when the rule has lost its way
 _LATE_MU = 1e-3  # below this, the choice of mu is not what holds an attempt up
 _FROZEN = 1e-2  # relative change in the violation
-# Scaled slopes are at most 100. So a larger shift, or a far larger dual error, answers the multipliers and
-# not the model. A large mu would explain both.
+# Scaled slopes are at most 100. So a large shift with a larger dual error, or a far larger error alone, answers the
+# multipliers and not the model. A large mu would explain both.
 _STEEPEST, _HUGE_SHIFT, _HUGE_DUAL_ERROR, _SMALL_MU = 1e2, 1e3, 1e7, 1.0
 _OFTEN = 4  # in a turn
 
@@ -60,7 +60,8 @@ class Pace:
         is_leaping, is_opening = leaps > 1, self._turns <= _OPENING
         # A rule that has lost its way still stumbles on better points now and then.
         gains = self._gains(rows, _GAIN / _LEAP if is_leaping else _GAIN)
-        shifted = [row for row in rows if row.hessian_shift >= _HUGE_SHIFT and not row.restoring]
+        steep = [row for row in rows if row.dual_infeasibility > _STEEPEST and not row.restoring]
+        shifted = [row for row in steep if row.hessian_shift >= _HUGE_SHIFT]
         is_shifted = len(shifted) >= _OFTEN
         self.is_exploding = (
             sum(row.mu <= _SMALL_MU for row in shifted) >= _OFTEN

@@ -57,6 +57,7 @@ class Planner:
         self._session, self._options, self._is_auto = session, session.options, session.options.method == "auto"
         self._first = Stage(pipeline, session)
         self._whole = self._first if pipeline.reduction.is_plain else None
+        self._wide: Stage | None = None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
         self._rows = list(AUTO if self._is_auto else NAMED)
         self._effects: set[object] = set()
@@ -65,13 +66,9 @@ class Planner:
         self.best: Vector | None = None  # likewise, of the endings
         self.latest: Callable[[], Vector] | None = None  # of an attempt that still runs
 
-    @property
-    def may_widen(self) -> bool:
-        return any(Cue.CONTRADICTION in row.cues for row in self._rows)
-
-    def widen(self, wider: Model) -> None:
-        """For all attempts from now on."""
-        self._first = self._whole = Stage(self._first.pipeline.reduced(Reduction(wider)), self._session)
+    def widen(self, wider: Model | None) -> None:
+        """For the attempts that begin from now on. None goes back to the model itself."""
+        self._wide = wider and Stage(self._first.pipeline.reduced(Reduction(wider)), self._session)
 
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
         for row in [row for row in self._rows if cue in row.cues]:
@@ -108,6 +105,8 @@ class Planner:
         return plan._replace(model=model, reason=f"{plan.reason}, from a start moved into the functions' domain")
 
     def _stage(self, row: Row) -> Stage:
+        if self._wide:
+            return self._wide
         if row.is_whole and not self._whole:
             pipeline = self._first.pipeline
             self._whole = Stage(pipeline.reduced(Reduction(pipeline.smooth)), self._session)

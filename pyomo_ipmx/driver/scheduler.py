@@ -142,10 +142,9 @@ class Scheduler:
         self._is_agreed = (
             is_infeasible and sum(other.status is Status.INFEASIBLE for other in self._endings) >= _AGREEING
         )
-        if ending.widened and self._planner.may_widen:
-            self._planner.widen(ending.widened)
-            if self._begin(Cue.CONTRADICTION, turns):
-                return None
+        self._planner.widen(ending.widened)
+        if ending.widened and self._begin(Cue.CONTRADICTION, turns):
+            return None
         if all(other.pace.is_lost for other in self._runners):
             self._begin(Cue.INFEASIBILITY if is_infeasible else Cue.FAILURE, turns)
         return None

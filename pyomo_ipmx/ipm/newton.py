@@ -10,7 +10,7 @@ from .._native import barrier_curvature, barrier_force, dual_step
 from ..arrays import ZEROS
 from .inertia import CorrectedSystem
 from .iterate import Iterate, Step
-from .stabilizers import Elbowroom, relative_metric
+from .stabilizers import Drift, Elbowroom, Give, relative_metric
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -30,7 +30,8 @@ class Newton:
     def __init__(self, kkt: KktSystem, options: Options) -> None:
         self.kkt, self.problem = kkt, kkt.problem
         self.system = CorrectedSystem(kkt, options)
-        self._is_stabilized, self._room = options.stabilize_steps, Elbowroom()
+        self._is_stabilized = options.stabilize_steps
+        self._room, self._give, self._drift = Elbowroom(), Give(), Drift()
         self._damping = options.kappa_d * self.problem.bounds.one_sided
 
     def factor(self, it: Iterate, mu: float) -> bool:
@@ -41,7 +42,9 @@ class Newton:
         if not self._is_stabilized:
             return self.system.factor(sigma, 0.0, mu)
         self._room.note(it)
-        return self.system.factor(sigma, 0.0, mu, lambda: relative_metric(it.point))
+        if damping := self._drift.damping(it):
+            sigma += damping * relative_metric(it.point)
+        return self.system.factor(sigma, self._give.dual_shift(it), mu, lambda: relative_metric(it.point))
 
     def step(self, it: Iterate, mu: float, extra: Vector = ZEROS, c: Vector | None = None) -> Step | None:
         """The step with the last factors, for the target mu + `extra`. `c` replaces the rows' values."""

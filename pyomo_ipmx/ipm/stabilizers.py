@@ -1,4 +1,4 @@
-"""The four aids that the option `stabilize_steps` turns on. Each acts only when it is needed."""
+"""The aids that the option `stabilize_steps` turns on. Each acts only when it is needed."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import added
+from .._native import added, norm_inf
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -17,6 +17,13 @@ _SLACK_METRIC = 1e-8  # a slack has no curvature of its own to mend
 _RESERVE = 0.1  # of the way to a bound, which the shortest steps leave
 _LARGE_MULTIPLIER = 1e3  # ten times the steepest scaled gradient
 _SHORT_STEP, _CRAWL = 0.3, 3  # so many short steps in a row, primal and dual, are a crawl
+# Multipliers that explode show in a dual error that stays far above any scaled gradient. Short of that the rows get no
+# give, since a large network of them is sensitive to the least shift.
+_EXPLOSION, _LASTING = 1e6, 3
+_MULTIPLIER_STEP, _MULTIPLIER_GROWTH = 1e6, 10.0  # from then on, a step may change them by this much, or tenfold
+_LEAD = 1e3  # while the objective moves, the violation must exceed all other errors so much to be all that is left
+_SAME_OBJECTIVE, _NEWTON_GAIN = 1e-7, 0.3  # relative changes in a step
+_FIRST_DAMPING, _MORE_DAMPING = 1e5, 1e2  # the first is relative to those errors, which are the force behind a drift
 
 
 def relative_metric(point: Point) -> Vector:
@@ -49,6 +56,42 @@ class Elbowroom:
     def target(self, c: Vector, mu: float) -> Vector:
         """For A dw, in place of -c."""
         return -c if self._inward is None else added(-c, -min(mu / _LARGE_MULTIPLIER, 1.0), self._inward)
+
+
+class Give:
+    """With A dw - delta dy = -c, rows that cannot be met change y by c / delta and not without bound, as in Wright,
+    "Superlinear convergence of a stabilized SQP method to a degenerate solution". The shift vanishes with c.
+    """
+
+    def __init__(self) -> None:
+        self._streak = 0
+
+    def dual_shift(self, it: Iterate) -> float:
+        if self._streak < _LASTING:
+            self._streak = self._streak + 1 if it.dual_infeasibility > _EXPLOSION else 0
+        if self._streak < _LASTING:
+            return 0.0
+        return min(it.point.infeasibility / max(_MULTIPLIER_STEP, _MULTIPLIER_GROWTH * norm_inf(it.y)), 1.0)
+
+
+class Drift:
+    """Where the optima form a curved set, Newton's steps chase its centre along tangents, and so never meet the rows.
+    Once only the violation is left, a damping as in Levenberg's method makes them go to the nearest point instead.
+    """
+
+    def __init__(self) -> None:
+        self._damping, self._f, self._violation = 0.0, np.inf, np.inf
+
+    def damping(self, it: Iterate) -> float:
+        f, violation = it.point.f, it.point.infeasibility
+        rest = max(it.dual_infeasibility, it.average_complementarity)
+        is_still = abs(f - self._f) < _SAME_OBJECTIVE * abs(f)
+        if violation <= rest * (1 if is_still else _LEAD):
+            self._damping = 0.0
+        elif violation > _NEWTON_GAIN * self._violation and (self._damping or is_still):
+            self._damping = min(max(_FIRST_DAMPING * rest, _MORE_DAMPING * self._damping), 1.0)
+        self._f, self._violation = f, violation
+        return self._damping
 
 
 class Crawl:

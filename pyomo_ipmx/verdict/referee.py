@@ -43,6 +43,7 @@ _INTERVAL_PASSES = 300.0  # about as costly as the attempts that a proof spares
 # Multipliers beside the objective's own slopes. Large ones cost half of the digits that are confirmed, and in a pinch
 # the objective hardly counts at all.
 _LARGE, _PINCH = 1e3, 1e6
+_ROUNDING = 100 * EPSILON
 _WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
 
 
@@ -87,7 +88,7 @@ def _blurred_equations(terms: Terms, is_held: Mask) -> Mask:
     """Those that hold only beside the data's size, not beside their terms at the point. Terms that vanish because
     their variables are held at their bounds have no digits to find.
     """
-    visible = np.maximum(_NOTICEABLE * terms.own_row_sizes, EPSILON * terms.units.rows)
+    visible = np.maximum(_NOTICEABLE * terms.own_row_sizes, _ROUNDING * terms.units.rows)
     is_blurred = (terms.misses > visible) & (terms.model.c_lower == terms.model.c_upper)
     if not is_blurred.any():
         return is_blurred
@@ -195,10 +196,10 @@ class Referee:
     def _may_be_running_away(self, terms: Terms) -> bool:
         if terms.f + _NOTICEABLE * abs(terms.f) >= self._least_optimum:
             return False
-        return (
-            norm_inf(terms.x / self._allowance.units.variables) > _FAR
-            or terms.f < -(_FAR**2) * self._allowance.units.objective
-        )
+        return self._is_far(terms) or terms.f < -(_FAR**2) * self._allowance.units.objective
+
+    def _is_far(self, terms: Terms) -> bool:
+        return norm_inf(terms.x / self._allowance.units.variables) > _FAR
 
     def _rescaled(self, terms: Terms, objective: float, blurred: Mask | None = None) -> Factors:
         """In `blurred` rows, the data's sizes count only where the point has none at all."""
@@ -221,6 +222,8 @@ class Referee:
         return ending._replace(second_order=None)
 
     def _widened(self, ending: Ending, terms: Terms) -> Model | None:
+        if self._is_far(terms):  # out there a row may miss by more than at any solution
+            return None
         return widened(terms, self._reduction.restore(ending.solution, 0.0).y, self._options)
 
     def _unseen_misses(self, terms: Terms) -> Vector | None:

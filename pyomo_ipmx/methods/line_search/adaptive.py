@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
 _OVERTIME_SIGMA, _GUARDED_SIGMA = 0.01, 0.1
+_WAIT = 3  # iterations, in which the slope at a saddle would have grown
 
 
 class AdaptiveRule(MonotoneRule):
@@ -34,6 +35,7 @@ class AdaptiveRule(MonotoneRule):
         self._is_first_given = self._largest > 0
         self._is_free, self._crawl = True, Crawl()
         self._error, self._last_convex_mean = 1.0, 0.0
+        self._waits: list[float] = []  # the last dual errors, at a solved barrier problem that is not convex
         self._record: list[tuple[float, float]] = []
 
     @property
@@ -129,16 +131,19 @@ class AdaptiveRule(MonotoneRule):
         """
         factor, mean = self._options.adaptive_mu_safeguard_factor, it.average_complementarity
         error = max(it.dual_infeasibility / it.error_scales(self._options.s_max)[0], it.point.infeasibility)
-        # The last barrier problem is as far as mu need go before the rows hold.
-        return max(min(factor * error / mean, _GUARDED_SIGMA), min(factor * it.point.infeasibility, self.floor) / mean)
+        # The last barrier problem is as far as mu need go, until a step can make the rows hold.
+        unmet = min(it.point.infeasibility**2, self.floor) if factor else 0.0
+        return max(min(factor * error / mean, _GUARDED_SIGMA), unmet / mean)
 
     def _least_sigma(self, it: Iterate, is_convex: bool) -> float:
         """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,
         from where they crawl. So mu waits, and first goes most of the way back to where it was convex.
-        It does not wait at a solved barrier problem, where the static rule would not either.
+        It does not wait long at a solved barrier problem, where the static rule would not wait at all.
         """
         mean = it.average_complementarity
         before, self._last_convex_mean = self._last_convex_mean, mean if is_convex else 0.0
-        if not is_convex and it.error(mean, self._options.s_max) <= self._options.barrier_tol_factor * mean:
+        is_solved = not is_convex and it.error(mean, self._options.s_max) <= self._options.barrier_tol_factor * mean
+        self._waits = [*self._waits[-_WAIT:], it.dual_infeasibility] if is_solved else []
+        if len(self._waits) > _WAIT and self._waits[-1] <= self._waits[0]:
             return _AVERAGE_SIGMA
         return _SIGMA_RANGE[0] if is_convex else min(max(0.95, 0.3 * before / mean), 10.0)
