@@ -23,6 +23,7 @@ _FROZEN = 1e-2  # relative change in the violation
 # Scaled slopes are at most 100. So a large shift with a larger dual error, or a far larger error alone, answers the
 # multipliers and not the model. A large mu would explain both.
 _STEEPEST, _HUGE_SHIFT, _HUGE_DUAL_ERROR, _SMALL_MU = 1e2, 1e3, 1e7, 1.0
+_STRAIN = 10 * _STEEPEST
 _OFTEN = 4  # in a turn
 
 
@@ -34,6 +35,7 @@ class Pace:
         self.is_late = False  # another rule for mu would only come to the same place
         self.is_exploding = self.is_frozen = False  # of the multipliers, and of the violation
         self.is_restoring = False
+        self.is_strained = False  # its multipliers have been large
         self.standing, self._turns = (inf, inf), 0
         self.restart()
 
@@ -71,6 +73,7 @@ class Pace:
         self.idle_turns = 0 if gains and not (is_shifted or self.is_exploding) else self.idle_turns + 1
         self.is_lost = self.idle_turns > (0 if is_leaping or is_shifted else 1 if is_opening else _OPENING)
         self.is_late = max(row.mu for row in rows) < _LATE_MU or not (is_leaping or is_opening)
+        self.is_strained |= any(row.dual_infeasibility > _STRAIN for row in steep)
         self.is_restoring = rows[-1].restoring
         self.is_frozen = (
             self.idle_turns > 1

@@ -68,7 +68,7 @@ class Planner:
 
     def widen(self, wider: Model | None) -> None:
         """For the attempts that begin from now on. None goes back to the model itself."""
-        self._wide = wider and Stage(self._first.pipeline.reduced(Reduction(wider)), self._session)
+        self._wide = Stage(self._first.pipeline.reduced(Reduction(wider)), self._session) if wider else None
 
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
         for row in [row for row in self._rows if cue in row.cues]:
@@ -143,7 +143,8 @@ class Planner:
         values = frozenset(
             (name, getattr(options, name)) for name in names if getattr(options, name) != getattr(type(options), name)
         )
-        return stage, row.start, units is None, options.warm_start_init_point, values
+        is_moved = row.start is not Start.INSIDE or self._has_inequalities or not stage.model.start.x.any()
+        return stage, row.start if is_moved else Start.GIVEN, units is None, options.warm_start_init_point, values
 
     def started(self, start: Start, stage: Stage, plan: Plan) -> Plan:
         model, options, reduction = stage.model, plan.options, stage.pipeline.reduction

@@ -116,6 +116,7 @@ class Scheduler:
             Cue.FROZEN: all(other.is_frozen for other in paces),
             Cue.EXPLOSION: has_room and pace.is_exploding,
             Cue.RESTORATION: has_room and pace.is_restoring,
+            Cue.STRAIN: are_lost and (pace.is_late or len(paces) > 1) and any(other.is_strained for other in paces),
             Cue.SLOW_END: are_lost and pace.is_late,
             Cue.BAD_PATH: are_lost,
         }

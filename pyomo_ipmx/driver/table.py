@@ -18,6 +18,7 @@ class Cue(Enum):
     BEGIN = "for {}"
     BAD_PATH = "beside an attempt that gains little"
     SLOW_END = "beside an attempt that is slow to end"
+    STRAIN = "beside a slow attempt with large multipliers"
     EXPLOSION = "since the multipliers explode"
     RESTORATION = "beside an attempt that needs restoration"
     FROZEN = "since the violation does not move"
@@ -115,7 +116,7 @@ AUTO = (
     Row(f"{_STATIC}, in the model's own units", _RIVAL, {}, (GENERAL, BOUNDS), units=Units.OWN, is_whole=False),
     Row(
         "augmented Lagrangian",
-        (Cue.EXPLOSION, Cue.SLOW_END, *_RIVAL),
+        (Cue.EXPLOSION, Cue.STRAIN, *_SETBACK),
         _AUGMENTED,
         (GENERAL,),
         Start.INSIDE,

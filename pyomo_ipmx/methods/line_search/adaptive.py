@@ -138,7 +138,8 @@ class AdaptiveRule(MonotoneRule):
     def _least_sigma(self, it: Iterate, is_convex: bool) -> float:
         """A mu that falls while the Hessian is indefinite pins the iterates to the bounds nearest a saddle,
         from where they crawl. So mu waits, and first goes most of the way back to where it was convex.
-        It does not wait long at a solved barrier problem, where the static rule would not wait at all.
+        It does not wait long at a solved barrier problem, where the static rule would not wait at all. And it
+        does not wait while the barrier outweighs the objective, which would only lead away from the start.
         """
         mean = it.average_complementarity
         before, self._last_convex_mean = self._last_convex_mean, mean if is_convex else 0.0
@@ -146,4 +147,6 @@ class AdaptiveRule(MonotoneRule):
         self._waits = [*self._waits[-_WAIT:], it.dual_infeasibility] if is_solved else []
         if len(self._waits) > _WAIT and self._waits[-1] <= self._waits[0]:
             return _AVERAGE_SIGMA
+        if not is_convex and mean > type(self._options).mu_init and mean * len(it.z) > abs(it.point.f):
+            return _GUARDED_SIGMA
         return _SIGMA_RANGE[0] if is_convex else min(max(0.95, 0.3 * before / mean), 10.0)
