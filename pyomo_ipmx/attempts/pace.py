@@ -24,6 +24,7 @@ _FROZEN = 1e-2  # relative change in the violation
 # multipliers and not the model. A large mu would explain both.
 _STEEPEST, _HUGE_SHIFT, _HUGE_DUAL_ERROR, _SMALL_MU = 1e2, 1e3, 1e7, 1.0
 _STRAIN = 10 * _STEEPEST
+_SUBSIDED = 1e-3  # a dual error that falls so far within the turn was a passing one
 _OFTEN = 4  # in a turn
 
 
@@ -65,7 +66,8 @@ class Pace:
         steep = [row for row in rows if row.dual_infeasibility > _STEEPEST and not row.restoring]
         shifted = [row for row in steep if row.hessian_shift >= _HUGE_SHIFT]
         is_shifted = len(shifted) >= _OFTEN
-        self.is_exploding = (
+        has_subsided = rows[-1].dual_infeasibility < _SUBSIDED * max(row.dual_infeasibility for row in rows)
+        self.is_exploding = not has_subsided and (
             sum(row.mu <= _SMALL_MU for row in shifted) >= _OFTEN
             or sum(row.mu <= _SMALL_MU and row.dual_infeasibility > self._huge_dual_error for row in rows) > 1
         )
@@ -73,7 +75,10 @@ class Pace:
         self.idle_turns = 0 if gains and not (is_shifted or self.is_exploding) else self.idle_turns + 1
         self.is_lost = self.idle_turns > (0 if is_leaping or is_shifted else 1 if is_opening else _OPENING)
         self.is_late = max(row.mu for row in rows) < _LATE_MU or not (is_leaping or is_opening)
-        self.is_strained |= any(row.dual_infeasibility > _STRAIN for row in steep)
+        # Without an objective, the multipliers say nothing of the solution.
+        self.is_strained |= any(
+            row.dual_infeasibility > _STRAIN and row.objective != rows[0].objective for row in steep
+        )
         self.is_restoring = rows[-1].restoring
         self.is_frozen = (
             self.idle_turns > 1

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_RUNNERS = 3  # side by side. Each costs as much as the one that wins, unless it is seen to be idle
 _IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so many times the last
-_HEAD_START = 2  # the attempt at the best point gets so many turns for the price of one
+_HEAD_START = 4  # the attempt at the best point gets so many turns for the price of one
 _OPINION = 100  # iterations for a second opinion
 _AGREEING = 3  # attempts that must end at a local infeasibility, unless the table runs out
 _NEARLY_FEASIBLE = 1e-6

@@ -113,7 +113,7 @@ AUTO = (
         units=Units.OWN,
         is_whole=False,
     ),
-    Row(f"{_STATIC}, in the model's own units", _RIVAL, {}, (GENERAL, BOUNDS), units=Units.OWN, is_whole=False),
+    Row(f"{_STATIC}, in the model's own units", _RIVAL, {}, (GENERAL,), units=Units.OWN, is_whole=False),
     Row(
         "augmented Lagrangian",
         (Cue.EXPLOSION, Cue.STRAIN, *_SETBACK),
@@ -123,9 +123,9 @@ AUTO = (
         is_whole=False,
     ),
     Row(f"{_STATIC}, on the model as written", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN),
-    Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL, BOUNDS), units=Units.OWN),
+    Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL), units=Units.OWN),
     Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
-    Row("augmented Lagrangian", _SETBACK, _AUGMENTED, (SYSTEM,), Start.INSIDE),
+    Row("augmented Lagrangian", (Cue.STRAIN, *_SETBACK), _AUGMENTED, (SYSTEM,), Start.INSIDE),
     Row("line search after solving block by block", _SETBACK, _ADAPTIVE | _TO_THE_END, (SYSTEM,), Start.BLOCKS),
     Row(
         "line search from a shaken start",
