@@ -231,3 +231,17 @@ def test_a_small_variable_that_is_off_by_an_absolute_tolerance_is_no_verdict():
         return in_process(m).result.status
 
     assert status(5e-9) != "infeasible" and status(1e-6) == "infeasible"
+
+
+def test_rows_are_not_widened_around_a_point_that_has_run_away():
+    # The slope along the binding row is 0.93 far out, so Newton's first steps overshoot by many decades.
+    m = model(
+        {"x": 1.1, "y": 0.9, "t": -2.8, "z": -2.9},
+        lambda m: 1.35 * pyo.sqrt(1 + m.x**2) + 2.67 * m.t + 0.2 * m.x + 5.53 * m.y,
+        idle=lambda m: (m.z + 2.69) ** 2 - 1.8 * m.z <= 12.5,
+        cost=lambda m: 9.27 + 2.36 * m.x <= 2.67 * m.t,
+        band=lambda m: (2.2, 0.864 * m.x + 2.92 * m.y, 2.95),
+    )
+    slope = 2.56 - 5.53 * 0.864 / 2.92
+    assert in_process(m).code == 0
+    assert m.f() == pytest.approx(9.27 + 5.53 * 2.2 / 2.92 + (1.35**2 - slope**2) ** 0.5, rel=1e-7)

@@ -1,13 +1,16 @@
 """Attempts that take turns, second opinions, and the augmented Lagrangian."""
 
 import math
+from types import SimpleNamespace
 
 import hs71
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import in_process, model
 
 from pyomo_ipmx.attempts.pace import TURN, Pace
+from pyomo_ipmx.ipm.stabilizers import Drift, Give
 from pyomo_ipmx.result import Iteration
 
 
@@ -32,6 +35,43 @@ def test_the_marks_of_a_bad_path():
     assert pace_after(1, dual=lambda k: 10.0**k).is_exploding
     assert pace_after(1, dual=lambda k: 1e4, shift=1e6).is_exploding and not pace_after(1, shift=1e6).is_exploding
     assert not pace_after(1, dual=lambda k: 1e4, mu=lambda k: 1e4, shift=1e6).is_exploding
+
+
+def test_an_explosion_that_subsides_within_the_turn_is_none():
+    assert not pace_after(1, dual=lambda k: 1e9 if 0 < k < 5 else 1.0).is_exploding
+
+
+def iterate(violation, dual, f=1.0):
+    point = SimpleNamespace(f=f, infeasibility=violation)
+    return SimpleNamespace(point=point, dual_infeasibility=dual, average_complementarity=0.0, y=np.ones(1))
+
+
+def test_rows_give_only_after_a_lasting_explosion_and_never_at_a_feasible_point():
+    give = Give()
+    assert not any(give.dual_shift(iterate(1, dual)) for dual in (1e9, 1e9, 1, 1e9, 1e9))
+    assert give.dual_shift(iterate(1, 1e9)) > give.dual_shift(iterate(1e-3, 1)) > give.dual_shift(iterate(0, 1)) == 0
+
+
+def test_steps_are_damped_only_when_the_violation_alone_is_left_and_does_not_fall():
+    def dampings(violations, dual):
+        drift = Drift()
+        return [drift.damping(iterate(violation, dual)) for violation in violations]
+
+    first, second, third = dampings([1e-4] * 3, 1e-10)
+    assert first == 0 < second < third
+    assert not any(dampings([1e-2, 1e-4, 1e-8], 1e-10) + dampings([1e-4] * 3, 1e-3))
+
+
+def test_a_tail_that_is_discounted_to_nothing_does_not_hold_up_the_end():
+    periods, beta = 200, 0.8
+    m = pyo.ConcreteModel()
+    m.k, m.c = (pyo.Var(range(periods + 1), bounds=(1e-3, None), initialize=start) for start in (1, 0.3))
+    m.k[0].fix()
+    m.grow = pyo.Constraint(range(periods), rule=lambda m, t: m.k[t + 1] == m.k[t] ** 0.3 + 0.9 * m.k[t] - m.c[t])
+    m.f = pyo.Objective(expr=-sum(beta**t * pyo.log(m.c[t]) for t in range(periods)))
+    assert in_process(m, max_iter=60).code == 0
+    # At the steady state, the discounted return on capital is 1.
+    assert m.k[30].value == pytest.approx(((1 / beta - 0.9) / 0.3) ** (-1 / 0.7), rel=1e-3)
 
 
 def ces(shares, prices, rho, output):

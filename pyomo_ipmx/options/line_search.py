@@ -61,7 +61,7 @@ class LineSearch:
     )
     stabilize_steps = Switch(
         False,
-        "Turn on four [aids](methods.md#aids-to-the-line-search) against short steps and large multipliers. "
+        "Turn on six [aids](methods.md#aids-to-the-line-search) against short steps and large multipliers. "
         "Left unset, `method=auto` does so on general models.",
     )
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)
