@@ -14,7 +14,8 @@ from .terms import Terms
 if TYPE_CHECKING:
     from ..arrays import Vector
 
-_FAR = 10.0  # times its size at the start
+# Times its size at the start. In an exponent a modest move is far, but a variable without a start is expected to travel.
+_FAR, _FAR_WITHOUT_START = 0.5, 10.0
 _SHAKE = 0.02, 0.2  # relative
 
 
@@ -22,7 +23,8 @@ def has_run_to_a_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> bool:
     """Whether a variable that mattered at the start has gone far from it, to where it no longer affects anything."""
     model, limit = terms.model, terms.allowance.limit
     start = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
-    is_flat = abs(terms.x - start) > _FAR * np.where(start != 0, abs(start), terms.units.variables)
+    sizes = np.where(start != 0, abs(start), terms.units.variables)
+    is_flat = abs(terms.x - start) > np.where(model.start.x != 0, _FAR, _FAR_WITHOUT_START) * sizes
     if not is_flat.any():
         return False
     negligible = limit * (variation(terms) + abs(terms.f))
