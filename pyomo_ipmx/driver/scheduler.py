@@ -27,7 +27,7 @@ _MOST_RUNNERS = 3  # side by side. Each costs as much as the one that wins, unle
 _IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so many times the last
 _HEAD_START = 4  # the attempt at the best point gets so many turns for the price of one
 _OPINION = 100  # iterations for a second opinion
-_AGREEING = 3  # attempts that must end at a local infeasibility, unless the table runs out
+_AGREEING = 3  # attempts that must end at a local infeasibility, not all by one method, unless the table runs out
 _NEARLY_FEASIBLE = 1e-6
 _RIVAL = 100.0  # an ending with this many times less violation casts doubt on a local infeasibility
 
@@ -37,6 +37,7 @@ class _Runner:
 
     def __init__(self, row: Row, stage: Stage, plan: Plan, planner: Planner, session: Session, turns: float) -> None:
         self.row, self.stage, self.turns, self.pace = row, stage, turns, Pace()
+        self.method = plan.options.method
         aside = session.aside(SEARCH_ITERATIONS) if row.is_aside else session
         self._steps = self._run(plan._replace(pace=self.pace), planner, aside)
 
@@ -74,7 +75,8 @@ class Scheduler:
         self._endings: list[Ending] = []
         self._doubted: Ending | None = None
         self._last_iteration = np.inf
-        self._is_agreed = False  # on a local infeasibility. Then no more attempts begin
+        self._witnesses: list[str] = []  # the methods of the attempts that have ended at a local infeasibility
+        self._is_agreed = False  # on that. Then no more attempts begin
 
     def run(self) -> Ending:
         """The ending is in the smooth model."""
@@ -140,9 +142,9 @@ class Scheduler:
             return _conclusion(self._endings)
         self._planner.best = min(self._endings, key=_merit).solution.x
         is_infeasible = _verdict(self._endings).status is Status.INFEASIBLE
-        self._is_agreed = (
-            is_infeasible and sum(other.status is Status.INFEASIBLE for other in self._endings) >= _AGREEING
-        )
+        if status is Status.INFEASIBLE:
+            self._witnesses.append(runner.method)
+        self._is_agreed = is_infeasible and len(self._witnesses) >= _AGREEING and len(set(self._witnesses)) > 1
         self._planner.widen(ending.widened)
         if ending.widened and self._begin(Cue.CONTRADICTION, turns):
             return None

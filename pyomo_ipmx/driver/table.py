@@ -124,6 +124,7 @@ AUTO = (
     ),
     Row(f"{_STATIC}, on the model as written", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN),
     Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL), units=Units.OWN),
+    Row("trust region", _SETBACK, {"method": "trust-region"}, (SYSTEM,)),
     Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
     Row("augmented Lagrangian", (Cue.STRAIN, *_SETBACK), _AUGMENTED, (SYSTEM,), Start.INSIDE),
     Row("line search after solving block by block", _SETBACK, _ADAPTIVE | _TO_THE_END, (SYSTEM,), Start.BLOCKS),

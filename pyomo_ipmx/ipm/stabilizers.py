@@ -23,6 +23,7 @@ _EXPLOSION, _LASTING = 1e6, 3
 _MULTIPLIER_STEP, _MULTIPLIER_GROWTH = 1e6, 10.0  # from then on, a step may change them by this much, or tenfold
 _LEAD = 1e3  # while the objective moves, the violation must exceed all other errors so much to be all that is left
 _SAME_OBJECTIVE, _NEWTON_GAIN = 1e-7, 0.3  # relative changes in a step
+_SMALL_OBJECTIVE = 1e-3  # scaled. An objective near 0 would never seem still
 _FIRST_DAMPING, _MORE_DAMPING = 1e5, 1e2  # the first is relative to those errors, which are the force behind a drift
 
 
@@ -85,7 +86,7 @@ class Drift:
     def damping(self, it: Iterate) -> float:
         f, violation = it.point.f, it.point.infeasibility
         rest = max(it.dual_infeasibility, it.average_complementarity)
-        is_still = abs(f - self._f) < _SAME_OBJECTIVE * abs(f)
+        is_still = abs(f - self._f) < _SAME_OBJECTIVE * (abs(f) + _SMALL_OBJECTIVE)
         if violation <= rest * (1 if is_still else _LEAD):
             self._damping = 0.0
         elif violation > _NEWTON_GAIN * self._violation and (self._damping or is_still):

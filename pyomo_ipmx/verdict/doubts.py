@@ -14,7 +14,7 @@ from .terms import Terms
 if TYPE_CHECKING:
     from ..arrays import Vector
 
-# Times its size at the start. In an exponent a modest move is far, but a variable without a start is expected to travel.
+# Times its size at the start. In an exponent a modest move is far, but a variable with no start has far to go.
 _FAR, _FAR_WITHOUT_START = 0.5, 10.0
 _SHAKE = 0.02, 0.2  # relative
 
