@@ -122,6 +122,17 @@ def test_an_option_that_asks_for_what_happens_anyway_changes_no_iterate(options)
     assert path(**options) == path()
 
 
+@pytest.mark.parametrize("n", [50, 200])
+def test_a_system_with_many_false_minima_of_the_violation_is_not_called_infeasible(n):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(n), initialize=1)  # and 0 is a solution
+    m.c = pyo.Constraint(
+        range(n),
+        rule=lambda m, i: pyo.atan(pyo.sin((i + 1) % 100 * m.x[i])) == sum(m.x[j] for j in m.x if abs(i - j) < 2) / 20,
+    )
+    assert in_process(m).code == 0
+
+
 def test_the_augmented_lagrangian_needs_no_multipliers_at_the_solution():
     # The only feasible point is 0, where the row has no slope.
     m = model({"x": 1, "y": 2}, lambda m: m.x + (m.y - 1) ** 2, row=lambda m: m.x**2 == 0)
