@@ -113,7 +113,7 @@ class Scheduler:
         paces = [runner.pace for runner in self._runners]
         has_room = len(paces) < _MOST_RUNNERS
         are_lost = has_room and all(other.is_lost for other in paces)
-        self._planner.latest = pace.x
+        self._planner.latest = lambda: pace.x()  # pace.x itself would keep this iterate alive for a whole turn
         cues = {
             Cue.FROZEN: all(other.is_frozen for other in paces),
             Cue.EXPLOSION: has_room and pace.is_exploding,
