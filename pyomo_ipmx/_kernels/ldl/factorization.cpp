@@ -208,15 +208,56 @@ Outcome Factorization::factor_front(int f, Turn turn) {
     int* index = is_thin ? bench.thin_indices.reserve(p + r) : task.indices.take(p + r);
     Panel& panel = panels_[f] = {a, a + entries, index, p + r, p, ld, 0};
     assemble_panel(f, panel, bench);
-    if (const Outcome outcome = eliminate(f, panel, excess, turn); outcome != Outcome::factored) return outcome;
+    const Outcome outcome = is_thin ? eliminate_thin(f, panel, excess, turn) : eliminate(f, panel, excess, turn);
+    if (outcome != Outcome::factored) return outcome;
     add_children(f, panel, bench);
-    factors_.add(turn.task, panel);
-    if (is_thin && panel.eliminated < p) {  // the parent will fetch the rest
-        std::copy_n(a, entries, panel.a = task.values.take(entries));
-        std::copy_n(index, p, panel.index = task.indices.take(p));
-    }
     task.delayed += n_delayed;
     return Outcome::factored;
+}
+
+// At a root nothing can wait, and a pivot that passes 0.1 always exists.
+PivotSearch Factorization::first_search(int f, const Panel& panel) const {
+    const Front& front = analysis_->fronts[f];
+    return {front.parent < 0 ? std::max(threshold, 1e-2) : threshold, negligible, panel.p - front.p, 0, false, false};
+}
+
+// Leaves in `panel` only the columns that wait for the parent.
+Outcome Factorization::eliminate_thin(int f, Panel& panel, int excess, Turn turn) {
+    const Front& front = analysis_->fronts[f];
+    Task& task = tasks_[turn.task];
+    Bench& bench = benches_[turn.thread];
+    const int p = panel.p, r = panel.size - p, ld = panel.ld;
+    constexpr int square = thin_front * (thin_front + 2);
+    double* w = bench.w.reserve(2 * square);
+    PivotPair pairs[thin_front / 2];
+    ThinFactors out{factors_.room(turn.task, p * panel.size), pairs, factors_.inverses(), w + square, w, 0, 0};
+    PivotSearch search = first_search(f, panel);
+    kernels_.eliminate_thin(panel, search, out);
+    if (search.singular || (out.open && front.parent < 0)) return Outcome::singular;
+    if (stop_early_ && excess + search.negative > front.n_dual_rows) return Outcome::too_many_negative;
+    excess_[f] = excess + search.negative, task.negative += search.negative;
+    factors_.commit(turn.task, out.links);
+    for (const PivotPair* pair = pairs; pair != out.pairs; ++pair) factors_.add(turn.task, *pair);
+    if (r > 0) kernels_.small_update({contribution(f, bench), padded(r), r, r, out.l + p, w + p, ld, out.depth, true});
+    count_work(2000, turn);
+
+    const int waiting = p - out.depth, size = waiting + r;
+    Panel rest{nullptr, nullptr, nullptr, size, waiting, size, 0};
+    if (waiting > 0) rest.a = task.values.take(padded(size * waiting)), rest.index = task.indices.take(waiting);
+    for (int j = 0, k = 0; k < waiting; ++j) {
+        if (!(out.open >> j & 1)) continue;
+        double* to = rest.a + k * size;
+        for (int i = 0; i < panel.size; ++i)
+            if (i >= p || out.open >> i & 1) *to++ = panel.a[j * ld + i];
+        rest.index[k++] = panel.index[j];
+    }
+    panel = rest;
+    return Outcome::factored;
+}
+
+void Factorization::count_work(double multiplications, Turn turn) {
+    Bench& bench = benches_[turn.thread];
+    if (turn.thread == 0 && poll && (bench.unpolled += multiplications) > poll_interval) bench.unpolled = 0, poll();
 }
 
 Outcome Factorization::eliminate(int f, Panel& panel, int excess, Turn turn) {
@@ -225,9 +266,7 @@ Outcome Factorization::eliminate(int f, Panel& panel, int excess, Turn turn) {
     const int p = panel.p, r = panel.size - p, ld = panel.ld;
     const std::size_t width = ld;
     double *a = panel.a, *w = bench.w.reserve(width * (pivot_block + 2));
-    // At a root nothing can wait, and a pivot that passes 0.1 always exists.
-    PivotSearch search{
-        front.parent < 0 ? std::max(threshold, 1e-2) : threshold, negligible, p - front.p, 0, false, false};
+    PivotSearch search = first_search(f, panel);
     while (!search.exhausted) {
         const int first = panel.eliminated;
         kernels_.eliminate(panel, search, w);
@@ -243,12 +282,9 @@ Outcome Factorization::eliminate(int f, Panel& panel, int excess, Turn turn) {
         }
         if (r > 0 && (depth > 0 || first == 0))
             update({contribution(f, bench), padded(r), r, r, l + p, w + p, ld, depth, first == 0}, turn);
-        if (turn.thread == 0 && poll &&
-            (bench.unpolled += 0.5 * (ld - first) * (ld - first) * depth + 2000) > poll_interval) {
-            bench.unpolled = 0;
-            poll();
-        }
+        count_work(0.5 * (ld - first) * (ld - first) * depth + 2000, turn);
     }
+    factors_.add(turn.task, panel);
     excess_[f] = excess + search.negative;
     tasks_[turn.task].negative += search.negative;
     return Outcome::factored;

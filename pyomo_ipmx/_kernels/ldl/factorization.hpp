@@ -54,7 +54,8 @@ private:
         // Of the front at hand, without delayed columns: its rows, and its leaves.
         Buffer<int> index;
         Buffer<double> scale, leaf_pivots;
-        Factors::Link* leaf_links = nullptr;
+        int task = 0;
+        std::size_t first_leaf_link = 0;
         std::vector<std::pair<int, double>> refused;
         double unpolled = 0;
     };
@@ -66,6 +67,9 @@ private:
     void run(Turn turn);
     Outcome factor_front(int f, Turn turn);
     Outcome eliminate(int f, Panel& panel, int excess, Turn turn);
+    Outcome eliminate_thin(int f, Panel& panel, int excess, Turn turn);
+    PivotSearch first_search(int f, const Panel& panel) const;
+    void count_work(double multiplications, Turn turn);
     void list_rows(int f, Bench& bench);
     int eliminate_leaves(int f, Turn turn);
     void add_leaves(int f, const Bench& bench, int first, int last, double* corner, std::ptrdiff_t ld);

@@ -50,16 +50,7 @@ void Factors::add(int task, const Panel& panel) {
         part.pairs.push_back({d[0], d[1], d[2], index[k], index[k + 1]});
         inverse_[index[++k]] = 1;
     }
-    if (!is_thin(panel.size)) return panel.eliminated ? part.dense.push_back({&panel, part.n_links}) : void();
-    Link* next = room(task, panel.eliminated * panel.size);
-    for (int k = 0; k < panel.eliminated; ++k) {
-        const double* l = panel.a + k * panel.ld;
-        for (int i = k + 1, col = index[k], size = panel.size; i < size; ++i) {
-            *next = {l[i], index[i], col};
-            next += l[i] != 0;
-        }
-    }
-    commit(task, next);
+    if (panel.eliminated) part.dense.push_back({&panel, part.n_links});
 }
 
 template <int width>
@@ -75,7 +66,7 @@ void Factors::forward(int task, double* work) {
         kernels().forward(*dense.panel, x, width, work);
     }
     run_to(first + part.n_links);
-    for (const Pair& pair : part.pairs)
+    for (const PivotPair& pair : part.pairs)
         for (int k = 0; k < width; ++k) {
             double &u = x[std::ptrdiff_t{width} * pair.first + k], &v = x[std::ptrdiff_t{width} * pair.second + k];
             const double before = u;

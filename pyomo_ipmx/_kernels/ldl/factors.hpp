@@ -12,33 +12,27 @@ namespace ipmx {
 
 class Factors {
 public:
-    struct Link {
-        double value;
-        int row, col;
-    };
-
     Factors(const Analysis& analysis, const Schedule& schedule, int threads);
 
-    static bool is_thin(int size) { return size <= 24; }
+    static bool is_thin(int size) { return size <= thin_front; }
 
     void clear(int task);
-    // Fronts come in the task's order. A thin panel is copied; any other must stay where it is.
+    // Fronts come in the task's order. A panel that is not thin must stay where it is.
     void add(int task, const Panel& panel);
     // For a caller who writes links itself: room for `count` of them, and then the end of those written.
     Link* room(int task, std::size_t count) {
         Part& part = parts_[task];
         return part.links.grow(part.n_links + count, part.n_links) + part.n_links;
     }
+    std::size_t n_links(int task) const { return parts_[task].n_links; }
+    const Link* links(int task) const { return parts_[task].links.data(); }
     void commit(int task, const Link* end) { parts_[task].n_links = end - parts_[task].links.data(); }
-    void set_inverse(int position, double inverse) { inverse_[position] = inverse; }
+    void add(int task, const PivotPair& pair) { parts_[task].pairs.push_back(pair); }
+    double* inverses() { return inverse_.data(); }
     // x = S inverse(L D L') S rhs for one or two vectors. The scale S is by position.
     void solve(const double* scale, const double* const* rhs, double* const* x, int count);
 
 private:
-    struct Pair {
-        double d11, d21, d22;
-        int first, second;
-    };
     // A dense panel, and how many links come before it.
     struct Dense {
         const Panel* panel;
@@ -48,7 +42,7 @@ private:
         Buffer<Link> links;
         std::size_t n_links = 0;
         std::vector<Dense> dense;
-        std::vector<Pair> pairs;
+        std::vector<PivotPair> pairs;
     };
 
     template <int width>

@@ -16,7 +16,8 @@ int Factorization::eliminate_leaves(int f, Turn turn) {
     const LeafEntry* entries = analysis.leaf_entries.data();
     const double* scale = bench.scale.data();
     double* pivots = bench.leaf_pivots.reserve(front.n_leaves);
-    Factors::Link* link = bench.leaf_links = factors_.room(turn.task, start[front.n_leaves] - start[0]);
+    bench.first_leaf_link = factors_.n_links(turn.task), bench.task = turn.task;
+    Link* link = factors_.room(turn.task, start[front.n_leaves] - start[0]);
     int negative = 0;
     for (int k = 0; k < front.n_leaves; ++k) {
         const int position = front.first - front.n_leaves + k, source = analysis.leaf_diagonal[front.first_leaf + k];
@@ -33,7 +34,7 @@ int Factorization::eliminate_leaves(int f, Turn turn) {
         }
         if (std::abs(pivot) > negligible && largest * threshold <= 1) {
             pivots[k] = pivot, link += count, negative += pivot < 0;
-            factors_.set_inverse(position, inverse);
+            factors_.inverses()[position] = inverse;
         } else {
             pivots[k] = 0, bench.refused.push_back({k, pivot});
         }
@@ -47,7 +48,7 @@ void Factorization::add_leaves(int f, const Bench& bench, int first, int last, d
     const Analysis& analysis = *analysis_;
     const Front& front = analysis.fronts[f];
     const int* start = analysis.leaf_start.data() + front.first_leaf;
-    const Factors::Link* link = bench.leaf_links;
+    const Link* link = factors_.links(bench.task) + bench.first_leaf_link;
     for (int k = 0; k < front.n_leaves; ++k) {
         const double pivot = bench.leaf_pivots.data()[k];
         if (pivot == 0) continue;

@@ -1,17 +1,11 @@
 // Left-looking LDL' of a front's fully summed columns, with 1x1 and 2x2 pivots taken among them.
-//
-// The tests are those of Duff and Reid, "The multifrontal solution of indefinite sparse symmetric
-// linear equations": a pivot is refused if it would put an entry above 1 / threshold into L.
 #pragma once
 
 #include "simd/kernels.hpp"
-#include "simd/vector.hpp"
+#include "simd/pivot_choice.hpp"
 
 namespace ipmx {
 namespace {
-
-// A 1x1 pivot this good is taken without a look at the alternatives.
-constexpr double good_pivot = 1e-2;
 
 class Eliminator {
 public:
@@ -90,23 +84,12 @@ private:
         double coupling = 0;
         for (int i = k_; i < panel_.p; ++i)
             if (i != j && fabs(u[i]) > coupling) coupling = fabs(u[r = i]);
-        // A pivot's quality is the inverse of the largest entry that it puts into L.
-        const double quality_u = size_u / off_u;
-        double quality_v = 0, quality_pair = 0;
-        if (r >= 0) {
-            const double off_v = fetch(r, v), size_v = fabs(v[r]);
-            quality_v = size_v / larger(off_v, coupling);
-            const double rest_u = largest_outside(u, j, r), rest_v = largest_outside(v, j, r);
-            const double determinant = fabs(u[j] * v[r] - coupling * coupling);
-            const double growth = larger(size_v * rest_u + coupling * rest_v, coupling * rest_u + size_u * rest_v);
-            // A determinant that has lost digits to cancellation means that a 1x1 pivot is as good.
-            if (determinant >= 0.5 * coupling * coupling && determinant > 0)
-                quality_pair = determinant / larger(growth, determinant);
-        }
-        const double best = larger(quality_pair, larger(quality_u, quality_v));
-        if (!(best >= search_.threshold)) return false;
-        if (best == quality_pair) return take_pair(j, r);
-        if (best == quality_u) return take_one(j, 1);
+        Candidate first{u[j], off_u}, second{};
+        if (r >= 0) fetch(r, v), first.rest = largest_outside(u, j, r), second = {v[r], largest_outside(v, j, r)};
+        const Choice choice = choose_pivot(first, second, coupling, search_.threshold);
+        if (choice == Choice::none) return false;
+        if (choice == Choice::both) return take_pair(j, r);
+        if (choice == Choice::first) return take_one(j, 1);
         memcpy(u, v, ld_ * sizeof(double));
         search_.next = j;
         return take_one(r, 1);
@@ -151,8 +134,7 @@ private:
         move_to(k_, j, 2);
         move_to(k_ + 1, r == k_ ? j : r, 2);
         const double *u = scaled_column(k_), *v = u + ld_;
-        const double coupling = u[k_ + 1], determinant = u[k_] * v[k_ + 1] - coupling * coupling;
-        const double d11 = v[k_ + 1] / determinant, d21 = -coupling / determinant, d22 = u[k_] / determinant;
+        const auto [d11, d21, d22, negative] = PairInverse(u[k_], u[k_ + 1], v[k_ + 1]);
         double *l1 = column(k_), *l2 = l1 + ld_;
         for (int i = k_ & -4; i < panel_.ld; i += 4) {
             const Quad x = from_lane(load(u + i), k_ + 2 - i), y = from_lane(load(v + i), k_ + 2 - i);
@@ -161,7 +143,7 @@ private:
         }
         double* d = panel_.d + 2 * k_;
         d[0] = d11, d[1] = d21, d[2] = d22, d[3] = 0;
-        search_.negative += determinant < 0 ? 1 : d11 < 0 ? 2 : 0;
+        search_.negative += negative;
         k_ += 2;
         return true;
     }

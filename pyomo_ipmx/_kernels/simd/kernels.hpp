@@ -60,6 +60,28 @@ struct PivotSearch {
     bool exhausted, singular;
 };
 
+constexpr int thin_front = 24;  // rows
+
+// An entry of L, and the inverse of a 2x2 pivot, by the matrix's positions.
+struct Link {
+    double value;
+    int row, col;
+};
+struct PivotPair {
+    double d11, d21, d22;
+    int first, second;
+};
+
+// Where a thin front's elimination writes. The two lists are advanced.
+struct ThinFactors {
+    Link* links;
+    PivotPair* pairs;
+    double* inverse;  // of the 1x1 pivots, by position; 1 elsewhere
+    double *l, *w;    // `depth` columns of L and of L D, with the panel's `ld`
+    int depth;
+    unsigned open;  // a bit for each column that found no pivot
+};
+
 // C -= L W' on and below the diagonal. C has `rows` by `cols` entries; L and W share `ld`.
 struct Update {
     double* c;
@@ -74,6 +96,7 @@ struct Kernels {
     void (*run_terms)(const Batch& batch, int first, int last, Registers registers, double* out);
     // Eliminates up to pivot_block + 1 columns and leaves L D for them in w.
     void (*eliminate)(Panel& panel, PivotSearch& search, double* w);
+    void (*eliminate_thin)(const Panel& panel, PivotSearch& search, ThinFactors& out);
     void (*small_update)(const Update& update);
     // Does share `part` of `parts`. `packed` needs (rows + 32) * depth entries.
     void (*large_update)(const Update& update, double* packed, int part, int parts);

@@ -3,9 +3,12 @@
 #include "simd/front_solve.hpp"
 #include "simd/front_update.hpp"
 #include "simd/interpreter.hpp"
+#include "simd/thin_elimination.hpp"
 
-#define IPMX_TABLE_(set) \
-    extern const Kernels kernels_##set { #set, run_terms, eliminate, small_update, large_update, forward, backward }
+#define IPMX_TABLE_(set)                                                                            \
+    extern const Kernels kernels_##set {                                                            \
+        #set, run_terms, eliminate, eliminate_thin<>, small_update, large_update, forward, backward \
+    }
 #define IPMX_TABLE(set) IPMX_TABLE_(set)
 
 namespace ipmx {

@@ -4,6 +4,9 @@
 
 #include <math.h>
 #include <string.h>
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
 
 namespace ipmx {
 namespace {
@@ -94,6 +97,25 @@ inline void store(double* to, const Quad& v) { store(to, v.low), store(to + 2, v
 // Zeroes the lanes before `first`.
 inline Quad from_lane(Quad v, int first) { return where_at_least(Quad{0, 1, 2, 3}, first, v); }
 inline Quad without_lane(Quad v, int lane) { return where_not(Quad{0, 1, 2, 3}, lane, v); }
+
+// Bit i is set if lane i is not 0.
+inline unsigned nonzero_lanes(const Quad& v) {
+#ifdef IPMX_QUAD_IN_HALVES
+    return unsigned{v[0] != 0} | unsigned{v[1] != 0} << 1 | unsigned{v[2] != 0} << 2 | unsigned{v[3] != 0} << 3;
+#else
+    return __builtin_ia32_movmskpd256(reinterpret_cast<Quad>(v != 0));
+#endif
+}
+
+inline int lowest_bit(unsigned bits) {
+#ifdef __GNUC__
+    return __builtin_ctz(bits);
+#else
+    unsigned long place;
+    _BitScanForward(&place, bits);
+    return static_cast<int>(place);
+#endif
+}
 
 inline double larger(double a, double b) { return a > b ? a : b; }
 inline double lane_max(const Quad& v) { return larger(larger(v[0], v[1]), larger(v[2], v[3])); }
