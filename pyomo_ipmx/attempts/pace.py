@@ -35,7 +35,7 @@ class Pace:
         self.is_lost = False  # it gains so little that another attempt should run beside it
         self.is_late = False  # another rule for mu would only come to the same place
         self.is_exploding = self.is_frozen = False  # of the multipliers, and of the violation
-        self.is_restoring = False
+        self.has_exploded = self.is_restoring = False
         self.is_strained = False  # its multipliers have been large
         self.standing, self._turns = (inf, inf), 0
         self.restart()
@@ -71,6 +71,7 @@ class Pace:
             sum(row.mu <= _SMALL_MU for row in shifted) >= _OFTEN
             or sum(row.mu <= _SMALL_MU and row.dual_infeasibility > self._huge_dual_error for row in rows) > 1
         )
+        self.has_exploded |= self.is_exploding
         gains &= self._turns < _LONG
         self.idle_turns = 0 if gains and not (is_shifted or self.is_exploding) else self.idle_turns + 1
         self.is_lost = self.idle_turns > (0 if is_leaping or is_shifted else 1 if is_opening else _OPENING)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _MOST_RUNNERS = 3  # side by side. Each costs as much as the one that wins, unless it is seen to be idle
 _IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so many times the last
 _HEAD_START = 4  # the attempt at the best point gets so many turns for the price of one
+_RELIEF = "augmented-lagrangian"
 _OPINION = 100  # iterations for a second opinion
 _AGREEING = 3  # attempts that must end at a local infeasibility, not all by one method, unless the table runs out
 _NEARLY_FEASIBLE = 1e-6
@@ -102,9 +103,14 @@ class Scheduler:
         """Of the turn that it has just had. Whoever has paid least gets the next."""
         if pace.is_confirmed:
             return 0
-        is_ahead = not pace.is_exploding and all(
-            pace.standing <= other.pace.standing or other.pace.is_exploding for other in self._runners
-        )
+        # The augmented Lagrangian stays infeasible by design, and would always seem behind the attempt that it relieves.
+        is_relieved = any(runner.method == _RELIEF for runner in self._runners)
+        sound = [
+            runner.pace
+            for runner in self._runners
+            if not (runner.pace.has_exploded if is_relieved and runner.method != _RELIEF else runner.pace.is_exploding)
+        ]
+        is_ahead = pace in sound and all(pace.standing <= other.standing for other in sound)
         return min(_IDLE_COST ** min(pace.idle_turns, 9), _MOST_COST) / (_HEAD_START if is_ahead else 1)
 
     def _on_pace(self, pace: Pace, turns: float) -> None:
