@@ -45,6 +45,6 @@ if __name__ == "__main__":
     package = os.path.dirname(pyomo_ipmx.__file__)
     home = next(folder for folder, _, names in os.walk(package) if "timing.py" in names)
     import_module(f"pyomo_ipmx{home.removeprefix(package).replace(os.sep, '.')}.timing").Timing.add = add
-    os._exit = leave  # type: ignore[assignment]
+    os._exit = leave
     with open(os.path.join(os.path.dirname(sys.executable), "ipmx")) as script:
         exec(script.read())

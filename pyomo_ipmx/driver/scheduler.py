@@ -103,7 +103,7 @@ class Scheduler:
         """Of the turn that it has just had. Whoever has paid least gets the next."""
         if pace.is_confirmed:
             return 0
-        # The augmented Lagrangian stays infeasible by design, and would always seem behind the attempt that it relieves.
+        # The augmented Lagrangian stays infeasible by design, and would always seem behind the attempt it relieves.
         is_relieved = any(runner.method == _RELIEF for runner in self._runners)
         sound = [
             runner.pace

@@ -6,12 +6,12 @@
 #include <cmath>
 #include <cstring>
 
-#include "common/parallel.hpp"
+#include "common/loops.hpp"
 
 namespace ipmx {
 namespace {
 
-constexpr int sweeps = 2;
+constexpr int sweeps = 2, long_row = 16;
 constexpr int least_shared = 20000;  // entries and rows
 constexpr double no_diagonal = 1e-4, good_partner = 0.1;
 
@@ -38,30 +38,47 @@ int Equilibration::halfway() const {
     return high;
 }
 
+// For the rows from `first` to `last`: the largest entry in each row and column, with the other's scale applied.
+template <bool is_scaled>
+void Equilibration::find_largest(const double* values, const double* diagonal, int first, int last,
+                                 double* largest) const {
+    const int *start = lower_.start.data(), *index = lower_.index.data();
+    const auto s = [scale = scale.data()](int i) { return is_scaled ? scale[i] : 1.0; };
+    for (int i = first; i < last; ++i) {
+        const double own = s(i);
+        const auto take = [&](int q, int j, double& in_row) {
+            const double size = std::abs(values[q]);
+            in_row = larger(size * s(j), in_row), largest[j] = larger(size * own, largest[j]);
+        };
+        double in_row[4] = {std::abs(diagonal[i]) * own};
+        int q = start[i];
+        const int end = start[i + 1];
+        largest[i] = 0;
+        // A long row would wait on one running maximum.
+        if (end - q >= long_row)
+            for (; q + 4 <= end; q += 4)
+                for (int k = 0; k < 4; ++k) take(q + k, index[q + k], in_row[k]);
+        for (; q < end; ++q) take(q, index[q], in_row[0]);
+        largest[i] = larger(larger(in_row[1], larger(in_row[2], in_row[3])), in_row[0]);
+    }
+}
+
 // Ruiz, "A scaling algorithm to equilibrate both rows and columns norms in matrices".
 void Equilibration::find(const double* values, const double* diagonal) {
     const int n = lower_.rows(), half = threads_ > 1 ? halfway() : n;
-    const int *start = lower_.start.data(), *index = lower_.index.data();
-    scale.assign(n, 1.0), largest_.resize(n), spill_.resize(half < n ? n : 0);
-    const double* s = scale.data();
+    scale.resize(n), largest_.resize(n), spill_.resize(half < n ? n : 0);
     for (int sweep = 0; sweep < sweeps; ++sweep) {
         run_tasks(half < n ? 2 : 1, threads_, [&](int part, int) {
             double* largest = part ? spill_.data() : largest_.data();
             if (part) std::fill_n(largest, half, 0.0);
-            for (int i = part ? half : 0, end = part ? n : half; i < end; ++i) {
-                double in_row = std::abs(diagonal[i]) * s[i] * s[i];
-                largest[i] = 0;
-                for (int q = start[i]; q < start[i + 1]; ++q) {
-                    const double size = std::abs(values[q]) * s[i] * s[index[q]];
-                    in_row = std::max(in_row, size);
-                    largest[index[q]] = std::max(largest[index[q]], size);
-                }
-                largest[i] = in_row;
-            }
+            const auto find = sweep ? &Equilibration::find_largest<true> : &Equilibration::find_largest<false>;
+            (this->*find)(values, diagonal, part ? half : 0, part ? n : half, largest);
         });
         run_pieces(n, threads_, [&](int first, int last) {
-            for (int i = first; i < last; ++i)
-                scale[i] *= inverse_root(half == n ? largest_[i] : std::max(i < half ? largest_[i] : 0.0, spill_[i]));
+            for (int i = first; i < last; ++i) {
+                const double size = half == n ? largest_[i] : std::max(i < half ? largest_[i] : 0.0, spill_[i]);
+                scale[i] = sweep ? scale[i] * inverse_root(size * scale[i]) : inverse_root(size);
+            }
         });
     }
 }

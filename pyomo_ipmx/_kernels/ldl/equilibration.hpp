@@ -20,6 +20,8 @@ public:
 
 private:
     int halfway() const;
+    template <bool is_scaled>
+    void find_largest(const double* values, const double* diagonal, int first, int last, double* largest) const;
 
     const Pattern& lower_;
     const int threads_;

@@ -124,10 +124,12 @@ void Factorization::assemble_panel(int f, Panel& panel, Bench& bench) {
         own[k * (ld + 1)] = diagonal_[analysis.order[position]] * scale[k] * scale[k];
     }
     if (front.n_leaves > 0) add_leaves(f, bench, 0, front.p, own, ld), add_refused_leaves(f, bench, panel);
-    for (int e = analysis.entry_start[f]; e < analysis.entry_start[f + 1]; ++e) {
-        const Entry entry = analysis.entries[e];
-        if (e + 64 < size_of(analysis.entries)) prefetch(values_, analysis.entries[e + 64].source);
-        own[entry.col * ld + entry.row] += values_[entry.source] * scale[entry.row] * scale[entry.col];
+    const Entry *entry = analysis.entries.data() + analysis.entry_start[f],
+                *end = analysis.entries.data() + analysis.entry_start[f + 1];
+    const std::ptrdiff_t ahead = analysis.entry_start.back() - analysis.entry_start[f + 1] >= 64 ? 64 : 0;
+    for (const double* values = values_; entry != end; ++entry) {
+        prefetch(values, entry[ahead].source);
+        own[entry->col * ld + entry->row] += values[entry->source] * scale[entry->row] * scale[entry->col];
     }
 
     for (int c = analysis.children.start[f], at = size_of(bench.refused); c < analysis.children.start[f + 1]; ++c) {
