@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import profiles
+import pytest
 from helpers import IPMX, ROOT, hs71_file, ipmx
 from problems import pyomo_model
 from runner import Run, verdict_on
@@ -22,6 +23,16 @@ def test_the_command_writes_a_table_and_a_picture():
     assert [row["verdict"] for row in rows] == ["solved", "limit"] * 7
     assert "| modified-barrier | 7 | 0 |" in done.stdout
     assert Path("benchmark-results/profiles.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the probe runs a script")
+def test_two_builds_are_compared_phase_by_phase():
+    command = [sys.executable, ROOT / "benchmarks" / "builds.py", sys.executable, sys.executable, hs71_file()]
+    done = subprocess.run([*command, "--rounds", "1"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    rows = {line[:32].strip(): line[32:].split() for line in done.stdout.split("\n\n")[0].splitlines()[2:]}
+    whole = float(rows.pop("whole process")[0])
+    assert "factorization" in rows and sum(float(row[0]) for row in rows.values()) == pytest.approx(whole, abs=0.01)
 
 
 def test_a_false_claim_is_not_counted():
