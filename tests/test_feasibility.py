@@ -245,3 +245,17 @@ def test_rows_are_not_widened_around_a_point_that_has_run_away():
     slope = 2.56 - 5.53 * 0.864 / 2.92
     assert in_process(m).code == 0
     assert m.f() == pytest.approx(9.27 + 5.53 * 2.2 / 2.92 + (1.35**2 - slope**2) ** 0.5, rel=1e-7)
+
+
+def test_a_small_row_with_a_limit_of_zero_may_be_off_by_an_absolute_tolerance_too():
+    def status(error):
+        m = model(
+            {"speed": (3e6, 1, None), "friction": (3e-3, 0, None)},
+            lambda m: m.friction,
+            law=lambda m: 0.074 / m.speed**0.2 - m.friction <= 0,
+            fast=lambda m: m.speed <= 3.2e6,
+            drag=lambda m: 1e3 * m.friction <= 1e3 * (0.074 / 20 - error),
+        )
+        return in_process(m).result.status
+
+    assert status(1e-8) != "infeasible" and status(1e-5) == "infeasible"

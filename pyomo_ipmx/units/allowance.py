@@ -24,6 +24,7 @@ FLOOR = 0.1
 STEEPEST = 1e4
 # A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
 _TERMS = 100.0
+_ABSOLUTE = Stopping.tol + Problem.bound_relax_factor
 _PLAIN = 1e-3  # a miss in the first three digits of a row's terms is never put down to an earlier solve
 
 
@@ -51,13 +52,15 @@ class Allowance:
         is_single = np.diff(model.functions.jacobian_pattern.starts()) == 1
         return np.flatnonzero(is_single & (model.row_degrees == 0) & (model.c_lower == 0) & (model.c_upper == 0))
 
-    def of_rows(self, terms: Vector | float, magnitudes: Vector) -> Vector:
-        """`terms` is what is known of |c| + |J| |x|, and `magnitudes` is |J|."""
-        model, units, options = self._model, self.units, self._options
+    def _whole(self, terms: Vector | float, magnitudes: Vector) -> Vector:
+        model, units = self._model, self.units
         reach = model.functions.jacobian_pattern.dot(magnitudes, units.variables)
         reach = np.where(model.row_degrees, np.fmin(reach, STEEPEST * units.rows), reach)
-        terms = terms + model.constant_sizes
-        whole = terms + FLOOR * (units.rows + reach)
+        return terms + model.constant_sizes + FLOOR * (units.rows + reach)
+
+    def of_rows(self, terms: Vector | float, magnitudes: Vector) -> Vector:
+        """`terms` is what is known of |c| + |J| |x|, and `magnitudes` is |J|."""
+        model, options, whole = self._model, self._options, self._whole(terms, magnitudes)
         absolute = options.constr_viol_tol / model.judged_scales
         usual = Stopping.constr_viol_tol / model.judged_scales
         allowed = np.maximum(np.minimum(self.limit * whole, usual), self.leftover * whole)
@@ -70,16 +73,17 @@ class Allowance:
         if len(rows := self._shapeless_rows):
             allowed[rows] = np.maximum(allowed[rows], Stopping.tol)
         if len(rows := self.constant_rows):  # their data may all have cancelled, and left nothing to be measured by
-            blind = np.minimum(options.acceptable_tol * np.maximum(terms, 1 / model.judged_scales), absolute)
+            sizes = np.maximum(terms + model.constant_sizes, 1 / model.judged_scales)
+            blind = np.minimum(options.acceptable_tol * sizes, absolute)
             allowed[rows] = np.fmax(allowed, blind)[rows]
         return allowed
 
     def in_proofs(self, terms: Vector, magnitudes: Vector) -> Vector:
-        """Ipopt's tolerances are absolute, so its answer may be off by `tol` in a row or a variable, however small that
-        is. A conflict that this explains is no verdict, though a point with such a miss is no optimum either.
+        """Ipopt's tolerances are absolute, so its answer may be off by so much in a row or a variable, however small
+        that is. A conflict that this explains is no verdict, though a point with such a miss is no optimum either.
         """
         slopes = self._model.functions.jacobian_pattern.dot(magnitudes, np.ones(self._model.n))
-        left = np.fmin(Stopping.tol * np.maximum(slopes, 1.0), _PLAIN * terms)
+        left = np.fmin(_ABSOLUTE * np.maximum(slopes, 1.0), _PLAIN * self._whole(terms, magnitudes))
         return np.maximum(self.of_rows(terms, magnitudes), left)
 
     def _in_users_scaling(self, magnitudes: Vector) -> Vector:
