@@ -5,7 +5,7 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import cops
@@ -191,6 +191,15 @@ def test_a_long_max_becomes_one_variable_and_a_graph_of_like_size():
     assert in_process(m).result.objective == pytest.approx(0.25)
 
 
+class InOrder(Executor):
+    """How the time is shared out depends on which run ends first, and threads would leave that to chance."""
+
+    def submit(self, work, *arguments, **keywords):
+        future = Future()
+        future.set_result(work(*arguments, **keywords))
+        return future
+
+
 def test_the_cpu_limit_covers_all_runs_of_a_multistart(monkeypatch):
     def slow_run(model, options, *rest, **more):
         result = solve_quietly(model, options, *rest, **more)
@@ -201,8 +210,7 @@ def test_the_cpu_limit_covers_all_runs_of_a_multistart(monkeypatch):
     spent, solve_quietly = [], runs.solve_quietly
     monkeypatch.setattr(runs, "solve_quietly", slow_run)
     m, solver = model({"x": (1, -2, 2)}, lambda m: (m.x**2 - 1) ** 2), pyo.SolverFactory("ipmx")
-    with ThreadPoolExecutor(2) as pool:
-        solver.solve(m, options={"multistart": 20, "max_cpu_time": 1000, "workers": 2}, executor=pool)
+    solver.solve(m, options={"multistart": 20, "max_cpu_time": 1000, "workers": 2}, executor=InOrder())
     assert len(spent) == 4 and sum(spent) <= 1000 and "lost 16 of its 20 runs (cpu time limit)" in solver.result.message
 
 
