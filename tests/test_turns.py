@@ -8,10 +8,16 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import in_process, model
+from pyomo_ipmx.solver_plugins.translation.reading import translate
 
 from pyomo_ipmx.attempts.pace import TURN, Pace
 from pyomo_ipmx.ipm.stabilizers import Drift, Give
+from pyomo_ipmx.options import Options
 from pyomo_ipmx.result import Iteration
+from pyomo_ipmx.units.allowance import Allowance
+from pyomo_ipmx.units.fit import units_of
+from pyomo_ipmx.verdict.doubts import has_run_to_a_plateau
+from pyomo_ipmx.verdict.terms import Terms
 
 
 def pace_after(turns, violation=lambda k: 1.0, dual=lambda k: 1.0, mu=lambda k: 0.1, shift=0.0):
@@ -98,6 +104,14 @@ def test_a_fit_does_not_end_on_a_flat_curve(rate):
         lambda m: sum((m.room + m.excess * pyo.exp(-m.rate * t) - y) ** 2 for t, y in data.items()),
     )
     assert in_process(m).code == 0 and m.rate.value == pytest.approx(rate, rel=1e-4)
+
+
+@pytest.mark.parametrize(("x", "is_flat"), [(75, True), (40 + math.log(2), False)])
+def test_a_variable_in_an_exponent_reaches_a_plateau_without_doubling(x, is_flat):
+    m = translate(model({"x": 40}, lambda m: (pyo.exp(40 - m.x) - 0.5) ** 2)).model
+    with np.errstate(all="ignore"):
+        terms = Terms(m, Allowance(m, units_of(m), Options()), np.array([float(x)]))
+        assert has_run_to_a_plateau(terms, np.zeros(0), True) == is_flat
 
 
 @pytest.mark.parametrize("size", [1e8, 1e10, 1e12])

@@ -60,7 +60,10 @@ class Allowance:
 
     def of_rows(self, terms: Vector | float, magnitudes: Vector) -> Vector:
         """`terms` is what is known of |c| + |J| |x|, and `magnitudes` is |J|."""
-        model, options, whole = self._model, self._options, self._whole(terms, magnitudes)
+        return self._allowed(terms, self._whole(terms, magnitudes), magnitudes)
+
+    def _allowed(self, terms: Vector | float, whole: Vector, magnitudes: Vector) -> Vector:
+        model, options = self._model, self._options
         absolute = options.constr_viol_tol / model.judged_scales
         usual = Stopping.constr_viol_tol / model.judged_scales
         allowed = np.maximum(np.minimum(self.limit * whole, usual), self.leftover * whole)
@@ -83,8 +86,9 @@ class Allowance:
         that is. A conflict that this explains is no verdict, though a point with such a miss is no optimum either.
         """
         slopes = self._model.functions.jacobian_pattern.dot(magnitudes, np.ones(self._model.n))
-        left = np.fmin(_ABSOLUTE * np.maximum(slopes, 1.0), _PLAIN * self._whole(terms, magnitudes))
-        return np.maximum(self.of_rows(terms, magnitudes), left)
+        whole = self._whole(terms, magnitudes)
+        left = np.fmin(_ABSOLUTE * np.maximum(slopes, 1.0), _PLAIN * whole)
+        return np.maximum(self._allowed(terms, whole, magnitudes), left)
 
     def _in_users_scaling(self, magnitudes: Vector) -> Vector:
         """Who scales a model has said that less than `tol` is nothing, as of a trace species in a flowsheet. A row that

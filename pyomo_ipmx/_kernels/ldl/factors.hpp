@@ -17,7 +17,7 @@ public:
     static bool is_thin(int size) { return size <= thin_front; }
 
     void clear(int task);
-    // Fronts come in the task's order. A panel that is not thin must stay where it is.
+    // Fronts come in the task's order. A panel must stay where it is; a thin front writes links instead.
     void add(int task, const Panel& panel);
     // For a caller who writes links itself: room for `count` of them, and then the end of those written.
     Link* room(int task, std::size_t count) {
