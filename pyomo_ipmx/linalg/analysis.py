@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,38 +14,54 @@ if TYPE_CHECKING:
     from ..arrays import Indices
 
 # Flops per entry of the matrix above which a better order repays the time to look for it.
-_TRY_FILL_SCORE = 300
-_TRY_DISSECTION = 10_000
+_TRY_CHEAP_ORDERS = 300
+_TRY_MULTILEVEL = 10_000
 # Entries from which a factorization is shared among threads, and the factor in flops that this may cost.
 _WORTH_SHARING, _PRICE_OF_SHARING = 50_000, 1.25
 
 
 def analyse(lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analysis:
     """Tries ever costlier orders for as long as the factorization is costly enough to repay them."""
-    graph = Adjacency(lower)
-    size = lower.nnz + lower.n_rows
-    tree = EliminationTree(graph, graph.minimum_degree_order(True, 0.0))
-    poll()
+    graph, size = Adjacency(lower), lower.nnz + lower.n_rows
     is_dense = 10 * lower.nnz > lower.n_rows**2
-    if tree.flops > _TRY_FILL_SCORE * size and not is_dense:
-        tree = min(tree, EliminationTree(graph, graph.minimum_degree_order(False, tree.flops)), key=lambda t: t.flops)
-    if tree.flops > _TRY_DISSECTION * size and not is_dense:
+    tree = _cheap_tree(graph, inf if is_dense else size)
+    poll()
+    if tree.flops > _TRY_MULTILEVEL * size and not is_dense:
         from .background import Background
         from .dissection import dissection_order
 
-        tree = min(
-            tree, EliminationTree(graph, Background(poll).run(lambda: dissection_order(lower))), key=lambda t: t.flops
-        )
-    if size > _WORTH_SHARING and len(order := graph.two_ended_order(tree)):
-        halves = EliminationTree(graph, order)
-        tree = halves if halves.flops < _PRICE_OF_SHARING * tree.flops else tree
+        tree = _better(graph, tree, Background(poll).run(lambda: dissection_order(lower)))
+    if size > _WORTH_SHARING:
+        tree = _better(graph, tree, graph.two_ended_order(tree), _PRICE_OF_SHARING)
     return Analysis(lower, graph, tree, n_primals, np.zeros(0, int))
 
 
 def analyse_in_pairs(lower: Sparsity, n_primals: int, partner: Indices) -> Analysis:
-    """Keeps each pair in one front. That makes more fill as a rule, but next to no pivot has to wait."""
+    """Keeps each pair in one front. That makes more fill as a rule, but next to no pivot has to wait.
+
+    Duff and Pralet, "Strategies for scaling and pivoting for sparse symmetric indefinite problems".
+    """
     graph = Adjacency(lower)
-    return Analysis(lower, graph, EliminationTree(graph, graph.paired_order(partner)), n_primals, partner)
+    pairs, leaders = graph.merged(partner)
+    leaders = leaders[_cheap_tree(pairs, pairs.size).order()]
+    order = np.column_stack((leaders, partner[leaders])).ravel()
+    return Analysis(lower, graph, EliminationTree(graph, order[order >= 0]), n_primals, partner)
+
+
+def _cheap_tree(graph: Adjacency, size: float) -> EliminationTree:
+    """Minimum fill suits most matrices. On a mesh dissection beats it, and elsewhere minimum degree may."""
+    tree = EliminationTree(graph, graph.minimum_degree_order(True, 0.0))
+    if tree.flops <= _TRY_CHEAP_ORDERS * size:
+        return tree
+    if (dissected := _better(graph, tree, graph.level_dissection_order(tree))) is not tree:
+        return dissected
+    return _better(graph, tree, graph.minimum_degree_order(False, tree.flops))
+
+
+def _better(graph: Adjacency, tree: EliminationTree, order: Indices, price: float = 1.0) -> EliminationTree:
+    """The tree of the order, if there is one and it takes less than `price` times the flops."""
+    other = EliminationTree(graph, order) if len(order) else tree
+    return other if other.flops < price * tree.flops else tree
 
 
 class AnalysisCache:

@@ -120,6 +120,12 @@ Ints checked_partners(const Indices& given, int n) {
     return given.to_vector();
 }
 
+template <Ints (*order_of)(const Pattern&, const EliminationTree&)>
+Indices reordered(const Adjacency& graph, const EliminationTree& tree) {
+    if (size_of(tree.order) != graph.rows()) throw std::invalid_argument("the tree is of another graph");
+    return Indices::copy_of(order_of(graph, tree));
+}
+
 void bind_factorization(nb::module_& module) {
     nb::class_<Adjacency>(module, "Adjacency")
         .def("__init__",
@@ -129,6 +135,7 @@ void bind_factorization(nb::module_& module) {
                          if (lower.index[q] > i) throw std::invalid_argument("the pattern is not a lower triangle");
                  new (self) Adjacency{adjacency_of(lower)};
              })
+        .def_prop_ro("size", [](const Adjacency& graph) { return graph.entries() / 2 + graph.rows(); })
         .def("minimum_degree_order",
              [](const Adjacency& graph, bool by_fill, double effort) {
                  Ints order;
@@ -138,17 +145,19 @@ void bind_factorization(nb::module_& module) {
                  }
                  return Indices::copy_of(order);
              })
-        .def("two_ended_order",
-             [](const Adjacency& graph, const EliminationTree& tree) {
-                 if (size_of(tree.order) != graph.rows()) throw std::invalid_argument("the tree is of another graph");
-                 return Indices::copy_of(two_ended_order(graph, tree));
-             })
-        .def("paired_order", [](const Adjacency& graph, const Indices& partner) {
-            return Indices::copy_of(paired_order(graph, checked_partners(partner, graph.rows())));
+        .def("level_dissection_order", reordered<level_dissection_order>)
+        .def("two_ended_order", reordered<two_ended_order>)
+        .def("merged", [](const Adjacency& graph, const Indices& given) {
+            const Ints partner = checked_partners(given, graph.rows());
+            Ints leaders;
+            for (int i = 0; i < graph.rows(); ++i)
+                if (partner[i] < 0 || partner[i] > i) leaders.push_back(i);
+            return std::tuple(Adjacency{merged(graph, leaders, partner)}, Indices::copy_of(leaders));
         });
     nb::class_<EliminationTree>(module, "EliminationTree")
         .def("__init__", [](EliminationTree* self, const Adjacency& graph,
                             const Indices& order) { new (self) EliminationTree(graph, order.to_vector()); })
+        .def("order", [](const EliminationTree& tree) { return Indices::copy_of(tree.order); })
         .def_prop_ro("flops", &EliminationTree::flops);
     nb::class_<Analysis>(module, "Analysis")
         .def("__init__",

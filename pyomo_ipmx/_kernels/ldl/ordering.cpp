@@ -30,10 +30,7 @@ Pattern adjacency_of(const Pattern& triangle) {
     return graph;
 }
 
-namespace {
-
-// A long row is rescanned at every step beside it, which costs about the square of its length. As many are kept as
-// `effort` pays for. The others are left out, and ordered last.
+// A long row is rescanned at every step beside it, which costs about the square of its length.
 double longest_kept(const Pattern& graph, double effort) {
     double longest = std::max(40.0, 10 * std::sqrt(graph.rows()));
     Reals lengths;
@@ -44,6 +41,8 @@ double longest_kept(const Pattern& graph, double effort) {
         if (k + 1 == lengths.size() || lengths[k + 1] > lengths[k]) longest = lengths[k];
     return longest;
 }
+
+namespace {
 
 // The quotient graph. A variable lists its elements, then its variables; an element lists its variables.
 class MinimumDegree {
@@ -256,28 +255,21 @@ private:
 
 }  // namespace
 
-// Duff and Pralet, "Strategies for scaling and pivoting for sparse symmetric indefinite problems".
-Ints paired_order(const Pattern& adjacency, const Ints& partner) {
-    const int n = adjacency.rows();
-    Ints node_of(n), leaders, seen(n, -1), order;
-    for (int i = 0; i < n; ++i)
-        if (partner[i] < 0 || partner[i] > i)
-            node_of[i] = size_of(leaders), leaders.push_back(i);
-        else
-            node_of[i] = node_of[partner[i]];
-    Pattern merged;
+Pattern merged(const Pattern& adjacency, const Ints& leaders, const Ints& partner) {
+    Ints node_of(adjacency.rows()), seen(leaders.size(), -1);
+    for (int node = 0; node < size_of(leaders); ++node)
+        for (const int i : {leaders[node], partner[leaders[node]]})
+            if (i >= 0) node_of[i] = node;
+    Pattern graph;
     for (int node = 0; node < size_of(leaders); ++node) {
         seen[node] = node;
         for (const int i : {leaders[node], partner[leaders[node]]})
             for (int q = i < 0 ? 0 : adjacency.start[i]; i >= 0 && q < adjacency.start[i + 1]; ++q)
                 if (const int other = node_of[adjacency.index[q]]; seen[other] != node)
-                    seen[other] = node, merged.index.push_back(other);
-        merged.end_row();
+                    seen[other] = node, graph.index.push_back(other);
+        graph.end_row();
     }
-    for (const int node : MinimumDegree(merged, true, 0).run())
-        for (const int i : {leaders[node], partner[leaders[node]]})
-            if (i >= 0) order.push_back(i);
-    return order;
+    return graph;
 }
 
 // The lower half of the path stays as it is. The upper half is eliminated from its top, and what joins them comes last.
