@@ -6,6 +6,7 @@
 
 #include "bind/arrays.hpp"
 #include "common/loops.hpp"
+#include "simd/kernels.hpp"
 
 namespace ipmx {
 namespace {
@@ -13,18 +14,23 @@ namespace {
 // The relative fall -(a + sigma b) / v of each entry is a line in sigma, and only the highest one limits the step.
 class Falls {
 public:
-    void find(const double* v, const double* a, const double* b, int first, int last, double most) {
-        Line left{}, right{};
-        for (int i = first; i < last; ++i) {
-            if (-a[i] > left.at_0 * v[i]) left = {-a[i] / v[i], -b[i] / v[i]};
-            if (-(a[i] + most * b[i]) > right.at(most) * v[i]) right = {-a[i] / v[i], -b[i] / v[i]};
-        }
+    void find(const Blended& x, int first, int last, double most) {
+        const double *v = x.v, *a = x.a, *b = x.b;
+        const auto line = [=](int i) { return Line{-a[i] / v[i], -b[i] / v[i]}; };
+        const auto highest_at = [=](double sigma) {
+            Line highest{};
+            double height = 0;
+            for_rare(first, last, [&](int i) { return -(a[i] + sigma * b[i]) > height * v[i]; },
+                     [&](int i) { highest = line(i), height = highest.at(sigma); });
+            return highest;
+        };
+        const Line left = highest_at(0), right = highest_at(most);
         lines_ = {left, right};
         if (!(right.slope > left.slope)) return;
         const double sigma = crossing(left, right), height = left.at(sigma);
         std::vector<Line> above;
-        for (int i = first; i < last; ++i)
-            if (-(a[i] + sigma * b[i]) > height * v[i]) above.push_back({-a[i] / v[i], -b[i] / v[i]});
+        for_rare(first, last, [=](int i) { return -(a[i] + sigma * b[i]) > height * v[i]; },
+                 [&](int i) { above.push_back(line(i)); });
         keep_highest(left, right, above.data(), above.data() + above.size(), 6);
     }
 
@@ -65,9 +71,7 @@ private:
 
 using Squares = std::array<double, 6>;
 
-Squares squares(double p, double q, double r, double mixed) {
-    return {p * p, q * q, r * r, mixed * p * q, mixed * p * r, mixed * q * r};
-}
+Squares squares(double p, double q, double r) { return {p * p, q * q, r * r, 2 * p * q, 2 * p * r, 2 * q * r}; }
 
 // After a step of length alpha, v is (1 - alpha) v + alpha (v + a) + alpha sigma b. So the sum of the squares of the
 // products is a form in those weights, and written this way it does not cancel as alpha nears 1.
@@ -77,17 +81,11 @@ public:
     Blend(const Vector& d, const Vector& d_a, const Vector& d_b, const Vector& z, const Vector& z_a, const Vector& z_b,
           double most) {
         const int n = d.size();
-        const auto part = [most, d = d.data(), d_a = d_a.sized(n), d_b = d_b.sized(n), z = z.sized(n),
-                           z_a = z_a.sized(n), z_b = z_b.sized(n)](int first, int last) {
+        const Blended primal{d.data(), d_a.sized(n), d_b.sized(n)}, dual{z.sized(n), z_a.sized(n), z_b.sized(n)};
+        const auto part = [=](int first, int last) {
             Blend blend;
-            blend.primal_.find(d, d_a, d_b, first, last, most), blend.dual_.find(z, z_a, z_b, first, last, most);
-            std::array<Squares, 6> form{};
-            for (int i = first; i < last; ++i) {
-                const Squares u = squares(d[i], d[i] + d_a[i], d_b[i], 1), v = squares(z[i], z[i] + z_a[i], z_b[i], 1);
-                for (int p = 0; p < 6; ++p)
-                    for (int q = 0; q < 6; ++q) form[p][q] += u[p] * v[q];
-            }
-            blend.form_ = form;
+            blend.primal_.find(primal, first, last, most), blend.dual_.find(dual, first, last, most);
+            kernels().blend_form(primal, dual, first, last, blend.form_);
             return blend;
         };
         *this = join_pieces(n, part, [](Blend& sum, const Blend& next) {
@@ -102,7 +100,7 @@ public:
     // The primal and the dual step length, and the mean square of the products d z after those steps.
     std::tuple<double, double, double> at(double sigma, double tau) const {
         const double primal = primal_.step_length(sigma, tau), dual = dual_.step_length(sigma, tau);
-        const Squares u = squares(1 - primal, primal, primal * sigma, 2), v = squares(1 - dual, dual, dual * sigma, 2);
+        const Squares u = squares(1 - primal, primal, primal * sigma), v = squares(1 - dual, dual, dual * sigma);
         double sum = 0;
         for (int p = 0; p < 6; ++p)
             for (int q = 0; q < 6; ++q) sum += u[p] * form_[p][q] * v[q];
@@ -111,7 +109,7 @@ public:
 
 private:
     Falls primal_, dual_;
-    std::array<Squares, 6> form_{};
+    double form_[6][6] = {};
     int count_ = 1;
 };
 

@@ -11,10 +11,44 @@ namespace ipmx {
 
 inline thread_local int loop_threads = 1;
 
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+template <class Work>
+__attribute__((target("avx2"), flatten)) auto with_avx2(const Work& work, int first, int last) {
+    return work(first, last);
+}
+
+// The work, compiled a second time for wider vectors. Without fused multiplications, both give the same bits.
+template <class Work>
+auto in_wide_vectors(const Work& work) {
+    return [&](int first, int last) {
+        return __builtin_cpu_supports("avx2") ? with_avx2(work, first, last) : work(first, last);
+    };
+}
+#else
+template <class Work>
+const Work& in_wide_vectors(const Work& work) {
+    return work;
+}
+#endif
+
 // Calls work(first, last) on pieces of [0, size).
 template <class Work>
 void for_pieces(int size, const Work& work) {
-    size <= piece_size ? work(0, size) : run_pieces(size, loop_threads, work);
+    size <= piece_size ? in_wide_vectors(work)(0, size) : run_pieces(size, loop_threads, in_wide_vectors(work));
+}
+
+// Calls act(i) wherever test(i) holds, in order. Since that is seldom, whole blocks are tested first, in vectors.
+template <class Test, class Act>
+void for_rare(int first, int last, const Test& test, const Act& act) {
+    constexpr int block = 32;
+    for (int i = first; i < last;) {
+        const int end = std::min(i + block, last);
+        long long found = 0;
+        for (int k = i; k < end; ++k) found += test(k);
+        for (; found && i < end; ++i)
+            if (test(i)) act(i);
+        i = end;
+    }
 }
 
 template <class Work>
@@ -31,7 +65,8 @@ inline void copy_long(const double* from, int size, double* to) {
 
 // Joins the results of work(first, last) in order.
 template <class Work, class Join>
-auto join_pieces(int size, const Work& work, const Join& join) {
+auto join_pieces(int size, const Work& given, const Join& join) {
+    const auto& work = in_wide_vectors(given);
     if (size <= piece_size) return work(0, size);
     std::vector<decltype(work(0, 0))> results((size - 1) / piece_size + 1);
     run_tasks(

@@ -91,6 +91,13 @@ struct Update {
     bool overwrite;  // treat C as zero
 };
 
+// --- Steps ---
+
+// A vector v, and its two steps a and b.
+struct Blended {
+    const double *v, *a, *b;
+};
+
 struct Kernels {
     const char* name;
     void (*run_terms)(const Batch& batch, int first, int last, Registers registers, double* out);
@@ -103,6 +110,8 @@ struct Kernels {
     // x holds `count` interleaved vectors, one or two. `work` needs count * ld entries.
     void (*forward)(const Panel& panel, double* x, int count, double* work);
     void (*backward)(const Panel& panel, double* x, int count, double* work);
+    // Adds to the 6 by 6 form of a `Blend`.
+    void (*blend_form)(const Blended& primal, const Blended& dual, int first, int last, double (*form)[6]);
 };
 
 const Kernels& kernels();

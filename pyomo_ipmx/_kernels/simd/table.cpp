@@ -1,4 +1,5 @@
 // One instruction set's kernels. The build names it in IPMX_SET.
+#include "simd/blend_form.hpp"
 #include "simd/front_elimination.hpp"
 #include "simd/front_solve.hpp"
 #include "simd/front_update.hpp"
@@ -7,7 +8,7 @@
 
 #define IPMX_TABLE_(set)                                                                            \
     extern const Kernels kernels_##set {                                                            \
-        #set, run_terms, eliminate, eliminate_thin<>, small_update, large_update, forward, backward \
+        #set, run_terms, eliminate, eliminate_thin<>, small_update, large_update, forward, backward, blend_form \
     }
 #define IPMX_TABLE(set) IPMX_TABLE_(set)
 
