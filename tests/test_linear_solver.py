@@ -89,8 +89,8 @@ def test_an_inaccurate_fast_solve_falls_back_to_pivoting(monkeypatch):
 def test_two_sides_at_once_give_the_same_as_each_alone():
     matrix, n = control_kkt(70)
     solver, sides = factored(matrix, n)[0], np.random.default_rng(0).normal(size=(2, matrix.shape[0]))
-    for both, rhs in zip(solver.estimates(*sides), sides, strict=True):
-        np.testing.assert_allclose(both, solver.estimates(rhs)[0], atol=1e-12)
+    for both, rhs in zip(solver.estimate_two(*sides), sides, strict=True):
+        np.testing.assert_allclose(both, solver.estimate(rhs), atol=1e-12)
         np.testing.assert_allclose(matrix @ both, rhs, atol=1e-8)
 
 
@@ -129,7 +129,7 @@ def test_leaves_without_a_pivot_wait_for_their_front():
     solver, inertia = factored(matrix, n)
     rhs = rng.normal(size=n + m)
     assert inertia is Inertia.CORRECT and solver._fast.kernel.delayed > 0
-    assert solver.estimates(rhs)[0] == pytest.approx(np.linalg.solve(matrix, rhs), rel=1e-6)
+    assert solver.estimate(rhs) == pytest.approx(np.linalg.solve(matrix, rhs), rel=1e-6)
 
 
 def pattern_of(matrix):

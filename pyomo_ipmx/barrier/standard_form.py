@@ -72,11 +72,11 @@ class StandardForm(BarrierProblem):
     def __init__(self, model: Model, options: Options, timing: Timing, units: Factors | None = None) -> None:
         self.unscaled, self.has_units = model, units is not None
         c_lower, c_upper = relaxed(model.c_lower, model.c_upper, units.rows if units else None, options)
-        self._judged_scales = model.judged_scales
         widened = model.replace(c_lower=c_lower, c_upper=c_upper)
         self.scaling = Scaling(widened, choose_factors(model, units, options))
         self.factors = factors = self.scaling.factors
-        self.objective_scale = factors.objective
+        self.objective_scale, self._users_scales = factors.objective, factors.rows / model.judged_scales
+        self._least_users_scale = float(self._users_scales.min(initial=1.0))
         if units:  # the user's unit of the objective still counts where it is the finer one, as far as it can
             self.objective_scale = min(factors.objective / units.objective, max(factors.objective, _LEAST_RESOLVED))
         self._row_scales = factors.rows / units.rows if units else factors.rows
@@ -146,8 +146,8 @@ class StandardForm(BarrierProblem):
 
     def users_violation(self, point: Point, tolerance: float = np.inf) -> float:
         """In the user's units, but for rows so large that they cannot be held to the `tolerance`."""
-        factors = self.factors.rows / self._judged_scales
-        if factors.min(initial=1.0) * tolerance < RESOLVED:
+        factors = self._users_scales
+        if self._least_users_scale * tolerance < RESOLVED:
             terms = abs(point.body) + self.jacobian_pattern.dot(abs(point.jacobian), abs(point.x))
             factors = np.maximum(factors, RESOLVED / tolerance * np.clip(terms, _FINER, 1.0))
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]

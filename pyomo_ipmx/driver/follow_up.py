@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import TYPE_CHECKING
 
 from ..attempts.attempt import Plan, attempt
@@ -38,7 +37,7 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Steps[Ending]:
     claim = first.status
     ending, lead = _ruled(first, session, referee)
     del first  # with its factors
-    followed: Counter[Aim] = Counter()
+    followed = dict.fromkeys(FOLLOW_UPS, 0)
     while lead and followed[lead.aim] < FOLLOW_UPS[lead.aim].most:
         aim, error = lead.aim, lead.error
         followed[aim] += 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from ..linalg.factorization import Inertia
@@ -72,7 +72,7 @@ class CorrectedSystem:
                 break
         return solution
 
-    def estimates(self, *sides: Pair) -> list[Pair] | None:
+    def estimates(self, *sides: Pair) -> Sequence[Pair] | None:
         while (solutions := self.kkt.estimates(*sides)) is None:
             if not self._correct(Inertia.SINGULAR):
                 break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import isfinite
 from typing import TYPE_CHECKING
 
@@ -85,24 +86,25 @@ class KktSystem:
         return solution if np.isfinite(solution).all() else None
 
     def solve(self, r_w: Vector, r_c: Vector, estimate: Pair | None = None) -> Pair | None:
-        """(dw, dy), or None if the matrix is singular for practical purposes."""
+        """(dw, dy), or None if the matrix is singular for practical purposes. An accurate `estimate` is returned."""
         rhs = self._reduced(r_w, r_c)
         if self._hessian and self._hessian.low_rank:
-            solution = self._solve_with_low_rank(rhs, self._hessian.low_rank)
+            solution, guess = self._solve_with_low_rank(rhs, self._hessian.low_rank), None
         else:
             guess = joined(estimate[0][: self.problem.n_x], estimate[1]) if estimate else None
             solution = self.solver.solve(rhs, guess)
-        return None if solution is None else self._expanded(solution, r_w)
+        return None if solution is None else estimate if solution is guess else self._expanded(solution, r_w)
 
-    def estimates(self, *sides: Pair) -> list[Pair] | None:
+    def estimates(self, first: Pair, second: Pair | None = None) -> Sequence[Pair] | None:
         """Like `solve` for one or two right-hand sides, but with no check of the accuracy."""
         if self._hessian and self._hessian.low_rank:
-            solved = [pair for side in sides if (pair := self.solve(*side))]
-            return solved if len(solved) == len(sides) else None
-        solutions = self.solver.estimates(*[self._reduced(*side) for side in sides])
-        if not isfinite(sum(map(norm_1, solutions))):
-            return None
-        return [self._expanded(solution, side[0]) for solution, side in zip(solutions, sides, strict=True)]
+            solved = [pair for side in (first, second) if side and (pair := self.solve(*side))]
+            return solved if len(solved) == 1 + bool(second) else None
+        if second is None:
+            x = self.solver.estimate(self._reduced(*first))
+            return (self._expanded(x, first[0]),) if isfinite(norm_1(x)) else None
+        x, y = self.solver.estimate_two(self._reduced(*first), self._reduced(*second))
+        return (self._expanded(x, first[0]), self._expanded(y, second[0])) if isfinite(norm_1(x) + norm_1(y)) else None
 
     def _reduced(self, r_w: Vector, r_c: Vector) -> Vector:
         return condensed_side(self.problem.slacks, self._slack_inverse, r_w, r_c)

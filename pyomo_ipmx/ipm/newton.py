@@ -53,7 +53,9 @@ class Newton:
 
     def refined(self, it: Iterate, mu: float, extra: Vector, estimate: Step) -> Step | None:
         """The same step from an estimate of it."""
-        solution = self.system.solve(*self._sides(it, mu, extra, it.point.c), (estimate.dw, estimate.dy))
+        solution = self.system.solve(*self._sides(it, mu, extra, it.point.c), guess := (estimate.dw, estimate.dy))
+        if solution is guess and len(extra):
+            return estimate
         return solution and self._completed(it, solution, mu, extra, 1.0)
 
     def estimate(self, it: Iterate, mu: float, extra: Vector) -> Step | None:

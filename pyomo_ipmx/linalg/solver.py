@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..timing import Timing
     from .analysis import AnalysisCache
+
+_SUBSTITUTION = "substitution and refinement"
 
 
 class Workspace(NamedTuple):
@@ -74,12 +76,20 @@ class LinearSolver:
         self._timing.add("factorization" if factorization is self._fast else "pivoted factorization", started)
         return inertia
 
-    def estimates(self, *sides: Vector) -> Sequence[Vector]:
-        """Unchecked solutions for one or two right-hand sides, in one pass over the factors, which must be usable."""
+    def estimate(self, rhs: Vector) -> Vector:
+        """An unchecked solution. The factors must be usable."""
         started = perf_counter()
-        is_together = len(sides) == 2 and self._current is self._fast
-        solutions = self._fast.kernel.solve_two(*sides) if is_together else [self._current.solve(rhs) for rhs in sides]
-        self._timing.add("substitution and refinement", started)
+        x = self._current.solve(rhs)
+        self._timing.add(_SUBSTITUTION, started)
+        return x
+
+    def estimate_two(self, first: Vector, second: Vector) -> tuple[Vector, Vector]:
+        """In one pass over the factors."""
+        if self._current is not self._fast:
+            return self.estimate(first), self.estimate(second)
+        started = perf_counter()
+        solutions = self._fast.kernel.solve_two(first, second)
+        self._timing.add(_SUBSTITUTION, started)
         return solutions
 
     def solve(self, rhs: Vector, estimate: Vector | None = None) -> Vector | None:
@@ -111,5 +121,5 @@ class LinearSolver:
             error, stalled = min(error, new_error), not new_error < 0.5 * error
             if stalled:
                 break
-        self._timing.add("substitution and refinement", started)
+        self._timing.add(_SUBSTITUTION, started)
         return x, error

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._native import pushed_inside
+from ..arrays import ZEROS
+
 if TYPE_CHECKING:
     from ..arrays import Vector
 
@@ -18,8 +21,5 @@ def push_inside(
     If the variables have been multiplied by `factors`, a start that is inside already moves no further than it
     would have without them. The units found are rough, and a start near a solution is easily spoilt.
     """
-    unit = 1.0 if factors is None else np.where((lower < x) & (x < upper), np.minimum(factors, 1.0), 1.0)
-    widest = fraction * (upper - lower)
-    # fmax and fmin ignore the NaN that an infinite bound leaves.
-    x = np.fmax(x, lower + np.minimum(push * np.maximum(unit, abs(lower)), widest))
-    return np.fmin(x, upper - np.minimum(push * np.maximum(unit, abs(upper)), widest))
+    units = ZEROS if factors is None else np.where((lower < x) & (x < upper), np.minimum(factors, 1.0), 1.0)
+    return pushed_inside(x, lower, upper, push, fraction, units)

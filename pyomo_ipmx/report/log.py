@@ -6,6 +6,8 @@ and `Number of Iterations`.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from math import log10
 from time import perf_counter
 from typing import TYPE_CHECKING, TextIO
@@ -18,7 +20,7 @@ from ..timing import EVALUATIONS
 if TYPE_CHECKING:
     from ..options import Options
     from ..problem.model import Model
-    from ..result import Iteration, Result
+    from ..result import Errors, Iteration, Result
     from ..timing import Timing
 
 WARNINGS, OUTCOME, ITERATIONS = 1, 3, 5
@@ -26,11 +28,46 @@ _HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du a
 _ROW = "%4d%s%14.7e %7.2e %7.2e %5.1f %7.2e %s %7.2e %7.2e%s%3d%s"
 
 
-class Log:
-    """Writes to the given streams and to `output_file`. Use it in a `with` block."""
+Entry = str | Callable[[], str]
 
-    def __init__(self, options: Options, *streams: TextIO) -> None:
-        self._options = options
+
+def _text_of(entry: Entry) -> str:
+    return entry if isinstance(entry, str) else entry()
+
+
+class Transcript:
+    """A log that is seldom read, and so is put into words only when it is."""
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+
+    def __str__(self) -> str:
+        return "".join(_text_of(entry) + "\n" for entry in self.entries)
+
+
+def _row_text(row: Iteration, sense: int, remark: str) -> str:
+    shift = f"{log10(row.hessian_shift):5.1f}" if row.hessian_shift > 0 else "   - "
+    errors = row.constraint_violation, row.dual_infeasibility, log10(max(row.mu, 1e-99)), row.step_norm, shift
+    return _ROW % (row.number, " r"[row.restoring], sense * row.objective, *errors, *row[7:11], remark)
+
+
+def _errors_text(objective: float, scaled_objective: float, scaled: Errors, unscaled: Errors) -> str:
+    rows = {
+        "Objective": (scaled_objective, objective),
+        "Dual infeasibility": (scaled.dual, unscaled.dual),
+        "Constraint violation": (scaled.violation, unscaled.violation),
+        "Complementarity": (scaled.complementarity, unscaled.complementarity),
+        "Overall NLP error": (scaled.overall, unscaled.overall),
+    }
+    table = "".join(f"{label:.<24}: {a:24.16e}  {b:24.16e}\n" for label, (a, b) in rows.items())
+    return f"{'(scaled)':>43}{'(unscaled)':>27}\n{table}"
+
+
+class Log:
+    """Writes to the given streams, to `output_file` and to a `transcript`. Use it in a `with` block."""
+
+    def __init__(self, options: Options, *streams: TextIO, transcript: Transcript | None = None) -> None:
+        self._options, self._transcript = options, transcript
         self._streams = [(stream, options.print_level) for stream in streams]
         self._file: TextIO | None = None
         self._rows, self._sense = 0, 1
@@ -49,6 +86,8 @@ class Log:
                 (self._file, options.print_level if options.file_print_level < 0 else options.file_print_level)
             )
         self._level = max((level for _, level in self._streams), default=0)
+        if transcript is not None:
+            self._level = max(self._level, options.print_level)
 
     def __enter__(self) -> Log:
         return self
@@ -63,9 +102,12 @@ class Log:
         for stream, _ in self._streams:
             stream.flush()
 
-    def write(self, level: int, text: str) -> None:
+    def write(self, level: int, entry: Entry) -> None:
+        if self._transcript is not None and level <= self._options.print_level:
+            self._transcript.entries.append(entry)
         for stream, wanted in self._streams:
             if level <= wanted:
+                text = _text_of(entry)
                 try:
                     stream.write(text + "\n")
                 except UnicodeEncodeError:  # a name that the console cannot show
@@ -107,13 +149,8 @@ class Log:
         if self._rows % 10 == 0:
             self.write(ITERATIONS, _HEADER)
         self._rows += 1
-        shift = f"{log10(row.hessian_shift):5.1f}" if row.hessian_shift > 0 else "   - "
-        errors = row.constraint_violation, row.dual_infeasibility, log10(max(row.mu, 1e-99)), row.step_norm, shift
-        self.write(
-            ITERATIONS,
-            _ROW % (row.number, " r"[row.restoring], self._sense * row.objective, *errors, *row[7:11], remark),
-        )
-        if perf_counter() > self._flushed + 0.1:
+        self.write(ITERATIONS, partial(_row_text, row, self._sense, remark))
+        if self._streams and perf_counter() > self._flushed + 0.1:
             self._flush()
 
     def end(self, result: Result, timing: Timing) -> None:
@@ -123,25 +160,15 @@ class Log:
             self.write(WARNINGS, f"Note: these options had no effect on this solve: {', '.join(unread)}")
 
     def _outcome(self, result: Result, timing: Timing) -> None:
-        lines = [f"\nNumber of Iterations....: {result.iterations}\n"]
+        self.write(OUTCOME, f"\nNumber of Iterations....: {result.iterations}\n")
         if result._final_errors:
-            scaled_objective, scaled, unscaled = result._final_errors
-            rows = {
-                "Objective": (scaled_objective, result.objective),
-                "Dual infeasibility": (scaled.dual, unscaled.dual),
-                "Constraint violation": (scaled.violation, unscaled.violation),
-                "Complementarity": (scaled.complementarity, unscaled.complementarity),
-                "Overall NLP error": (scaled.overall, unscaled.overall),
-            }
-            lines.append(f"{'(scaled)':>43}{'(unscaled)':>27}")
-            lines += [f"{label:.<24}: {a:24.16e}  {b:24.16e}" for label, (a, b) in rows.items()]
-            lines.append("")
+            self.write(OUTCOME, partial(_errors_text, result.objective, *result._final_errors))
         counted = {
             "Number of objective function evaluations": "function values",
             "Number of objective gradient evaluations": "first derivatives",
             "Number of Lagrangian Hessian evaluations": "second derivatives",
         }
-        lines += [f"{label:53}= {timing.calls[phase]}" for label, phase in counted.items()]
+        lines = [f"{label:53}= {timing.calls[phase]}" for label, phase in counted.items()]
         wall, evaluating = timing.wall, sum(timing.seconds[phase] for phase in EVALUATIONS)
         # parmest and IDAES look for exactly the first two labels.
         lines.append(f"Total CPU secs in IPOPT (w/o function evaluations)   = {wall - evaluating:10.3f}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import norm_inf
+from .._native import finite_sizes, norm_inf
 from ..errors import ModelError
 from ..result import Diagnosis, Finding
 from ..text import listing, printable
@@ -92,7 +92,7 @@ def contradiction(model: Model, x: Vector, allowance: Allowance) -> Diagnosis | 
             bounds = listing(crossed, lambda i: f"{name(i)} ({lower[i]:.15g} > {upper[i]:.15g})")  # noqa: B023
             return Diagnosis(f"The lower bound exceeds the upper bound of {bounds}.", findings)
     if len(constant := allowance.constant_rows):
-        c, magnitudes = model.functions.values(x)[1], np.nan_to_num(abs(model.functions.derivatives(x)[1]), posinf=0.0)
+        c, magnitudes = model.functions.values(x)[1], finite_sizes(model.functions.derivatives(x)[1])
         miss = np.maximum(model.c_lower - c, c - model.c_upper)
         terms = abs(c) + model.functions.jacobian_pattern.dot(magnitudes, abs(x))
         if violated := constant[~(miss <= allowance.of_rows(terms, magnitudes))[constant]].tolist():

@@ -49,8 +49,11 @@ class Allowance:
     def _shapeless_rows(self) -> Indices:
         """Those that read a x = 0. A tiny a is no unit there, but what is left where fixed values have cancelled."""
         model = self._model
-        is_single = np.diff(model.functions.jacobian_pattern.starts()) == 1
-        return np.flatnonzero(is_single & (model.row_degrees == 0) & (model.c_lower == 0) & (model.c_upper == 0))
+        starts = model.functions.jacobian_pattern.starts()
+        rows = (starts[1:] - starts[:-1] == 1).nonzero()[0]
+        if not len(rows):
+            return rows
+        return rows[(model.row_degrees[rows] == 0) & (model.c_lower[rows] == 0) & (model.c_upper[rows] == 0)]
 
     def _whole(self, terms: Vector | float, magnitudes: Vector) -> Vector:
         model, units = self._model, self.units

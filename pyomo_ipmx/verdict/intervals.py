@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._native import Propagation
+from .._native import Propagation, finite_sizes
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -34,7 +34,7 @@ class Intervals:
         self._model, self._kernel = model, Propagation(functions.graph, functions.parameters)
         self._size = functions.graph.size + model.n + model.m
         x, is_free = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), model.x_lower < model.x_upper
-        magnitudes = np.nan_to_num(abs(functions.derivatives(x)[1]), posinf=0.0)
+        magnitudes = finite_sizes(functions.derivatives(x)[1])
         limits = np.minimum(abs(model.c_lower), abs(model.c_upper))
         allowed = allowance.in_proofs(
             limits + functions.jacobian_pattern.dot(magnitudes, abs(x) * ~is_free), magnitudes

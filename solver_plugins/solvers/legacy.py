@@ -31,6 +31,7 @@ class LegacyIpmx(IPOPT):
     """Solves in this process. It extends Ipopt's class because some Pyomo tools test for that class."""
 
     _stands_in = False
+    _transcript: object = None
 
     def __init__(self, **keywords: Any) -> None:
         executable = keywords.pop("executable", None)
@@ -41,6 +42,15 @@ class LegacyIpmx(IPOPT):
         self.type, self.name = "ipmx", keywords.get("name", "ipmx")
         self.result: Result | None = None  # of the last solve
         self._memories: list[Any] = []
+
+    @property
+    def _log(self) -> str | None:
+        """Pyomo's name for the last solve's log."""
+        return None if self._transcript is None else str(self._transcript)
+
+    @_log.setter
+    def _log(self, transcript: object) -> None:
+        self._transcript = transcript
 
     def available(self, exception_flag: bool = False) -> bool:
         return True
@@ -107,7 +117,7 @@ class LegacyIpmx(IPOPT):
         self._last_solve_time = seconds = perf_counter() - started
         if logfile:
             with open(logfile, "w", encoding="utf-8") as file:
-                file.write(answer.log)
+                file.write(str(answer.log))
         if answer.result._has_halted:  # as Ipopt's exit status makes Pyomo do
             raise RefusedModelError(answer.result.message)
         results = legacy_results(model, answer, seconds, suffixes, load_solutions)

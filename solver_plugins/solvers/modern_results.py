@@ -113,7 +113,7 @@ def modern_results(block: Any, answer: Answer) -> Results:
     results.termination_condition, results.solution_status = _meaning(answer)
     if result.status.solved and answer.translation.objectives:
         results.incumbent_objective = result.objective
-    results.solver_log = answer.log
+    results.solver_log = str(answer.log)
     results.solution_loader = Loader(block, answer, results.solution_status != SolutionStatus.noSolution)
     info, sense = results.extra_info, answer.translation.model.sense
     info.iteration_count, info.solver_message, info.return_code = result.iterations, sol_message(result), 0

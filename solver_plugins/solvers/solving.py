@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +19,7 @@ from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
 from pyomo_ipmx.nl.solution import write_solution
 from pyomo_ipmx.options import IPOPTS_WAYS
 from pyomo_ipmx.options.sources import gather_options
-from pyomo_ipmx.report.log import Log
+from pyomo_ipmx.report.log import Log, Transcript
 from pyomo_ipmx.result import Iteration
 from pyomo_ipmx.solver import solve_model
 from pyomo_ipmx.timing import Timing
@@ -104,8 +103,8 @@ def _solve(block: Any, request: Request, memory: Memory) -> Answer:
     if request.scales_model and isinstance(block, BlockData):
         translation = translation._replace(model=with_writer_scaling(block, translation))
     timing.add("reading and compiling", started)
-    text, model = io.StringIO(), translation.model
-    with Log(options, text, *request.streams) as log:
+    text, model = Transcript(), translation.model
+    with Log(options, *request.streams, transcript=text) as log:
         session, callback = Session.begin(options, log, timing, warnings, memory.analyses), request.callback
 
         def watch(row: Iteration, x: Vector) -> object:
@@ -117,4 +116,4 @@ def _solve(block: Any, request: Request, memory: Memory) -> Answer:
     memory.remember(translation, result)
     if translation.file and request.solution_file:
         write_solution(request.solution_file, translation.file, result, options.objno, further)
-    return Answer(translation, result, text.getvalue(), further)
+    return Answer(translation, result, text, further)

@@ -17,6 +17,7 @@ from pyomo_ipmx.nl.solution import ROW, VARIABLE, OutputSuffix, bound_multiplier
 
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
+    from pyomo_ipmx.report.log import Transcript
     from pyomo_ipmx.result import Result
 
     from .translated import Translation
@@ -31,7 +32,7 @@ def paired(components: Sequence[Any], values: Vector) -> Pairs:
 class Answer(NamedTuple):
     translation: Translation
     result: Result
-    log: str = ""
+    log: Transcript | str = ""
     further_suffixes: Sequence[OutputSuffix] = ()
 
     def values(self) -> Pairs:
@@ -63,8 +64,10 @@ def import_suffixes(block: Any, descend: bool) -> list[Any]:
     """Outer blocks first. The legacy interface sees only the block's own, and the new one descends."""
     if not isinstance(block, BlockData):
         return list(import_suffix_generator(block, active=True, descend_into=descend))
+    if not descend:
+        return [suffix for suffix in block.component_map(Suffix, active=True).values() if suffix.import_enabled()]
     order = TraversalStrategy.BreadthFirstSearch
-    found = block.component_objects(Suffix, active=True, descend_into=descend, descent_order=order)
+    found = block.component_objects(Suffix, active=True, descent_order=order)
     return [suffix for suffix in found if suffix.import_enabled()]
 
 

@@ -90,6 +90,34 @@ std::tuple<double, double> range_violation(const Vector& values, const Vector& l
     });
 }
 
+// |v|, with 0 for what is not finite.
+Vector finite_sizes(const Vector& vector) {
+    Vector result = Vector::empty(vector.size());
+    for_each(vector.size(), [v = vector.data(), out = result.data()](int i) {
+        out[i] = std::abs(v[i]) < INFINITY ? std::abs(v[i]) : 0;
+    });
+    return result;
+}
+
+// Each x, at least `push` times the larger of a bound and its unit from that bound, but at most `fraction` of the way
+// to the other. Empty `units` are 1.
+Vector pushed_inside(const Vector& point, const Vector& lowers, const Vector& uppers, double push, double fraction,
+                     const Vector& units) {
+    const int n = point.size();
+    Vector result = Vector::empty(n);
+    for_each(n, [=, x = point.data(), lower = lowers.sized(n), upper = uppers.sized(n),
+                 unit = units.size() ? units.sized(n) : nullptr, out = result.data()](int i) {
+        const auto room = [&](double bound) {
+            return smaller(push * larger(unit ? unit[i] : 1.0, std::abs(bound)), fraction * (upper[i] - lower[i]));
+        };
+        // The comparisons ignore the NaN that an infinite bound leaves.
+        const double least = lower[i] + room(lower[i]), most = upper[i] - room(upper[i]);
+        const double raised = least > x[i] || std::isnan(x[i]) ? least : x[i];
+        out[i] = most < raised || std::isnan(raised) ? most : raised;
+    });
+    return result;
+}
+
 Vector gather(const Selection& b, const Vector& vector) {
     Vector result = Vector::empty(b.rows());
     for_each(b.rows(), [out = result.data(), x = vector.sized(b.cols), sign = b.sign.data(),
@@ -153,6 +181,8 @@ void bind_vectors(nb::module_& module) {
     module.def("added", added);
     module.def("joined", joined);
     module.def("range_violation", range_violation);
+    module.def("finite_sizes", finite_sizes);
+    module.def("pushed_inside", pushed_inside);
     module.def("format_lines", format_lines);
     nb::class_<Selection>(module, "Selection")
         .def("__init__",

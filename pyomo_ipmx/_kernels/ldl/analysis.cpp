@@ -87,9 +87,9 @@ Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTre
                    const Ints& partner)
     : n(lower.rows()), n_primals(primals), matrix(std::move(lower)), flops(tree.flops()) {
     form_fronts(tree, adjacency, partner);
-    const Ints position = inverse_of(order);
-    find_rows(adjacency, position);
-    place_entries(position);
+    position = inverse_of(order);
+    find_rows(adjacency);
+    place_entries();
 }
 
 // A child joins its parent while the explicit zeros cost less than a front's overhead and its extend-add.
@@ -155,7 +155,7 @@ void Analysis::form_fronts(const EliminationTree& tree, const Pattern& graph, co
             if (host[j] < 0 && (tree.order[j] >= n_primals) == duals) put(j, front_of[top[j]]);
 }
 
-void Analysis::find_rows(const Pattern& graph, const Ints& position) {
+void Analysis::find_rows(const Pattern& graph) {
     Ints seen(n, -1), place(n);
     for (int f = 0; f < size_of(fronts); ++f) {
         Front& front = fronts[f];
@@ -180,7 +180,7 @@ void Analysis::find_rows(const Pattern& graph, const Ints& position) {
     }
 }
 
-void Analysis::place_entries(const Ints& position) {
+void Analysis::place_entries() {
     // Entries are sorted into groups: one for each front, then one for each leaf.
     const int n_fronts = size_of(fronts), n_leaves = n_fronts ? fronts.back().first_leaf + fronts.back().n_leaves : 0;
     Ints group_at(n), place(n);

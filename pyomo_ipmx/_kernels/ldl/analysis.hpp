@@ -46,6 +46,7 @@ struct Analysis {
     int n, n_primals;
     Pattern matrix;             // the lower triangle by rows, as given
     Ints order;                 // position -> row of the matrix
+    Ints position;              // its inverse
     std::vector<Front> fronts;  // in postorder
     Pattern children;
     Pattern rows;      // of each front, below its pivots; ascending positions
@@ -63,8 +64,8 @@ struct Analysis {
 
 private:
     void form_fronts(const EliminationTree& tree, const Pattern& adjacency, const Ints& partner);
-    void find_rows(const Pattern& adjacency, const Ints& position);
-    void place_entries(const Ints& position);
+    void find_rows(const Pattern& adjacency);
+    void place_entries();
 };
 
 }  // namespace ipmx

@@ -294,7 +294,7 @@ Outcome Factorization::eliminate(int f, Panel& panel, int excess, Turn turn) {
 
 void Factorization::solve(const double* const* rhs, double* const* x, int count) {
     if (!factored_) throw std::logic_error("there are no factors to solve with");
-    factors_.solve(scale_.data(), rhs, x, count);
+    factors_.solve(equilibration_.scale.data(), rhs, x, count);
 }
 
 int Factorization::negative() const {

@@ -92,13 +92,13 @@ void Factors::backward(int task, double* work) {
 template <int width>
 void Factors::solve(const double* scale, const double* const* rhs, double* const* out) {
     const std::ptrdiff_t n = analysis_.n;
-    const int* order = analysis_.order.data();
+    const int* position = analysis_.position.data();
     const Pattern& slots = schedule_.slots;
     double *x = x_.reserve(2 * (n + slots.entries())), *in_slots = x + width * n;
-    const auto for_positions = [&](auto visit) {
+    const auto for_rows = [&](auto visit) {
         run_pieces(analysis_.n, threads_, [&](int first, int last) {
             for (std::ptrdiff_t i = first; i < last; ++i)
-                for (int k = 0; k < width; ++k) visit(x[width * i + k], i, k);
+                for (int k = 0; k < width; ++k) visit(i, k);
         });
     };
     const auto for_slots = [&](int stage, auto visit) {
@@ -114,18 +114,18 @@ void Factors::solve(const double* scale, const double* const* rhs, double* const
             (this->*substitute)(first + k, work_[thread].reserve(2 * (n + 8)));
         });
     };
-    for_positions([&](double& entry, std::ptrdiff_t i, int k) { entry = rhs[k][order[i]] * scale[i]; });
+    for_rows([&](std::ptrdiff_t i, int k) { x[std::ptrdiff_t{width} * position[i] + k] = rhs[k][i] * scale[i]; });
     std::fill_n(in_slots, std::ptrdiff_t{width} * slots.entries(), 0.0);
     for (int stage = 0; stage < schedule_.n_stages(); ++stage) {
         for_tasks(stage, &Factors::forward<width>);
         for_slots(stage, [](double slot, double& entry) { entry += slot; });
     }
-    for_positions([&](double& entry, std::ptrdiff_t i, int) { entry *= inverse_[i]; });
+    for_rows([&, inverse = inverse_.data()](std::ptrdiff_t i, int k) { x[width * i + k] *= inverse[i]; });
     for (int stage = schedule_.n_stages() - 1; stage >= 0; --stage) {
         for_slots(stage, [](double& slot, double entry) { slot = entry; });
         for_tasks(stage, &Factors::backward<width>);
     }
-    for_positions([&](double entry, std::ptrdiff_t i, int k) { out[k][order[i]] = entry * scale[i]; });
+    for_rows([&](std::ptrdiff_t i, int k) { out[k][i] = x[std::ptrdiff_t{width} * position[i] + k] * scale[i]; });
 }
 
 void Factors::solve(const double* scale, const double* const* rhs, double* const* x, int count) {

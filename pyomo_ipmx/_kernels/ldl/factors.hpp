@@ -29,7 +29,7 @@ public:
     void commit(int task, const Link* end) { parts_[task].n_links = end - parts_[task].links.data(); }
     void add(int task, const PivotPair& pair) { parts_[task].pairs.push_back(pair); }
     double* inverses() { return inverse_.data(); }
-    // x = S inverse(L D L') S rhs for one or two vectors. The scale S is by position.
+    // x = S inverse(L D L') S rhs for one or two vectors.
     void solve(const double* scale, const double* const* rhs, double* const* x, int count);
 
 private:

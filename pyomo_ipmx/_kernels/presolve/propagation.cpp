@@ -10,6 +10,11 @@ Interval exactly(double value) { return std::isfinite(value) ? Interval{value, v
 double exponential(double x) { return std::exp(x); }
 double logarithm(double x) { return x > 0 ? std::log(x) : -INFINITY; }
 
+// A defined variable's own function might not be.
+bool is_defined_everywhere(Op op) {
+    return op != Op::Defined && op != Op::Sqrt && op != Op::Log && op != Op::Log10 && op != Op::Div && op != Op::Pow;
+}
+
 }  // namespace
 
 template <class Visit>
@@ -59,7 +64,9 @@ bool Propagation::revise(int f, Interval limit) {
     const Function& function = function_at(f);
     const int size = (root_ = function.root) < 0 ? 0 : graph_.nodes[root_].size;
     if (size_of(nodes_) < size) nodes_.resize(size);
-    for (int i = root_ + size - 1; size > 0 && i >= root_; --i) at(i) = forward(i);
+    is_total_ = true;
+    for (int i = root_ + size - 1; size > 0 && i >= root_; --i)
+        at(i) = forward(i), is_total_ &= is_defined_everywhere(graph_.nodes[i].op);
     is_reached_.assign(size, false);
 
     const int* index = graph_.linear_index.data() + function.linear_start;
@@ -84,10 +91,11 @@ bool Propagation::revise(int f, Interval limit) {
 // Each term lies in the total less the others. Infinite ends are counted, so that one of them can be left out.
 template <class Term, class Narrow>
 bool Propagation::narrow_sum(int count, Interval total, Term term, Narrow narrow) {
-    double sum[2] = {}, size[2] = {};
+    double sum[2] = {}, size[2] = {}, widest = 0;
     int infinite[2] = {};
     for (int k = 0; k < count; ++k) {
         const Interval range = term(k);
+        widest = std::max(widest, range.upper - range.lower);
         for (int side = 0; side < 2; ++side)
             if (const double end = side ? range.upper : range.lower; std::abs(end) < far)
                 sum[side] += end, size[side] += std::abs(end);
@@ -101,6 +109,9 @@ bool Propagation::narrow_sum(int count, Interval total, Term term, Narrow narrow
                                            : sum[side] - (is_finite ? end : 0) + sign * widening * count * size[side];
     };
     if ((total & Interval{others(0, 0), others(1, 0)}).is_empty()) return false;
+    // No term is narrowed if the total has room for the widest of them at either end.
+    if (is_total_ && !infinite[0] && !infinite[1] && total.upper - sum[0] > widest && sum[1] - total.lower > widest)
+        return true;
     for (int k = 0; k < count; ++k) {
         const Interval range = term(k);
         if (!narrow(k, total - Interval{others(0, range.lower), others(1, range.upper)})) return false;
@@ -230,6 +241,8 @@ bool Propagation::is_square(int i) const {
 }
 
 bool Propagation::narrow_node(int i, Interval to) {
+    // Going back from a range that is as it was can only find the ends of a domain.
+    if (is_total_ && to.lower <= at(i).lower && at(i).upper <= to.upper) return true;
     is_reached_[i - root_] = true;
     return !(at(i) = at(i) & to).is_empty();
 }

@@ -51,6 +51,7 @@ private:
     const int n_, m_;
     Pattern users_;  // by range: the functions that read it
     int current_ = 0, root_ = 0;
+    bool is_total_ = false;  // the function at hand is defined everywhere
     std::vector<Interval> nodes_;
     std::vector<char> is_reached_, is_queued_, is_needed_;
     Ints children_, last_event_;
