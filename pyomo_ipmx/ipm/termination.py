@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..options import Options
 
 _OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
+_STILL_FALLING = 1e-4  # an iteration that lowers the objective's fourth digit is not counted
 
 
 class Judge(Protocol):
@@ -77,10 +78,11 @@ class Overtime:
     def __init__(self, excess: Callable[[Iterate], float]) -> None:
         self._excess, self._least = excess, np.inf
         self.proposal: Iterate | None = None
-        self._idle = 0
+        self._idle, self._f = 0, 0.0
 
     def is_over(self, it: Iterate, passes: bool) -> bool:
-        self._idle += self.proposal is not None
+        before, self._f = self._f, it.point.f
+        self._idle += self.proposal is not None and not self._f < before - _STILL_FALLING * abs(before)
         if passes and ((excess := self._excess(it)) < self._least or self.proposal is None):
             if excess < _OVERTIME_GAIN * self._least:
                 self._idle = 0

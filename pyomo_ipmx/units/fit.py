@@ -54,15 +54,20 @@ def units_of(model: Model, always: bool = False) -> Units:
     mean, target = _settled(system)
     # One pass over the data suffices for a well-scaled model, whose units need not be known exactly.
     has_far_functions = _has_far_functions(target, n)
-    # The functions have taken up about half of each variable's miss, or all: a far objective may be the only sign.
+    # A far objective may be the only sign of far variables, unless their starts or bounds are all near 1.
+    is_objective_alone = has_far_functions and not (
+        _is_far(target[n:-1], _ROW_RANGE) or _is_far(_nearest(model), _EQUILIBRATED)
+    )
+    # The functions have taken up about half of each variable's miss.
     is_doubtful = has_far_functions or _is_far(_misfits(model, 2 * system.pulls(4 * _VARIABLE_RANGE)), _DOUBTFUL)
-    if is_fitted := always or (is_doubtful and not _is_equilibrated(model)):
+    is_suspect = is_doubtful and not _is_equilibrated(model)
+    if is_fitted := always or (is_suspect and not is_objective_alone):
         system.fit(_MOST_STEPS, np.inf, _SMALL_SHARE, _PRIOR)
         for _ in range(_ROBUST_ROUNDS):
             system.fit(_MOST_STEPS, _OUTLIER, _SMALL_SHARE, _PRIOR)
         mean, target = _settled(system)
     sizes, factors = _power(mean), None
-    if is_fitted and (always or has_far_functions or _is_far(_misfits(model, target[:n]), _VARIABLE_RANGE)):
+    if always or (is_suspect and (has_far_functions or _is_far(_misfits(model, target[:n]), _VARIABLE_RANGE))):
         exact = _power(-np.round(target))  # powers of 2 cause no rounding
         factors = Factors(float(exact[-1]) * _OBJECTIVE_TERM, exact[:n], exact[n:-1])
     elif target[-1] < -_OBJECTIVE_RANGE:  # each term of an integral must still outweigh its variable's barrier
@@ -113,10 +118,12 @@ def _has_far_functions(target: Vector, n: int) -> bool:
 
 def _misfits(model: Model, asked: Vector) -> Vector:
     """How far each variable seems from 1. A start or a bound near 1 settles that, whatever a mesh width suggests."""
-    if not _is_far(asked, _DOUBTFUL):
-        return asked
-    nearest = abs(np.log2(abs(np.array((model.start.x, model.x_lower, model.x_upper))))).min(axis=0)
-    return np.minimum(abs(asked), nearest)
+    return np.minimum(abs(asked), _nearest(model)) if _is_far(asked, _DOUBTFUL) else asked
+
+
+def _nearest(model: Model) -> Vector:
+    """How near to 1 each variable's start or one of its bounds is."""
+    return abs(np.log2(abs(np.array((model.start.x, model.x_lower, model.x_upper))))).min(axis=0)
 
 
 def _is_equilibrated(model: Model) -> bool:
