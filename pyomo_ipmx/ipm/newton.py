@@ -32,9 +32,11 @@ class Newton:
         self.system = CorrectedSystem(kkt, options)
         self._is_stabilized = options.stabilize_steps
         self._room, self._give, self._drift = Elbowroom(), Give(), Drift()
+        self._target: tuple[Vector, float, Vector] = ZEROS, -1.0, ZEROS
         self._damping = options.kappa_d * self.problem.bounds.one_sided
 
     def factor(self, it: Iterate, mu: float) -> bool:
+        self._target = ZEROS, -1.0, ZEROS
         self.kkt.load(self.problem.hessian(it.point, it.y), it.point.jacobian)
         sigma = barrier_curvature(self.problem.bounds.matrix, it.point.d, it.z)
         if self.problem.curvature is not None:
@@ -74,7 +76,9 @@ class Newton:
         return [affine] if mu is None else [affine, self._completed(it, solutions[1], mu, ZEROS, 0.0)]
 
     def _sides(self, it: Iterate, mu: float, extra: Vector, c: Vector) -> Pair:
-        return self._force(it, mu, extra, it.free_gradient), self._room.target(c, mu)
+        if self._target[0] is not c or self._target[1] != mu:  # the correctors of a step all share one
+            self._target = c, mu, self._room.target(c, mu)
+        return self._force(it, mu, extra, it.free_gradient), self._target[2]
 
     def _force(self, it: Iterate, mu: float, extra: Vector, gradient: Vector) -> Vector:
         return barrier_force(self.problem.bounds.matrix, it.point.d, mu, extra, self._damping, gradient)

@@ -10,11 +10,6 @@ Interval exactly(double value) { return std::isfinite(value) ? Interval{value, v
 double exponential(double x) { return std::exp(x); }
 double logarithm(double x) { return x > 0 ? std::log(x) : -INFINITY; }
 
-// A defined variable's own function might not be.
-bool is_defined_everywhere(Op op) {
-    return op != Op::Defined && op != Op::Sqrt && op != Op::Log && op != Op::Log10 && op != Op::Div && op != Op::Pow;
-}
-
 }  // namespace
 
 template <class Visit>
@@ -66,7 +61,7 @@ bool Propagation::revise(int f, Interval limit) {
     if (size_of(nodes_) < size) nodes_.resize(size);
     is_total_ = true;
     for (int i = root_ + size - 1; size > 0 && i >= root_; --i)
-        at(i) = forward(i), is_total_ &= is_defined_everywhere(graph_.nodes[i].op);
+        at(i) = forward(i), is_total_ = is_total_ && !has_domain(i);
     is_reached_.assign(size, false);
 
     const int* index = graph_.linear_index.data() + function.linear_start;
@@ -233,6 +228,13 @@ bool Propagation::backward(int i) {
         default:
             return true;
     }
+}
+
+// Whether going back through the node could narrow an operand to where it is defined.
+bool Propagation::has_domain(int i) const {
+    const Op op = graph_.nodes[i].op;
+    if (op == Op::Pow) return at(second(i)).lower != std::floor(at(second(i)).upper);
+    return op == Op::Defined || op == Op::Sqrt || op == Op::Log || op == Op::Log10;
 }
 
 bool Propagation::is_square(int i) const {
