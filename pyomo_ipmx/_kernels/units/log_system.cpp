@@ -81,7 +81,7 @@ private:
     }
 
     void add_sum(const Sum& sum, bool is_objective) {
-        terms_.assign(1, {sum.root, 1.0});
+        terms_.emplace_back(sum.root, 1.0);
         while (!terms_.empty()) {
             const auto [i, factor] = terms_.back();
             terms_.pop_back();
@@ -113,7 +113,7 @@ private:
     }
 
     void add_product(int root) {
-        factors_.assign(1, {root, 1.0});
+        factors_.emplace_back(root, 1.0);
         while (!factors_.empty()) {
             const auto [i, power] = factors_.back();
             factors_.pop_back();
@@ -181,6 +181,7 @@ LogSystem::LogSystem(const Graph& graph, int objective, const double* parameters
     const std::size_t terms = graph.nodes.size() / 2 + graph.linear_index.size() + 3 * unknowns.size();
     entries_.start.reserve(terms), constant_.reserve(terms), weight_.reserve(terms), target_.reserve(terms);
     entries_.index.reserve(2 * terms), power_.reserve(2 * terms);
+    in_objective_.reserve(terms);
     LogSystemBuilder builder(*this, graph, parameters, fixed, node_values);
     for (int i = 0; i + 1 < n_functions; ++i) builder.add_function(graph.rows[i], n_variables + i, false);
     if (objective >= 0) builder.add_function(graph.objectives.at(objective), n_variables + n_functions - 1, true);
