@@ -151,3 +151,26 @@ def test_rows_beside_a_dense_block_do_not_join_it():
     touches = sp.kron(sp.identity(600), np.ones((4, 1)))
     lower = pattern_of(sp.bmat([[np.ones((600, 600)), touches.T], [touches, chain]]))
     assert analyse(lower, 3000, lambda: None).flops < 1.5 * 600**3 / 3
+
+
+def grid(side):
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (side, side))
+    return sp.kronsum(line, line)
+
+
+def test_a_grid_is_cut_along_its_diagonals():
+    """George's straight cuts take 829 / 84 side^3 multiplications, each of which counts as two flops here."""
+    assert analyse(pattern_of(grid(200)), 200**2, lambda: None).flops < 0.5 * 2 * 829 / 84 * 200**3
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_dissection_copes_with_loose_parts_and_a_dense_row(threads):
+    parts = sp.block_diag([grid(40), sp.identity(70), grid(25), np.ones((80, 80))])
+    n = parts.shape[0]
+    graph = Adjacency(pattern_of(sp.bmat([[parts, np.ones((n, 1))], [np.ones((1, n)), [[1.0]]]])))
+    banded = EliminationTree(graph, np.arange(n + 1))
+    alone = graph.level_dissection_order(banded)
+    with using_threads(threads):
+        order = graph.level_dissection_order(banded)
+    assert sorted(order) == list(range(n + 1)) and order[-1] == n and (order == alone).all()
+    assert EliminationTree(graph, order).flops < 0.5 * banded.flops

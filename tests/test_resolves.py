@@ -141,3 +141,9 @@ def test_an_nlp_is_warm_started_from_its_last_solution():
     solve(nlp)
     again = solve(nlp, **WARM)
     assert again.iterations <= 2 and again.objective == approx(hs71.OPTIMUM)
+
+
+def test_the_log_is_worded_late_but_reads_as_the_one_written_at_once(tmp_path):
+    solver, path = pyo.SolverFactory("ipmx"), tmp_path / "written.log"
+    solver.solve(model({"x": (1, 0, 5)}, lambda m: (m.x - 2) ** 2), options={"output_file": str(path)})
+    assert solver._log == copy.deepcopy(solver)._log == path.read_text()

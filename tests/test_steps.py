@@ -84,3 +84,15 @@ def test_a_convex_quadratic_program_starts_where_its_springs_balance():
     m = model({"x": (2, 0, None), "y": (2, 0, None)}, lambda m: m.x**2 + m.x * m.y + m.y**2, c=lambda m: m.x + m.y >= 1)
     result = in_process(m).result
     assert (result.history[0].objective, result.objective) == approx((3, 0.75))
+
+
+def test_the_step_to_the_boundary_is_found_wherever_its_entry_lies():
+    for blocking in (0, 31, 32, 9000, 20_000):
+        v, dv = np.ones(20_001), np.full(20_001, -2.0)
+        dv[blocking] = -4.0
+        assert _native.fraction_to_boundary(v, dv, 0.5) == 0.125
+
+
+def test_a_point_is_pushed_off_its_finite_bounds_only():
+    x, lower, upper = np.array([[0, 0, 1], [7, -np.inf, np.inf], [0, 200, np.inf], [9, -np.inf, 0], [1, 0, 0.1]]).T
+    assert _native.pushed_inside(x, lower, upper, 0.01, 0.01, np.zeros(0)) == approx([0.01, 7, 202, -0.01, 0.099])

@@ -219,3 +219,10 @@ def test_a_limit_that_is_only_a_rounding_error_makes_no_infeasibility():
 def test_the_objective_at_a_flat_minimum_has_its_digits():
     m = model({"x": 2, "y": 2}, lambda m: (m.x - 5e4) ** 4 + (m.y - 9e4) ** 4)
     assert in_process(m).result.objective < 1e-3
+
+
+def test_starts_near_one_leave_only_a_huge_objective_to_be_scaled():
+    m = model({"x": 1, "y": 2}, lambda m: 1e12 * (m.x - 3) ** 2 + 1e8 * (m.y - 1) ** 2)
+    outcome = in_process(m)
+    assert "multiplying the objective by" in outcome.log
+    assert outcome.code == 0 and (m.x.value, m.y.value) == approx((3, 1))

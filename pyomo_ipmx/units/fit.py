@@ -58,8 +58,12 @@ def units_of(model: Model, always: bool = False) -> Units:
     is_objective_alone = has_far_functions and not (
         _is_far(target[n:-1], _ROW_RANGE) or _is_far(_nearest(model), _EQUILIBRATED)
     )
-    # The functions have taken up about half of each variable's miss.
-    is_doubtful = has_far_functions or _is_far(_misfits(model, 2 * system.pulls(4 * _VARIABLE_RANGE)), _DOUBTFUL)
+    # The functions have taken up about half of each variable's miss. If the starts and bounds are within range, no
+    # fit could call for scaling.
+    is_doubtful = has_far_functions or (
+        _is_far(_misfits(model, 2 * system.pulls(4 * _VARIABLE_RANGE)), _DOUBTFUL)
+        and _is_far(_nearest(model), _VARIABLE_RANGE)
+    )
     is_suspect = is_doubtful and not _is_equilibrated(model)
     if is_fitted := always or (is_suspect and not is_objective_alone):
         system.fit(_MOST_STEPS, np.inf, _SMALL_SHARE, _PRIOR)

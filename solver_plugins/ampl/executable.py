@@ -131,6 +131,7 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
             raise OptionError(f"{name} is the model itself")
     file, model = read_model(path, options.objno, read)
     timing.add("reading and compiling", started)
+    gc.freeze()
     gc.enable()
     with Log(options, sys.stdout) as log:
         session = Session.begin(options, log, timing, warnings)

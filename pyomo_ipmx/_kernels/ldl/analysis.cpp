@@ -92,7 +92,8 @@ Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTre
     place_entries();
 }
 
-// A child joins its parent while the explicit zeros cost less than a front's overhead and its extend-add.
+// A child joins its parent while the explicit zeros, which every substitution reads too, cost less than a front's
+// overhead and its extend-add.
 void Analysis::form_fronts(const EliminationTree& tree, const Pattern& graph, const Ints& partner) {
     Ints keys(n), pivots(n, 1), top(n);
     for (int j = 0; j < n; ++j) keys[j] = tree.parent[j] < 0 ? n : tree.parent[j];
@@ -108,7 +109,7 @@ void Analysis::form_fronts(const EliminationTree& tree, const Pattern& graph, co
             const double child_rows = tree.count[*child] - 1, added = pivots[*child] * (pivots[j] + r - child_rows);
             const double total = zeros[j] + zeros[*child] + added;
             const bool is_partner = !partner.empty() && partner[tree.order[j]] == tree.order[*child];
-            if (!is_partner && added > 0 && total * (1 + r / 100.0) > 40 + 0.3 * child_rows * child_rows) continue;
+            if (!is_partner && added > 0 && total * (1 + r / 100.0) > 40 + 0.05 * child_rows * child_rows) continue;
             pivots[j] += pivots[*child];
             zeros[j] = total;
             top[*child] = j;
