@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .result import Result
     from .solver_plugins.register import stand_in_for_ipopt
     from .solver_plugins.solvers.batch import solve_batch
+    from .solver_plugins.solvers.blocks import solve_blocks
     from .solver_plugins.solvers.sensitivities import sensitivity
     from .status import Status
 
@@ -23,6 +24,7 @@ __all__ = [
     "sensitivity",
     "solve",
     "solve_batch",
+    "solve_blocks",
     "stand_in_for_ipopt",
 ]
 
@@ -35,6 +37,7 @@ _HOMES = {
     "sensitivity": "solver_plugins.solvers.sensitivities",
     "solve": "pynumero",
     "solve_batch": "solver_plugins.solvers.batch",
+    "solve_blocks": "solver_plugins.solvers.blocks",
     "stand_in_for_ipopt": "solver_plugins.register",
 }
 

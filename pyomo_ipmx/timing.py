@@ -14,6 +14,7 @@ class Timing:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         self.calls: dict[str, int] = defaultdict(int)
+        self.notes: list[str] = []  # for the foot of the table
         self._wall, self._cpu = perf_counter(), process_time()
 
     def add(self, phase: str, started: float) -> None:

@@ -83,7 +83,7 @@ class _Recorder:
 
 
 def attempt(plan: Plan, session: Session) -> Steps[Ending]:
-    if not plan.model.n:
+    if not plan.model.whole_n:
         f = plan.model.functions.values(plan.model.start.x)[0]
         status = Status.OPTIMAL if np.isfinite(f) else Status.EVALUATION_ERROR
         session.history.resume(None)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Selection, advance
+from .._native import Selection, advance, total
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -20,6 +20,7 @@ class Bounds:
         has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
         below, above = has_lower.nonzero()[0], has_upper.nonzero()[0]
         self.n_lower, self.count = len(below), len(below) + len(above)
+        self.whole_count = total(self.count)  # on all ranks
         self.index = np.concatenate((below, above))
         self.offset = np.concatenate((lower[below], -upper[above]))
         self.sign = np.ones(self.count)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Selection, Sparsity, dot, norm_1, norms, pulled, sum_of_logs
+from .._native import Selection, Sparsity, dot, norm_1, norms, sum_of_logs, total
 from ..arrays import ZEROS
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class BarrierProblem:
         self.n_x, self.m = jacobian.n_cols, jacobian.n_rows
         self.n_slacks = len(slack_rows)
         self.n = self.n_x + self.n_slacks
+        self.whole_n, self.whole_m = total(self.n), total(self.m)  # on all ranks
         self.slack_rows, self.slack_signs = slack_rows, slack_signs
         self.slacks = Selection(slack_rows, slack_signs, self.m)  # S'
         self.bounds = bounds
@@ -145,12 +146,12 @@ class Point:
     def jacobian_transposed_dot(self, y: Vector) -> Vector:
         """A'y"""
         problem = self.problem
-        return pulled(problem.jacobian_pattern, problem.slacks, self.jacobian, y, ZEROS)
+        return problem.jacobian_pattern.pulled(problem.slacks, self.jacobian, y, ZEROS)
 
     def free_gradient(self, y: Vector) -> Vector:
         """grad f + A'y: the Lagrangian's gradient, but for the bounds."""
         problem, (gradient, jacobian) = self.problem, self.derivatives
-        return pulled(problem.jacobian_pattern, problem.slacks, jacobian, y, gradient)
+        return problem.jacobian_pattern.pulled(problem.slacks, jacobian, y, gradient)
 
     def barrier(self, mu: float, damping: float = 0.0) -> float:
         """phi. The damping of [WB06] section 3.7 keeps a variable from fleeing its only bound."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._native import added, dot, norm_1
 from ..problem.model import AFFINE, QUADRATIC
+from ..ranks import count
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -42,7 +43,7 @@ class QuadraticProgram:
 
 
 def cheapest_functions(model: Model) -> Functions:
-    if model.m and model.objective_degree <= QUADRATIC and not model.row_degrees.any():
+    if count(model.c_lower) and model.objective_degree <= QUADRATIC and not model.has_nonlinear_rows:
         program = QuadraticProgram(model)
         if program.is_finite:
             return program

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._native import joined, norm_1, range_violation, row_values
 from ..problem.model import Factors, Model, Solution
+from ..ranks import least
 from ..transforms.scaling import Scaling, choose_factors
 from .bounds import Bounds
 from .hessian import Hessian
@@ -44,9 +45,9 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
         share = 1.0 if "bound_relax_factor" in options.given else _FINER
         if factors is None:
             # Beside a small limit, the usual margin would itself count as a violation.
-            least = np.where(bound == 0, 1.0, np.minimum(np.maximum(_SMALL_LIMIT * abs(bound), share), 1.0))
+            smallest = np.where(bound == 0, 1.0, np.minimum(np.maximum(_SMALL_LIMIT * abs(bound), share), 1.0))
             return is_range * np.fmin(
-                options.bound_relax_factor * np.maximum(least, abs(bound)), options.constr_viol_tol
+                options.bound_relax_factor * np.maximum(smallest, abs(bound)), options.constr_viol_tol
             )
         wanted = options.bound_relax_factor * np.maximum(1 / factors, abs(bound))
         return is_range * share * np.fmin(wanted, options.constr_viol_tol / np.maximum(share * factors, 1.0))
@@ -76,12 +77,12 @@ class StandardForm(BarrierProblem):
         self.scaling = Scaling(widened, choose_factors(model, units, options))
         self.factors = factors = self.scaling.factors
         self.objective_scale, self._users_scales = factors.objective, factors.rows / model.judged_scales
-        self._least_users_scale = float(self._users_scales.min(initial=1.0))
+        self._least_users_scale = least(self._users_scales, 1.0)
         if units:  # the user's unit of the objective still counts where it is the finer one, as far as it can
             self.objective_scale = min(factors.objective / units.objective, max(factors.objective, _LEAST_RESOLVED))
         self._row_scales = factors.rows / units.rows if units else factors.rows
         self.model = model = self.scaling.model
-        is_exact, self.has_linear_rows = options.hessian_approximation == "exact", not model.row_degrees.any()
+        is_exact, self.has_linear_rows = options.hessian_approximation == "exact", not model.has_nonlinear_rows
         self._functions = cheapest_functions(model) if is_exact else model.functions
         self._timing, self._halts = timing, options.halt_on_ampl_error
         self.is_equality = model.c_lower == model.c_upper

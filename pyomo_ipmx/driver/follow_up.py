@@ -90,7 +90,7 @@ def _following(first: Plan, lead: Lead, session: Session) -> Plan:
         options, label = session.options.replace(method="line-search"), "line search"
     if lead.aim is Aim.DESCEND:
         # A large barrier parameter would lead straight back to the saddle.
-        mu = min(lead.fall * lead.units.objective / (10 * model.n), options.mu_init)
+        mu = min(lead.fall * lead.units.objective / (10 * model.whole_n), options.mu_init)
     pushes = dict.fromkeys(PUSHES, min(mu, type(options).bound_push))
     options = options.replace(mu_init=mu, warm_start_init_point=False, init_strategy="default", **pushes)
     if options.method in _WARM_METHODS and lead.has_multipliers:

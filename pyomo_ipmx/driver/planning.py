@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,9 +12,9 @@ from ..attempts.attempt import Plan
 from ..attempts.feasibility import searched
 from ..attempts.watch import Watch
 from ..problem.model import cold_start
+from ..ranks import anywhere, is_spread
 from ..starts.blocks import has_blocks, start_by_blocks
 from ..starts.guesses import inner_start, shaken_start
-from ..transforms.reduction import Reduction
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
 from .follow_up import PUSHES
@@ -60,6 +60,8 @@ class Planner:
         self._wide: Stage | None = None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
         self._rows = list(AUTO if self._is_auto else NAMED)
+        if is_spread():
+            self._rows = [row for row in self._rows if not row.needs_one_process]
         self._effects: set[object] = set()
         self._first_settings: dict[str, object] = {}
         self._start = start  # in the smooth model, where it is not the model's own
@@ -68,7 +70,7 @@ class Planner:
 
     def widen(self, wider: Model | None) -> None:
         """For the attempts that begin from now on. None goes back to the model itself."""
-        self._wide = Stage(self._first.pipeline.reduced(Reduction(wider)), self._session) if wider else None
+        self._wide = Stage(self._first.pipeline.whole(wider), self._session) if wider else None
 
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
         for row in [row for row in self._rows if cue in row.cues]:
@@ -97,10 +99,11 @@ class Planner:
         """For a plan whose start is undefined. The first repair serves all later attempts."""
         from ..starts.domain import defined_start
 
-        if (x := defined_start(stage.pipeline.reduction, plan.model.start.x, plan.units, self._session)) is None:
+        reduction, mend = stage.pipeline.reduction, partial(defined_start, units=plan.units, session=self._session)
+        if (x := mend(reduction, reduction.mended_in_parts(plan.model.start.x, mend))) is None:
             return None
         if len(self._effects) == 1:
-            self._start = stage.pipeline.smooth.start._replace(x=stage.pipeline.reduction.full_x(x))
+            self._start = stage.pipeline.smooth.start._replace(x=reduction.full_x(x))
         model = plan.model.replace(start=plan.model.start._replace(x=x))
         return plan._replace(model=model, reason=f"{plan.reason}, from a start moved into the functions' domain")
 
@@ -108,8 +111,7 @@ class Planner:
         if self._wide:
             return self._wide
         if row.is_whole and not self._whole:
-            pipeline = self._first.pipeline
-            self._whole = Stage(pipeline.reduced(Reduction(pipeline.smooth)), self._session)
+            self._whole = Stage(self._first.pipeline.whole(), self._session)
         return (row.is_whole and self._whole) or self._first
 
     def _units(self, row: Row, stage: Stage) -> Factors | None:
@@ -143,7 +145,7 @@ class Planner:
         values = frozenset(
             (name, getattr(options, name)) for name in names if getattr(options, name) != getattr(type(options), name)
         )
-        is_moved = row.start is not Start.INSIDE or self._has_inequalities or not stage.model.start.x.any()
+        is_moved = row.start is not Start.INSIDE or self._has_inequalities or not anywhere(stage.model.start.x)
         return stage, row.start if is_moved else Start.GIVEN, units is None, options.warm_start_init_point, values
 
     def started(self, start: Start, stage: Stage, plan: Plan) -> Plan:
@@ -166,6 +168,4 @@ class Planner:
 
 
 def _has_inequalities(model: Model) -> bool:
-    return bool(
-        np.isfinite(model.x_lower).any() or np.isfinite(model.x_upper).any() or (model.c_lower < model.c_upper).any()
-    )
+    return anywhere(np.isfinite(model.x_lower) | np.isfinite(model.x_upper)) or anywhere(model.c_lower < model.c_upper)

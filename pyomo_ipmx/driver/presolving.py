@@ -12,7 +12,6 @@ from ..problem.model import Solution
 from ..result import Evidence
 from ..status import Status
 from ..transforms.presolve import contradiction_of, reduced, smallest
-from ..transforms.reduction import Reduction
 from ..transforms.screening import contradiction
 from ..verdict import wording
 from ..verdict.ending import Ending, ending_before_any_step
@@ -55,7 +54,7 @@ def reduced_or_refuted(pipeline: Pipeline, session: Session) -> Pipeline | Endin
         functions.last_solve.was_solved
         and functions.last_solve.was_irreducible  # then a re-solve will hardly repay the search
     ):
-        return pipeline.reduced(Reduction(model))
+        return pipeline.whole()
     started, allowance = perf_counter(), pipeline.allowance
     kernel = reduced(model, functions, allowance)
     functions.last_solve.was_irreducible = not kernel.n_removed

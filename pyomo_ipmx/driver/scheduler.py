@@ -45,7 +45,8 @@ class _Runner:
     def _run(self, plan: Plan, planner: Planner, session: Session) -> Steps[Ending]:
         plan = planner.started(self.row.start, self.stage, plan)
         ending = yield from settled(plan, session, self.stage.referee)
-        if ending.status is Status.EVALUATION_ERROR and plan.model.n and (moved := planner.repaired(self.stage, plan)):
+        is_undefined = ending.status is Status.EVALUATION_ERROR and plan.model.whole_n
+        if is_undefined and (moved := planner.repaired(self.stage, plan)):
             ending = yield from settled(moved, session, self.stage.referee)
         return ending
 

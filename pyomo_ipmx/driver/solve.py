@@ -39,20 +39,20 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
             pipeline = Pipeline(model, session.options, session.limits.poll)  # rewrites kinks, and finds the units
             session.timing.add("finding the units", started)
             session = within_memory(pipeline.smooth, session)
-            ending = screened(pipeline) or _attempted(reduced_or_refuted(pipeline, session), session)
+            ending = screened(pipeline) or attempted(reduced_or_refuted(pipeline, session), session)
     except Interrupted as interruption:
         ending = ending_before_any_step(interruption.status, model.start.x, model)
         solution = ending.solution
     else:
-        solution, diagnosis = (ending.solution, None) if ending.status.solved else _explained(pipeline, ending, session)
+        solution, diagnosis = (ending.solution, None) if ending.status.solved else explained(pipeline, ending, session)
         _warn_of_crossed_bounds(pipeline.smooth, solution, session)
         solution = pipeline.to_original(solution)
     if isinstance(model.functions, CompiledFunctions):
         model.functions.last_solve.was_solved = ending.status.solved
-    return _result(model, ending, solution, diagnosis, session)
+    return result_of(model, ending, solution, diagnosis, session)
 
 
-def _attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
+def attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
     if isinstance(pipeline, Ending):
         return pipeline
     smooth = pipeline.smooth
@@ -68,7 +68,7 @@ def _attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
         return ending_before_any_step(Status.EVALUATION_ERROR, halt.x, smooth)
 
 
-def _explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, Diagnosis | None]:
+def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, Diagnosis | None]:
     from ..diagnosis import diagnose
     from ..diagnosis.least_violation import telling_point
 
@@ -92,7 +92,9 @@ def _warn_of_crossed_bounds(model: Model, solution: Solution, session: Session) 
         )
 
 
-def _result(model: Model, ending: Ending, solution: Solution, diagnosis: Diagnosis | None, session: Session) -> Result:
+def result_of(
+    model: Model, ending: Ending, solution: Solution, diagnosis: Diagnosis | None, session: Session
+) -> Result:
     result, sense, history, options = Result(), model.sense, session.history, session.options
     f, c = model.functions.values(solution.x)
     result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c

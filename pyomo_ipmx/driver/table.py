@@ -5,7 +5,11 @@ from __future__ import annotations
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from .._native import total
 from ..problem.model import AFFINE, QUADRATIC
+from ..ranks import anywhere, count
 from ..verdict.lead import Aim
 
 if TYPE_CHECKING:
@@ -49,13 +53,13 @@ _WITH_ROWS = LP, QP, SYSTEM, GENERAL
 
 
 def class_of(model: Model) -> str:
-    if not model.row_degrees.any() and model.objective_degree <= QUADRATIC:
+    if not model.has_nonlinear_rows and model.objective_degree <= QUADRATIC:
         return LP if model.objective_degree == AFFINE else QP
-    if model.m == 0:
+    if not count(model.c_lower):
         return BOUNDS
     # More equations than variables, with an objective, are most likely dependent and leave it something to choose.
-    surplus = (model.c_lower == model.c_upper).sum() - model.n
-    if surplus > 0 and (model.objective_degree > AFFINE or model.functions.derivatives(model.start.x)[0].any()):
+    surplus = total(np.count_nonzero(model.c_lower == model.c_upper)) - model.whole_n
+    if surplus > 0 and (model.objective_degree > AFFINE or anywhere(model.functions.derivatives(model.start.x)[0])):
         return GENERAL
     return SYSTEM if surplus >= 0 else GENERAL
 
@@ -72,6 +76,12 @@ class Row(NamedTuple):
     is_whole: bool = True  # or else presolved
     is_patient: bool = False  # then it is never found to have stalled
     is_aside: bool = False  # then it is not logged or counted
+
+    @property
+    def needs_one_process(self) -> bool:
+        settings = self.settings or {}
+        is_other_method = settings.get("method") in ("trust-region", "modified-barrier")
+        return is_other_method or settings is _SECANT or self.start is Start.BLOCKS
 
 
 _ADAPTIVE = {"mu_strategy": "adaptive"}

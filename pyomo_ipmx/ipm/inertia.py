@@ -90,7 +90,7 @@ class CorrectedSystem:
             if (
                 inertia is not Inertia.TOO_MANY_NEGATIVE
                 and not self.delta_c
-                and self.kkt.problem.m
+                and self.kkt.problem.whole_m
                 and self._dual_shift
             ):
                 self.delta_c = self._dual_shift

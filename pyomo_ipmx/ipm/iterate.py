@@ -37,9 +37,9 @@ class Iterate:
         self.dual_residual, self.dual_infeasibility, gap, self._largest_product, z_size, self.largest_z = optimality(
             point.problem.bounds.matrix, self.free_gradient, point.d, z
         )
-        count = len(z)
+        count = point.problem.bounds.whole_count
         self.average_complementarity = gap / (count or 1)
-        self._sizes = (norm_1(y) + z_size) / (len(y) + count or 1), z_size / (count or 1)
+        self._sizes = (norm_1(y) + z_size) / (point.problem.whole_m + count or 1), z_size / (count or 1)
 
     @property
     def products(self) -> Vector:

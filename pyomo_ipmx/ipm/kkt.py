@@ -13,6 +13,7 @@ from ..barrier.bounds import Bounds
 from ..barrier.problem import BarrierProblem, empty_pattern
 from ..linalg.factorization import Inertia
 from ..linalg.solver import LinearSolver
+from ..ranks import border_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -32,6 +33,8 @@ def linear_solver_for(problem: BarrierProblem, workspace: Workspace, with_hessia
         hessian = empty_pattern(problem.n_x)
     starts = np.concatenate((hessian.starts(), hessian.nnz + jacobian.starts()[1:]))
     lower = Sparsity(starts, np.concatenate((hessian.cols(), jacobian.cols())), problem.n_x + problem.m)
+    if border := border_of(jacobian):
+        return border.linear_solver(lower, problem.n_x, workspace)
     return LinearSolver(lower, problem.n_x, *workspace)
 
 

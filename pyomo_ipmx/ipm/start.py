@@ -39,7 +39,7 @@ def least_squares_y(point: Point, z: Vector, kkt: KktSystem, limit: float) -> Ve
     """[WB06] section 3.6: the y of least dual infeasibility, or 0 if it exceeds `limit`."""
     problem = point.problem
     zeros = np.zeros(problem.m)
-    if problem.m == 0 or limit == 0:
+    if not problem.whole_m or limit == 0:
         return zeros
     is_factored = kkt.factor_projection(point.jacobian, np.ones(problem.n))
     solution = kkt.solve(problem.bounds.transposed_dot(z) - point.gradient, zeros) if is_factored else None

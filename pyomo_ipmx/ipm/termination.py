@@ -10,6 +10,7 @@ import numpy as np
 
 from .._native import norm_inf
 from ..problem.model import AFFINE
+from ..ranks import anywhere
 from ..result import Errors
 from ..status import Status
 from .iterate import Iterate, Move, Outcome
@@ -101,7 +102,7 @@ class Termination:
     ) -> None:
         self._overtime = overtime
         self.form, self._options, self._progress = form, options, progress
-        self._is_system = form.model.objective_degree == AFFINE and form.m > 0 and not options.mu_target
+        self._is_system = form.model.objective_degree == AFFINE and form.whole_m > 0 and not options.mu_target
         self._optimal, self._acceptable_level = self._tolerances(""), self._tolerances("acceptable_")
         self._has_exact_hessian = options.hessian_approximation == "exact"
         self.expects_points_outside_bounds = False
@@ -132,7 +133,7 @@ class Termination:
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point
         errors = errors_of(self.form, it, options)
-        if self._is_system and errors.violation <= options.tol and not point.gradient.any():
+        if self._is_system and errors.violation <= options.tol and not anywhere(point.gradient):
             # With a constant objective, any feasible point is optimal, and its multipliers are 0.
             it = Iterate(point, 0 * it.y, 0 * it.z)
             errors = errors_of(self.form, it, options)

@@ -18,12 +18,23 @@ _TRY_CHEAP_ORDERS = 300
 _TRY_MULTILEVEL = 10_000
 # Entries from which a factorization is shared among threads, and the factor in flops that this may cost.
 _WORTH_SHARING, _PRICE_OF_SHARING = 50_000, 1.25
+_NONE = np.zeros(0, int)
 
 
 def analyse(lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analysis:
+    graph = Adjacency(lower)
+    return Analysis(lower, graph, best_tree(lower, graph, poll), n_primals, _NONE, _NONE)
+
+
+def analyse_in_pairs(lower: Sparsity, n_primals: int, partner: Indices) -> Analysis:
+    """Keeps each pair in one front. That makes more fill as a rule, but next to no pivot has to wait."""
+    graph = Adjacency(lower)
+    return Analysis(lower, graph, EliminationTree(graph, paired_order(graph, partner)), n_primals, partner, _NONE)
+
+
+def best_tree(lower: Sparsity, graph: Adjacency, poll: Callable[[], None]) -> EliminationTree:
     """Tries ever costlier orders for as long as the factorization is costly enough to repay them."""
-    graph, size = Adjacency(lower), lower.nnz + lower.n_rows
-    is_dense = 10 * lower.nnz > lower.n_rows**2
+    size, is_dense = lower.nnz + lower.n_rows, 10 * lower.nnz > lower.n_rows**2
     tree = _cheap_tree(graph, inf if is_dense else size)
     poll()
     if tree.flops > _TRY_MULTILEVEL * size and not is_dense:
@@ -31,21 +42,15 @@ def analyse(lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analys
         from .dissection import dissection_order
 
         tree = _better(graph, tree, Background(poll).run(lambda: dissection_order(lower)))
-    if size > _WORTH_SHARING:
-        tree = _better(graph, tree, graph.two_ended_order(tree), _PRICE_OF_SHARING)
-    return Analysis(lower, graph, tree, n_primals, np.zeros(0, int))
+    return _better(graph, tree, graph.two_ended_order(tree), _PRICE_OF_SHARING) if size > _WORTH_SHARING else tree
 
 
-def analyse_in_pairs(lower: Sparsity, n_primals: int, partner: Indices) -> Analysis:
-    """Keeps each pair in one front. That makes more fill as a rule, but next to no pivot has to wait.
-
-    Duff and Pralet, "Strategies for scaling and pivoting for sparse symmetric indefinite problems".
-    """
-    graph = Adjacency(lower)
+def paired_order(graph: Adjacency, partner: Indices) -> Indices:
+    """Duff and Pralet, "Strategies for scaling and pivoting for sparse symmetric indefinite problems"."""
     pairs, leaders = graph.merged(partner)
     leaders = leaders[_cheap_tree(pairs, pairs.size).order()]
     order = np.column_stack((leaders, partner[leaders])).ravel()
-    return Analysis(lower, graph, EliminationTree(graph, order[order >= 0]), n_primals, partner)
+    return order[order >= 0]
 
 
 def _cheap_tree(graph: Adjacency, size: float) -> EliminationTree:
@@ -67,13 +72,14 @@ def _better(graph: Adjacency, tree: EliminationTree, order: Indices, price: floa
 class AnalysisCache:
     """Keeps the last few analyses, for a further attempt or a re-solve on the same pattern."""
 
-    def __init__(self) -> None:
+    def __init__(self, make: Callable[[Sparsity, int, Callable[[], None]], Analysis] = analyse) -> None:
+        self._make = make
         self._known: list[tuple[Sparsity, int, Analysis]] = []
 
     def get(self, lower: Sparsity, n_primals: int, poll: Callable[[], None]) -> Analysis:
         for known, primals, analysis in self._known:
             if primals == n_primals and known == lower:
                 return analysis
-        analysis = analyse(lower, n_primals, poll)
+        analysis = self._make(lower, n_primals, poll)
         self._known = [(lower, n_primals, analysis), *self._known[:1]]
         return analysis

@@ -12,14 +12,14 @@ from .analysis import analyse_in_pairs
 
 if TYPE_CHECKING:
     from .._native import Analysis, Sparsity
-    from ..arrays import Vector
+    from ..arrays import Indices, Vector
     from ..options import Options
 
 _OVER_BUDGET = 3  # the kernel's outcome
 # Once delays have doubled the work on some part of the tree, the rest tends to follow. Pairs are the cheaper way then,
 # unless they do as much harm by their fill.
 _DELAY_BUDGET, _PAIRED_WORK = 1.0, 2.0
-_SAFE_THRESHOLD = 1e-2
+SAFE_THRESHOLD = 1e-2
 
 
 class Inertia(Enum):
@@ -66,20 +66,27 @@ class StaticLdl:
 
     def _use(self, analysis: Analysis, threshold: float) -> None:
         self.kernel, self._planned_work = _native.Factorization(analysis), analysis.work
-        self.kernel.threshold, self.solve = threshold, self.kernel.solve
+        self.kernel.threshold = threshold
+        self.solve, self.solve_two, self.residual = self.kernel.solve, self.kernel.solve_two, self.kernel.residual
 
     def factor(self, values: Vector, diagonal: Vector) -> Inertia:
-        while (outcome := self.kernel.factor(values, diagonal, True, self._poll)) == _OVER_BUDGET:
-            self.kernel.delay_budget = inf
-            paired = analyse_in_pairs(
-                self._lower, len(diagonal) - self._n_duals, self.kernel.partners(values, diagonal)
-            )
-            if paired.work < _PAIRED_WORK * self._planned_work:
-                self._use(paired, self.kernel.threshold)
+        outcome = self.outcome(values, diagonal)
         return Inertia(outcome) if outcome else Inertia.of(self.kernel.negative, self._n_duals)
 
+    def outcome(self, values: Vector, diagonal: Vector) -> int:
+        """0 if it has factored the matrix, and else the value of the inertia that has stopped it."""
+        while (outcome := self.kernel.factor(values, diagonal, True, self._poll)) == _OVER_BUDGET:
+            self.kernel.delay_budget = inf
+            paired = self._in_pairs(len(diagonal) - self._n_duals, self.kernel.partners(values, diagonal))
+            if paired.work < _PAIRED_WORK * self._planned_work:
+                self._use(paired, self.kernel.threshold)
+        return outcome
+
+    def _in_pairs(self, n_primals: int, partner: Indices) -> Analysis:
+        return analyse_in_pairs(self._lower, n_primals, partner)
+
     def tighten(self) -> bool:
-        if self.kernel.threshold >= _SAFE_THRESHOLD:
+        if self.kernel.threshold >= SAFE_THRESHOLD:
             return False
-        self.kernel.threshold = min(_SAFE_THRESHOLD, 100 * self.kernel.threshold)
+        self.kernel.threshold = min(SAFE_THRESHOLD, 100 * self.kernel.threshold)
         return True

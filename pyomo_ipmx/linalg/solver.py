@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 from time import perf_counter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .factorization import Factorization, Inertia, StaticLdl
 
@@ -31,6 +31,8 @@ class Workspace(NamedTuple):
 class LinearSolver:
     """The matrix is `values` on the lower triangle plus a diagonal. Its rows from `n_primals` on are duals."""
 
+    _has_careful = True
+
     def __init__(
         self,
         lower: Sparsity,
@@ -45,10 +47,14 @@ class LinearSolver:
         self._options, self._timing, self._poll = options, timing, poll
         self.workspace = Workspace(options, analyses, timing, poll)
         started = perf_counter()
-        self._fast = StaticLdl(analyses.get(lower, n_primals, poll), lower, self._n_duals, options, poll)
+        self._fast: Any = self._analysed(n_primals)
         timing.add("ordering and analysis", started)
         self._current: Factorization = self._fast
         self._is_factored = False
+
+    def _analysed(self, n_primals: int) -> Any:
+        analysis = self.workspace.analyses.get(self._lower, n_primals, self._poll)
+        return StaticLdl(analysis, self._lower, self._n_duals, self._options, self._poll)
 
     def holds(self, values: Vector) -> bool:
         """Whether its factors are usable, and of a matrix with these very values."""
@@ -85,10 +91,11 @@ class LinearSolver:
 
     def estimate_two(self, first: Vector, second: Vector) -> tuple[Vector, Vector]:
         """In one pass over the factors."""
-        if self._current is not self._fast:
+        fast = self._fast
+        if self._current is not fast:
             return self.estimate(first), self.estimate(second)
         started = perf_counter()
-        solutions = self._fast.kernel.solve_two(first, second)
+        solutions = self._fast.solve_two(first, second)
         self._timing.add(_SUBSTITUTION, started)
         return solutions
 
@@ -100,7 +107,7 @@ class LinearSolver:
                 return x
             if self._current.tighten():
                 self._factor_with(self._current)
-            elif self._current is self._fast:
+            elif self._current is self._fast and self._has_careful:
                 self._factor_with(self._careful)
             else:
                 break
@@ -108,7 +115,7 @@ class LinearSolver:
 
     def _refined(self, rhs: Vector, estimate: Vector | None) -> tuple[Vector, float]:
         started = perf_counter()
-        solve, residual_of = self._current.solve, self._fast.kernel.residual
+        solve, residual_of = self._current.solve, self._fast.residual
         x = solve(rhs) if estimate is None else estimate
         residual, error = residual_of(*self._matrix, rhs, x)
         for _ in range(self._options.max_refinement_steps):

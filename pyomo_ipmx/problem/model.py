@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._native import total
 from ..errors import ModelError
+from ..ranks import anywhere
 from ..text import printable
 
 if TYPE_CHECKING:
@@ -73,6 +75,10 @@ class Names(NamedTuple):
 class Model:
     """min f(x) subject to c_lower <= c(x) <= c_upper and x_lower <= x <= x_upper."""
 
+    # For one rank's part of a model: the variables that others use too, and how many of them are theirs.
+    shared: Indices = np.zeros(0, int)
+    n_copies = 0
+
     def __init__(
         self,
         functions: Functions,
@@ -103,6 +109,15 @@ class Model:
     @property
     def m(self) -> int:
         return len(self.c_lower)
+
+    @property
+    def whole_n(self) -> float:
+        """On all ranks."""
+        return total(self.n - self.n_copies)
+
+    @property
+    def has_nonlinear_rows(self) -> bool:
+        return anywhere(self.row_degrees)
 
     @property
     def judged_scales(self) -> Vector | float:

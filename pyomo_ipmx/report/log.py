@@ -12,6 +12,7 @@ from math import log10
 from time import perf_counter
 from typing import TYPE_CHECKING, TextIO
 
+from .._native import total
 from .._version import __version__
 from ..errors import OptionError
 from ..status import exit_phrase
@@ -43,6 +44,10 @@ class Transcript:
 
     def __str__(self) -> str:
         return "".join(_text_of(entry) + "\n" for entry in self.entries)
+
+
+def _sizes_text(sizes: dict[str, float]) -> str:
+    return "".join(f"{label:.<53}:{size:9.0f}\n" for label, size in sizes.items())
 
 
 def _row_text(row: Iteration, sense: int, remark: str) -> str:
@@ -132,15 +137,14 @@ class Log:
             self.note(text)
         for text in warnings:
             self.write(WARNINGS, f"Warning: {text}")
-        if self._level >= ITERATIONS:
-            equalities = int((model.c_lower == model.c_upper).sum())
-            sizes = {
-                "Total number of variables": model.n,
-                "Total number of equality constraints": equalities,
-                "Total number of inequality constraints": model.m - equalities,
-                "Number of nonzeros in constraint Jacobian": model.functions.jacobian_pattern.nnz,
-            }
-            self.write(ITERATIONS, "".join(f"{label:.<53}:{size:9d}\n" for label, size in sizes.items()))
+        equalities = total(len((model.c_lower == model.c_upper).nonzero()[0]))
+        sizes = {
+            "Total number of variables": model.whole_n,
+            "Total number of equality constraints": equalities,
+            "Total number of inequality constraints": total(model.m) - equalities,
+            "Number of nonzeros in constraint Jacobian": total(model.functions.jacobian_pattern.nnz),
+        }
+        self.write(ITERATIONS, partial(_sizes_text, sizes))
         self._flush()
 
     def iteration(self, row: Iteration, remark: str = "") -> None:
@@ -178,7 +182,7 @@ class Log:
             lines.append(f"{'Phase':34}{'calls':>8}{'seconds':>10}{'share':>8}")
             for phase, seconds in result.timing.items():
                 lines.append(f"{phase:34}{timing.calls[phase] or '':>8}{seconds:10.3f}{seconds / wall:8.0%}")
-            lines.append("")
+            lines += [*timing.notes, ""]
         if len(result.attempts) > 1:
             for k, attempt in enumerate(result.attempts, 1):
                 ending = f"{attempt.status.replace('_', ' ')} after {attempt.iterations} iterations"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._native import total
 from ..arrays import scattered
 from ..problem.inside import push_inside
 
@@ -26,7 +27,7 @@ def inner_start(model: Model, units: Factors | None, options: Options) -> Vector
     factors = units.variables if units else 1.0
     given, lower, upper = model.start.x * factors, model.x_lower * factors, model.x_upper * factors
     x = push_inside(given, lower, upper, options.bound_push, options.bound_frac, units.variables if units else None)
-    if 2 * (n_given := np.count_nonzero(given)) >= model.n:
+    if 2 * (n_given := total(np.count_nonzero(given))) >= total(model.n):
         return x / factors
     if not n_given:
         x += np.isinf(lower) * np.isinf(upper) * scattered(model.n, *_NUDGE)

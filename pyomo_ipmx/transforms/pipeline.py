@@ -10,13 +10,13 @@ import numpy as np
 from .._native import OPS
 from ..problem.compiled import CompiledFunctions
 from ..units.allowance import Allowance
-from ..units.fit import remembered_units
+from ..units.fit import Units, remembered_units, units_of
+from .reduction import Reduction
 from .screening import uncrossed, with_widened_bounds
 
 if TYPE_CHECKING:
     from ..options import Options
     from ..problem.model import Model, Solution
-    from .reduction import Reduction
     from .reformulation import Reformulation
 
 _KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
@@ -42,9 +42,17 @@ class Pipeline:
 
     def reduced(self, reduction: Reduction) -> Pipeline:
         """A copy with this reduction of the smooth model, in place of any earlier one."""
-        other = object.__new__(Pipeline)
+        other = object.__new__(type(self))
         other.__dict__ = self.__dict__ | {"reduction": reduction, "model": reduction.model}
         return other
+
+    def whole(self, wider: Model | None = None) -> Pipeline:
+        """Without presolve: of the smooth model, or of that with `wider` ranges."""
+        return self.reduced(Reduction(wider or self.smooth))
+
+    def fitted_units(self) -> Units:
+        """However well scaled the model looks."""
+        return units_of(self.smooth, always=True)
 
     def to_original(self, of_smooth: Solution) -> Solution:
         return self.reformulation.restore(of_smooth) if self.reformulation else of_smooth

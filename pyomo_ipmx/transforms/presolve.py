@@ -42,6 +42,8 @@ def reduced(model: Model, functions: CompiledFunctions, allowance: Allowance | N
         least[allowance.constant_rows] = np.inf  # they have been screened
     ranges = lower, upper, model.c_lower, model.c_upper
     kernel = Presolver(functions.tape, functions.jacobian_pattern, *ranges, least, share, sizes)
+    for j in model.shared.tolist():
+        kernel.protect(j)
     for _ in range(_ROUNDS):
         if not kernel.reduce(x, *derivatives, functions.values(x)[1]):
             break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._native import Sparsity
 from ..problem.model import Factors, Functions, Model, Solution, constant_rows
+from ..ranks import border_of
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
@@ -20,7 +22,8 @@ def submatrix(pattern: Sparsity, keep_row: Mask, keep_col: Mask) -> tuple[Sparsi
     kept = np.flatnonzero(keep_row[rows] & keep_col[cols])
     counts = np.bincount(rows[kept], minlength=len(keep_row))[keep_row]
     starts = np.concatenate(([0], np.cumsum(counts)))
-    return Sparsity(starts, (np.cumsum(keep_col) - 1)[cols[kept]], int(keep_col.sum())), kept
+    part = Sparsity(starts, (np.cumsum(keep_col) - 1)[cols[kept]], int(keep_col.sum()))
+    return (border.narrowed(np.flatnonzero(keep_col)).pattern(part) if (border := border_of(pattern)) else part), kept
 
 
 def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indices) -> Model:
@@ -101,6 +104,10 @@ class Reduction:
     def narrowed(self, solution: Solution) -> Solution:
         x, y, z_lower, z_upper = solution
         return Solution(x[self.variables], y[self.rows], z_lower[self.variables], z_upper[self.variables])
+
+    def mended_in_parts(self, x: Vector, mend: Callable[[Reduction, Vector], Vector | None]) -> Vector:
+        """For a model that is spread over ranks: x, after `mend` has moved it on each where the model is undefined."""
+        return x
 
     def factors(self, factors: Factors) -> Factors:
         if self.model is self.original:

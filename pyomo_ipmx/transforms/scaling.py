@@ -10,6 +10,7 @@ import numpy as np
 from .._native import norm_inf
 from ..problem.inside import push_inside
 from ..problem.model import Factors, Model, Solution
+from ..ranks import with_copies
 
 if TYPE_CHECKING:
     from .._native import Sparsity
@@ -114,6 +115,7 @@ class Scaling:
     """`model` is the original with its objective, variables and rows multiplied by `factors`."""
 
     def __init__(self, original: Model, factors: Factors) -> None:
+        factors = factors._replace(variables=with_copies(original.functions.jacobian_pattern, factors.variables))
         self.factors, functions, start = factors, _ScaledFunctions(original.functions, factors), original.start
         objective, variables, rows = factors
         if functions.is_trivial:

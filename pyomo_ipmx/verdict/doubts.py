@@ -8,6 +8,7 @@ import numpy as np
 
 from .._native import dot
 from ..arrays import scattered
+from ..ranks import anywhere, everywhere
 from .optimality import variation
 from .terms import Terms
 
@@ -25,7 +26,7 @@ def has_run_to_a_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> bool:
     start = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
     sizes = np.where(start != 0, abs(start), terms.units.variables)
     is_flat = abs(terms.x - start) > np.where(model.start.x != 0, _FAR, _FAR_WITHOUT_START) * sizes
-    if not is_flat.any():
+    if not anywhere(is_flat):
         return False
     negligible = limit * (variation(terms) + abs(terms.f))
 
@@ -33,10 +34,10 @@ def has_run_to_a_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> bool:
         in_rows = at.pattern.transposed_dot(at.magnitudes, 1 / at.row_sizes)
         return np.maximum(abs(at.gradient) / negligible, in_rows / limit) * at.sizes
 
-    if not (is_flat := is_flat & (matters(terms) < 1)).any():
+    if not anywhere(is_flat := is_flat & (matters(terms) < 1)):
         return False
     is_flat &= terms.stiffness(y, 1.0, terms.sizes * is_flat, uses_hessian) * terms.sizes < negligible
-    return bool(is_flat.any() and (is_flat & ~(matters(Terms(model, terms.allowance, start)) < 1)).any())
+    return anywhere(is_flat) and anywhere(is_flat & ~(matters(Terms(model, terms.allowance, start)) < 1))
 
 
 def is_mended_by_a_shake(terms: Terms, y: Vector) -> bool:
@@ -44,4 +45,4 @@ def is_mended_by_a_shake(terms: Terms, y: Vector) -> bool:
     model = terms.model
     x = np.clip(terms.x + scattered(model.n, *_SHAKE) * terms.sizes, model.x_lower, model.x_upper)
     gains = terms.misses - Terms(model, terms.allowance, x).misses
-    return bool((gains >= -terms.allowed).all() and dot(abs(y), gains - terms.allowed) > 0)
+    return everywhere(gains >= -terms.allowed) and dot(abs(y), gains - terms.allowed) > 0

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._native import dot
+from ..ranks import anywhere, greatest, place_of_largest, summed
 from .optimality import Error, feasibility
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def proof_of_infeasibility(terms: Terms, y: Vector, uses_hessian: bool) -> Proof
     shares = abs(y) * terms.row_sizes
     for level in _NOISE_LEVELS:
         proof = _checked(
-            terms, _without_loose_ends(terms, np.where(shares > level * shares.max(), y, 0.0)), uses_hessian
+            terms, _without_loose_ends(terms, np.where(shares > level * greatest(shares), y, 0.0)), uses_hessian
         )
         best = min(best, proof, key=lambda proof: proof.mendable.value)
         if best.holds:
@@ -60,12 +61,12 @@ def _columns(terms: Terms, y: Vector) -> tuple[Vector, Vector]:
 def _without_loose_ends(terms: Terms, y: Vector) -> Vector:
     """Drops the slight linear rows that an unbounded variable could mend."""
     shares = abs(y) * terms.row_sizes
-    is_slight = (shares < _NOISE_LEVELS[-1] * shares.max()) & (terms.model.row_degrees == 0)
+    is_slight = (shares < _NOISE_LEVELS[-1] * greatest(shares)) & (terms.model.row_degrees == 0)
     for _ in range(_TRIMS):
         force, size = _columns(terms, y)
         is_open = (abs(force) > _OPEN * size) & np.isinf(terms.room(force))
         is_loose = is_slight & (y != 0) & (terms.pattern.dot(terms.magnitudes, is_open.astype(float)) > 0)
-        if not is_loose.any():
+        if not anywhere(is_loose):
             break
         y = np.where(is_loose, 0.0, y)
     return y
@@ -76,7 +77,7 @@ def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     # The sum must still be violated when each of its own rows has been granted what it may miss by.
     granted = np.where(y != 0, terms.allowance.in_proofs(terms.own_row_sizes, terms.magnitudes), 0.0)
     if not (excess_violation := violation - dot(abs(y), granted)) > 0:
-        return Proof(y, 0.0, Error("violation", np.inf, "row", 0))
+        return Proof(y, 0.0, Error("violation", np.inf, "row", place_of_largest(abs(y))[1]))
     force, columns = _columns(terms, y)
     excess = np.maximum(abs(force) - _CANCELLED * columns, 0.0)
     is_curved = terms.pattern.transposed_dot(terms.magnitudes, abs(y) * (terms.model.row_degrees > 0)) > 0
@@ -84,9 +85,9 @@ def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
     reach = np.minimum(
         terms.room(force), np.where(is_open, np.inf, np.where(is_curved, _CURVED_REACH, _REACH) * terms.sizes)
     )
-    if (terms.model.row_degrees * y).any():
+    if anywhere(terms.model.row_degrees * y):
         # Curvature turns a slope round within this distance.
         reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian))
     gains = np.where(excess > 0, excess * reach, 0.0)
-    share = float(np.nan_to_num(gains.sum() / excess_violation, nan=np.inf))
-    return Proof(y, violation / size, Error("cancellation", share, "variable", int(gains.argmax())))
+    share = float(np.nan_to_num(summed(gains) / excess_violation, nan=np.inf))
+    return Proof(y, violation / size, Error("cancellation", share, "variable", place_of_largest(gains)[1]))

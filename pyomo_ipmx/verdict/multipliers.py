@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..ipm.kkt import projection_system
+from ..ranks import count, everywhere, with_copies
 from ..transforms.reduction import submatrix
 
 if TYPE_CHECKING:
@@ -29,17 +30,18 @@ def least_multipliers(terms: Terms, workspace: Workspace) -> Iterator[Vector]:
     more as its limit is further off. Each round gives it the limit that its sign asked for in the round before.
     """
     model = terms.model
-    values, scales = np.concatenate((terms.x, terms.c)), np.concatenate((terms.sizes, terms.row_sizes))
+    sizes = with_copies(terms.pattern, terms.sizes)
+    values, scales = np.concatenate((terms.x, terms.c)), np.concatenate((sizes, terms.row_sizes))
     below = _nearness((values - np.concatenate((model.x_lower, model.c_lower))) / scales)
     above = _nearness((np.concatenate((model.x_upper, model.c_upper)) - values) / scales)
     is_row = (below + above)[model.n :] > 0
     is_kept = np.concatenate((terms.is_free, is_row))
-    below, above, sizes, row_sizes = below[is_kept], above[is_kept], terms.sizes[terms.is_free], terms.row_sizes[is_row]
+    below, above, sizes, row_sizes = below[is_kept], above[is_kept], sizes[terms.is_free], terms.row_sizes[is_row]
     pattern, entries = submatrix(terms.pattern, is_row, terms.is_free)
     jacobian, n = terms.jacobian[entries] * sizes[pattern.cols()] / row_sizes[pattern.rows()], len(sizes)
     kkt, weights = projection_system(pattern, workspace), np.maximum(below, above)
     slopes, zeros = terms.gradient[terms.is_free] * sizes, np.zeros(len(row_sizes))
-    for _ in range(_ROUNDS if n else 0):
+    for _ in range(_ROUNDS if count(sizes) else 0):
         roots = np.sqrt(weights[n:])
         is_factored = kkt.factor_projection(jacobian * roots[pattern.rows()], _RIDGE + weights[:n], 1.0)
         first = kkt.solve(-slopes, zeros) if is_factored else None
@@ -51,7 +53,7 @@ def least_multipliers(terms: Terms, workspace: Workspace) -> Iterator[Vector]:
         yield y
         moves = np.concatenate((solution[0], pattern.dot(jacobian, solution[0])))
         before, weights = weights, np.where(moves > 0, above, below)
-        if (weights == before).all():
+        if everywhere(weights == before):
             return
 
 

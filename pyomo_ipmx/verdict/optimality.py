@@ -9,6 +9,7 @@ import numpy as np
 from .._native import dot, norm_1, norm_inf
 from ..arrays import EPSILON
 from ..problem.model import Solution
+from ..ranks import anywhere, greatest, least, place_of_largest
 from ..units.allowance import FLOOR
 
 if TYPE_CHECKING:
@@ -35,9 +36,8 @@ class Error(NamedTuple):
 
 
 def _largest(test: str, kind: str, errors: Vector) -> Error:
-    k = int(errors.argmax()) if len(errors) else -1  # which finds a NaN first
-    value = float(errors[k]) if k >= 0 else 0.0
-    return Error(test, value if value == value else np.inf, kind, k)
+    value, position = place_of_largest(errors)
+    return Error(test, max(value, 0.0), kind, position)
 
 
 def relative_miss(terms: Terms) -> Error:
@@ -116,10 +116,9 @@ class Balance:
             self._idle_work = np.maximum(self._idle_work - force * terms.sizes - unresolved, 0.0)
         idle = _largest("complementarity", "variable", self._idle_work / self.work)
         if idle.value > limit:
-            column = np.zeros(len(self.work))
-            column[idle.position] = 1.0
-            row = (self._terms.pattern.dot(self._terms.magnitudes, column) * self._idle).argmax()
-            idle = idle._replace(kind="row", position=int(row))
+            column = (np.arange(len(self.work)) == idle.position).astype(float)
+            row = place_of_largest(self._terms.pattern.dot(self._terms.magnitudes, column) * self._idle)[1]
+            idle = idle._replace(kind="row", position=row)
         return [_largest("stationarity", "variable", self.unbalanced / self.work), idle]
 
     def hidden_slope(self, limit: float) -> float:
@@ -129,23 +128,23 @@ class Balance:
         """
         terms, own = self._terms, self._own_work
         is_hidden = (self.unbalanced > _UNBALANCED * own) & (abs(terms.gradient) * terms.sizes > _UNBALANCED * own)
-        if not (is_hidden := is_hidden & (own < limit * self._floor / _UNBALANCED)).any():
+        if not anywhere(is_hidden := is_hidden & (own < limit * self._floor / _UNBALANCED)):
             return 0.0
         step = -np.sign(self._force) * is_hidden * _PROBE * np.minimum(terms.sizes, terms.room(self._force))
         gradient, jacobian = terms.model.functions.derivatives(terms.x + step)
         force = np.where(is_hidden, gradient + terms.pattern.transposed_dot(jacobian, self._y), 0.0)
-        return float(own[is_hidden].max()) if dot(force, step) < 0 else 0.0
+        return greatest(own[is_hidden]) if dot(force, step) < 0 else 0.0
 
     def least_failing_work(self, limit: float) -> float:
         """The unit of the objective in which a method would notice every column that fails."""
         is_failing = np.maximum(self.unbalanced, self._idle_work) > limit * self.work
-        return float(self.work[is_failing].min(initial=np.inf))
+        return least(self.work[is_failing])
 
 
 def variation(terms: Terms, is_moving: Mask | None = None) -> float:
     """By how much the objective changes over the variables' sizes. Multipliers, which may be huge, do not enter."""
-    least = terms.units.objective_terms if is_moving is None else terms.units.objective_terms[is_moving]
-    return norm_1(terms.objective_work) + FLOOR * float(least.min(initial=terms.units.objective))
+    smallest = terms.units.objective_terms if is_moving is None else terms.units.objective_terms[is_moving]
+    return norm_1(terms.objective_work) + FLOOR * least(smallest, terms.units.objective)
 
 
 def gain(terms: Terms, dx: Vector, fall: float, limit: float) -> tuple[Error, float]:

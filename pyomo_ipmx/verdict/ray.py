@@ -9,6 +9,7 @@ import numpy as np
 
 from .._native import norm_inf
 from ..ipm.kkt import projection_system
+from ..ranks import anywhere, copies_in, everywhere, greatest, place_of_largest, with_copies
 from ..transforms.reduction import submatrix
 from .optimality import relative_miss
 from .terms import Terms
@@ -31,24 +32,26 @@ class Ray(NamedTuple):
 
 
 def is_foot(terms: Terms, limit: float) -> bool:
-    return bool((terms.misses <= limit * np.minimum(terms.row_sizes, _MODERATE * terms.units.rows)).all())
+    return everywhere(terms.misses <= limit * np.minimum(terms.row_sizes, _MODERATE * terms.units.rows))
 
 
 def ray_through(foot: Terms, far: Vector, workspace: Workspace) -> Ray | None:
     model, travel = foot.model, far - foot.x
     moves = abs(travel) / foot.sizes * np.isinf(np.where(travel > 0, model.x_upper, model.x_lower))
+    moves[copies_in(foot.pattern)] = 0.0
     tried: list[Mask] = []
-    for share in _RUNNING_SHARES if moves.any() else ():
-        is_running = moves > share * moves.max()
-        if any((is_running == earlier).all() for earlier in tried):
+    longest = greatest(moves, 0.0)
+    for share in _RUNNING_SHARES if longest else ():
+        is_running = moves > share * longest
+        if any(everywhere(is_running == earlier) for earlier in tried):
             continue
         tried.append(is_running)
         direction = travel * is_running
         # A straight ray, from the foot or from the far point. Then a curve, on which each variable keeps its own
         # power of the leader's growth.
         paths = [(foot.x, np.ones(model.n)), (far - direction, np.ones(model.n))]
-        if model.row_degrees.any() and moves.max() > _STRIDE:
-            paths.append((far - direction, np.log(np.maximum(moves, 1.0)) / np.log(moves.max())))
+        if model.has_nonlinear_rows and longest > _STRIDE:
+            paths.append((far - direction, np.log(np.maximum(moves, 1.0)) / np.log(longest)))
         for origin, powers in paths:
             points = (origin + direction * _STRIDE ** (k * powers) for k in range(_PROBES))
             if (lowest := _fall_along(points, foot, direction, workspace)) is not None:
@@ -57,10 +60,12 @@ def ray_through(foot: Terms, far: Vector, workspace: Workspace) -> Ray | None:
 
 
 def _fall_along(points: Iterator[Vector], foot: Terms, direction: Vector, workspace: Workspace) -> float | None:
-    values, leader = [foot.f], (abs(direction) / foot.sizes).argmax()
+    values, leader = [foot.f], place_of_largest(abs(direction) / foot.sizes)[1]
     for x in points:
         probe = _projected(Terms(foot.model, foot.allowance, x), workspace)
-        if probe is None or not probe.f < values[-1] or abs(probe.x[leader]) < abs(x[leader]) / _STRIDE**0.5:
+        if probe is None or not probe.f < values[-1]:
+            return None
+        if anywhere(leader >= 0 and abs(probe.x[leader]) < abs(x[leader]) / _STRIDE**0.5):
             return None
         if len(values) > 2 and values[-1] - probe.f < _SLOWING * (values[-2] - values[-1]):
             return None
@@ -79,9 +84,9 @@ def _projected(terms: Terms, workspace: Workspace) -> Terms | None:
         if error <= _ON_PATH or not error < np.inf:
             return terms if error <= _ON_PATH else None
         is_held = is_held | (terms.misses > 0)
-        is_movable = (model.x_lower < terms.x) & (terms.x < model.x_upper)
+        is_movable = with_copies(terms.pattern, 1.0 * (model.x_lower < terms.x) * (terms.x < model.x_upper)) > 0
         pattern, entries = submatrix(terms.pattern, is_held, is_movable)
-        sizes, row_sizes = terms.sizes[is_movable], terms.row_sizes[is_held]
+        sizes, row_sizes = with_copies(terms.pattern, terms.sizes)[is_movable], terms.row_sizes[is_held]
         kkt = projection_system(pattern, workspace)
         if not kkt.factor_projection(
             terms.jacobian[entries] * sizes[pattern.cols()] / row_sizes[pattern.rows()], np.ones(len(sizes))

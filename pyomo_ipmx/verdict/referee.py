@@ -14,9 +14,9 @@ from ..barrier.standard_form import RESOLVED
 from ..linalg.analysis import AnalysisCache
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import QUADRATIC, Factors
+from ..ranks import anywhere, count, place_of_largest
 from ..status import Status
 from ..units.allowance import FLOOR, Allowance
-from ..units.fit import units_of
 from . import wording
 from .doubts import has_run_to_a_plateau, is_mended_by_a_shake
 from .ending import Doubt, Ending, is_lower
@@ -73,7 +73,7 @@ class _Findings(NamedTuple):
 
 
 def _is_constant(terms: Terms) -> bool:
-    return terms.model.objective_degree == 0 and not terms.gradient.any()
+    return terms.model.objective_degree == 0 and not anywhere(terms.gradient)
 
 
 def _is_objective_hidden(terms: Terms, uses_hessian: bool) -> bool:
@@ -90,7 +90,7 @@ def _blurred_equations(terms: Terms, is_held: Mask) -> Mask:
     """
     visible = np.maximum(_NOTICEABLE * terms.own_row_sizes, _ROUNDING * terms.units.rows)
     is_blurred = (terms.misses > visible) & (terms.model.c_lower == terms.model.c_upper)
-    if not is_blurred.any():
+    if not anywhere(is_blurred):
         return is_blurred
     return is_blurred & (terms.pattern.dot(terms.magnitudes, (~is_held & terms.is_free).astype(float)) > 0)
 
@@ -106,7 +106,7 @@ class Referee:
         find_feasible: Callable[[], Solution | None],
     ) -> None:
         self._reduction, self._model, self._options = pipeline.reduction, pipeline.smooth, options
-        self._allowance = pipeline.allowance
+        self._allowance, self._fitted_units = pipeline.allowance, pipeline.fitted_units
         self._workspace, self._find_feasible = workspace, find_feasible
         self._least_optimum = np.inf  # of those confirmed
         self._last: _FirstOrder | None = None
@@ -126,7 +126,7 @@ class Referee:
 
     def found_units(self) -> Factors | None:
         """Those that the data suggest, however well scaled the model looks."""
-        factors = units_of(self._model, always=True).factors
+        factors = self._fitted_units().factors
         return factors and self._reduction.factors(factors)
 
     def terms(self, x: Vector) -> Terms:
@@ -169,7 +169,7 @@ class Referee:
             else ruled.status.solved and _is_objective_hidden(terms, self._uses_hessian)
         ):
             # The model may not be as well scaled as it looked.
-            self._allowance = Allowance(self._model, units_of(self._model, always=True), self._options)
+            self._allowance = Allowance(self._model, self._fitted_units(), self._options)
             return self._rule(ending, self.terms(ending.solution.x))
         return ruled, lead
 
@@ -229,21 +229,20 @@ class Referee:
     def _unseen_misses(self, terms: Terms) -> Vector | None:
         """Of the rows that no method has seen, beyond the `constr_viol_tol` that it holds the others to."""
         most = self._options.constr_viol_tol / self._model.judged_scales
-        if not (terms.misses > most).any():
+        if not anywhere(terms.misses > most):
             return None
         resolved = RESOLVED * np.minimum(terms.own_row_sizes, terms.units.rows / FLOOR)
         is_range = self._model.c_lower < self._model.c_upper  # which the methods widen by up to as much again
         misses = np.where(terms.misses > np.maximum(most * (1 + is_range), resolved), terms.misses, 0.0)
         misses[self._reduction.rows] = 0.0
-        return misses if misses.any() else None
+        return misses if anywhere(misses) else None
 
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         if (misses := self._unseen_misses(terms)) is not None:
-            row, wider = int(misses.argmax()), self._widened(ending, terms)
-            misses = misses * self._model.judged_scales
-            is_fate = not (wider or np.delete(misses, self._allowance.constant_rows).any())  # no variable can help
-            if not (is_fate and misses.max() <= self._options.acceptable_constr_viol_tol):
-                missed = Error("absolute feasibility", float(misses[row]), "row", row)
+            (miss, row), wider = place_of_largest(misses * self._model.judged_scales), self._widened(ending, terms)
+            is_fate = not (wider or anywhere(np.delete(misses, self._allowance.constant_rows)))  # no variable can help
+            if not (is_fate and miss <= self._options.acceptable_constr_viol_tol):
+                missed = Error("absolute feasibility", miss, "row", row)
                 objection = wording.objection(self._model, "the point is optimal", missed)
                 return ending._replace(
                     status=Status.STALLED, objection=objection, second_order=None, widened=wider
@@ -270,16 +269,16 @@ class Referee:
 
     def _doubt(self, optimum: Ending, terms: Terms, balance: Balance, y: Vector) -> Doubt | None:
         model, seen = self._model, optimum.best_feasible
-        if _is_constant(terms) or not (model.row_degrees.any() or model.objective_degree > QUADRATIC):
+        if _is_constant(terms) or not (model.has_nonlinear_rows or model.objective_degree > QUADRATIC):
             return None
         is_above = seen and is_lower(seen, optimum, optimum.noticeable) and self.is_feasible(seen.solution.x)
         if is_above or has_run_to_a_plateau(terms, y, self._uses_hessian):
             return Doubt.STRONG
-        return Doubt.WEAK if model.row_degrees.any() and balance.magnification > _PINCH else None
+        return Doubt.WEAK if model.has_nonlinear_rows and balance.magnification > _PINCH else None
 
     def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
         """With small multipliers in place of large ones, if they pass the same tests."""
-        if balance.magnification > _LARGE and self._model.m and not self._options.mu_target:
+        if balance.magnification > _LARGE and count(terms.c) and not self._options.mu_target:
             from .multipliers import least_multipliers
 
             for y in least_multipliers(terms, self._workspace._replace(analyses=AnalysisCache())):
@@ -330,7 +329,7 @@ class Referee:
         if ending.errors and ending.errors[2].complementarity > visible and not _is_constant(terms):
             return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, visible / _NOTICEABLE)))
         blurred = _blurred_equations(terms, found.balance.is_held)
-        if found.move > max(_NOTICEABLE, limit**0.5) or blurred.any():
+        if found.move > max(_NOTICEABLE, limit**0.5) or anywhere(blurred):
             return Lead(Aim.POLISH, solution, self._rescaled(terms, found.unit, blurred))
         return None
 
@@ -340,7 +339,7 @@ class Referee:
         y = self._reduction.restore(ending.solution, 0.0).y
         proof = proof_of_infeasibility(terms, y, self._uses_hessian)
         if proof.holds:
-            is_linear = not (self._model.row_degrees * proof.y).any()
+            is_linear = not anywhere(self._model.row_degrees * proof.y)
             if not is_linear and is_mended_by_a_shake(terms, proof.y):
                 return ending._replace(status=Status.RESTORATION_FAILED), None
             evidence = wording.of_infeasibility(terms, proof)
@@ -373,7 +372,7 @@ class Referee:
             evidence = wording.of_unboundedness(foot, ray, feasibility(foot))
             return ending._replace(status=Status.UNBOUNDED, evidence=evidence), None
         else:
-            error = Error("ray", np.inf, "variable", int((abs(terms.x - foot.x) / foot.sizes).argmax()))
+            error = Error("ray", np.inf, "variable", place_of_largest(abs(terms.x - foot.x) / foot.sizes)[1])
         objection = wording.objection(self._model, "the model is unbounded", error)
         lead = Lead(Aim.REFUTED, ending.solution, self._rescaled(terms, variation(terms)))
         return ending._replace(status=Status.STALLED, objection=objection), lead if error.test == "ray" else None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..ranks import anywhere, greatest
 from ..transforms.screening import with_widened_bounds
 
 if TYPE_CHECKING:
@@ -29,16 +30,16 @@ def widened(terms: Terms, y: Vector, options: Options) -> Model | None:
     is_missed = misses > _UNSEEN * allowed
     is_missed[terms.allowance.constant_rows] = False
     margins = np.clip(2 * misses, _LEAST * allowed, _MOST * allowed) * is_missed
-    if terms.pattern.dot(terms.magnitudes, np.ones(model.n))[is_far].any():
-        if not terms.units.is_fitted and (is_far & is_missed).any():
+    if anywhere(terms.pattern.dot(terms.magnitudes, np.ones(model.n))[is_far]):
+        if not terms.units.is_fitted and anywhere(is_far & is_missed):
             return None
         if "honor_original_bounds" not in options.given:
             # Steep rows have magnified an error in the data beyond `constr_viol_tol`. Only the bounds can take it up.
             model = with_widened_bounds(model, terms.units.variables, options, frees_fixed=True)
-    if model is terms.model and (misses > margins)[is_missed].any():
+    if model is terms.model and anywhere((misses > margins)[is_missed]):
         # A point of least violation puts a whole conflict on one row. The others with multipliers must share it.
         weights = abs(y) * allowed
-        margins = np.where(weights > _UNSEEN * weights.max(), _MOST * allowed, margins)
-    if model is terms.model and not margins.any():
+        margins = np.where(weights > _UNSEEN * greatest(weights), _MOST * allowed, margins)
+    if model is terms.model and not anywhere(margins):
         return None
     return model.replace(c_lower=model.c_lower - margins, c_upper=model.c_upper + margins)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..ranks import anywhere, gathered
 from ..result import Diagnosis, Evidence, Finding
 from ..text import listing, printable
 
@@ -33,14 +34,15 @@ _FAILURES = {
 
 
 def _name(model: Model, kind: str, position: int) -> str:
-    return "the model" if position < 0 else (model.names.row if kind == "row" else model.names.variable)(position)
+    return (model.names.row if kind == "row" else model.names.variable)(position)
 
 
 def objection(model: Model, claim: str, error: Error) -> Diagnosis:
-    name = _name(model, error.kind, error.position)
+    known = gathered([(_name(model, error.kind, error.position), error.position)] if error.position >= 0 else [])
+    name, position = known[0] if known else ("the model", -1)
     reason = _FAILURES[error.test].format(name=printable(name), value=error.value)
     text = f"The method's claim that {claim} failed the test of {error.test}: {reason}."
-    return Diagnosis(text, (Finding(error.kind, name, error.position, error.value),))
+    return Diagnosis(text, (Finding(error.kind, name, position, error.value),))
 
 
 def of_optimum(errors: list[Error], limit: float) -> Evidence:
@@ -51,12 +53,14 @@ def of_optimum(errors: list[Error], limit: float) -> Evidence:
 
 def _largest_first(model: Model, kind: str, values: Vector, shares: Vector) -> tuple[Finding, ...]:
     order = np.argsort(-shares, kind="stable")[: np.count_nonzero(values)].tolist()
-    return tuple(Finding(kind, _name(model, kind, k), k, float(values[k] / abs(values[order[0]]))) for k in order)
+    own = [(float(shares[k]), _name(model, kind, k), k, float(values[k])) for k in order]
+    found = sorted(gathered(own), key=lambda entry: -entry[0])
+    return tuple(Finding(kind, name, k, value / abs(found[0][3])) for _, name, k, value in found)
 
 
 def of_infeasibility(terms: Terms, proof: Proof) -> Evidence:
     rows = _largest_first(terms.model, "row", proof.y, abs(proof.y) * terms.row_sizes)
-    scope = "near this point" if (terms.model.row_degrees * proof.y).any() else "within the bounds"
+    scope = "near this point" if anywhere(terms.model.row_degrees * proof.y) else "within the bounds"
     listed = listing(rows, lambda row: f"{row.value:.3g} * {row.name}", 6)
     text = f"Confirmed: no variable can mend this sum of rows {scope}: {listed}."
     return Evidence(text, {"violation": proof.violation, "cancellation": proof.mendable.value}, rows)

@@ -22,18 +22,21 @@ from .walker import ExpressionReader
 if TYPE_CHECKING:
     from .contents import Contents
 
+Twins = Sequence[Sequence[Any]]
+
 
 def by_walker(
-    contents: Contents, objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any]
+    contents: Contents, objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any], twins: Twins = ()
 ) -> Translation:
+    """Each group of `twins` is one variable, fixed or not, with the data of its first member."""
     try:
-        return _translation(contents, objno, earlier, promoted)
+        return _translation(contents, objno, earlier, promoted, twins)
     except AttributeError as error:  # a private slot that this Pyomo names otherwise
         raise UnreadableError(f"the model cannot be read directly: {error}") from error
 
 
 def _translation(
-    contents: Contents, objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any]
+    contents: Contents, objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any], twins: Twins
 ) -> Translation:
     exports = Exports(contents.suffixes)
     if contents.special_sets or exports.has("sosno"):
@@ -41,6 +44,10 @@ def _translation(
     reader, pairs, helpers = ExpressionReader(), [], []
     for leaf in promoted:
         reader.walker.promote(leaf, False)
+    for first, *others in twins:
+        reader.walker.promote(first, False)
+        for other in others:
+            reader.walker.alias(other, first)
     in_boxes = external.variables_of(contents.boxes)
     for leaf in in_boxes:
         reader.walker.promote(leaf, True)

@@ -5,7 +5,7 @@
 #include <array>
 
 #include "bind/arrays.hpp"
-#include "common/loops.hpp"
+#include "bind/team.hpp"
 #include "simd/kernels.hpp"
 
 namespace ipmx {
@@ -36,10 +36,9 @@ public:
 
     void take(const Falls& other) { lines_.insert(lines_.end(), other.lines_.begin(), other.lines_.end()); }
 
-    double step_length(double sigma, double tau) const {
-        double fall = tau;
-        for (const Line& line : lines_) fall = larger(line.at(sigma), fall);
-        return tau / fall;
+    double steepest(double sigma, double least) const {
+        for (const Line& line : lines_) least = larger(line.at(sigma), least);
+        return least;
     }
 
 private:
@@ -94,12 +93,15 @@ public:
                 for (int q = 0; q < 6; ++q) sum.form_[p][q] += next.form_[p][q];
             return std::move(sum);
         });
-        count_ = std::max(n, 1);
+        if (team) reduce_in_team(form_[0], 36, 0);
+        count_ = larger(total(n), 1);
     }
 
     // The primal and the dual step length, and the mean square of the products d z after those steps.
     std::tuple<double, double, double> at(double sigma, double tau) const {
-        const double primal = primal_.step_length(sigma, tau), dual = dual_.step_length(sigma, tau);
+        double falls[] = {primal_.steepest(sigma, tau), dual_.steepest(sigma, tau)};
+        over_ranks(falls, 0);
+        const double primal = tau / falls[0], dual = tau / falls[1];
         const Squares u = squares(1 - primal, primal, primal * sigma), v = squares(1 - dual, dual, dual * sigma);
         double sum = 0;
         for (int p = 0; p < 6; ++p)
@@ -110,7 +112,7 @@ public:
 private:
     Falls primal_, dual_;
     double form_[6][6] = {};
-    int count_ = 1;
+    double count_ = 1;
 };
 
 }  // namespace

@@ -126,6 +126,27 @@ Indices reordered(const Adjacency& graph, const EliminationTree& tree) {
     return Indices::copy_of(order_of(graph, tree));
 }
 
+// One or two solutions. `at_root` changes its vector in place.
+nb::list solve_around(Factorization& self, const nb::tuple& sides, nb::handle at_root) {
+    const int n = self.analysis().n, count = static_cast<int>(sides.size());
+    if (count < 1 || count > 2) throw std::invalid_argument("there must be one or two right-hand sides");
+    nb::list solutions;
+    Vector held[2];
+    const double* given[2];
+    double* wanted[2];
+    for (int k = 0; k < count; ++k) {
+        const Vector x = Vector::empty(n);
+        held[k] = nb::cast<Vector>(sides[k]), solutions.append(x);
+        given[k] = held[k].sized(n), wanted[k] = x.data();
+    }
+    self.solve(given, wanted, count, [&](Reals& values) {
+        const Vector shared = Vector::copy_of(values);
+        at_root(shared);
+        values = shared.to_vector();
+    });
+    return solutions;
+}
+
 void bind_factorization(nb::module_& module) {
     nb::class_<Adjacency>(module, "Adjacency")
         .def("__init__",
@@ -162,10 +183,11 @@ void bind_factorization(nb::module_& module) {
     nb::class_<Analysis>(module, "Analysis")
         .def("__init__",
              [](Analysis* self, const Sparsity& lower, const Adjacency& graph, const EliminationTree& tree,
-                int n_primals, const Indices& partner) {
+                int n_primals, const Indices& partner, const Indices& last) {
+ const Ints border = checked_indices(last, graph.rows());
                  const Ints pairs = partner.size() ? checked_partners(partner, graph.rows()) : Ints();
                  const ReleaseGil unlocked(graph.entries());
-                 new (self) Analysis(lower, graph, tree, n_primals, pairs);
+                 new (self) Analysis(lower, graph, tree, n_primals, pairs, border);
              })
         .def_prop_ro("n_fronts", [](const Analysis& analysis) { return analysis.fronts.size(); })
         .def_ro("work", &Analysis::work)
@@ -220,6 +242,16 @@ void bind_factorization(nb::module_& module) {
                  }
                  return x;
              })
+        .def("scale", [](Factorization& self) { return Vector::copy_of(self.equilibration().scale); })
+        .def("root",
+             [](const Factorization& self) {
+                 const std::size_t size = self.root().p;
+                 const Indices rows = Indices::empty(size);
+                 const Vector matrix = Vector::empty(checked_count(size * size));
+                 self.copy_root(rows.data(), matrix.data());
+                 return std::tuple(rows, matrix);
+             })
+        .def("solve_around", solve_around)
         .def("solve_two", [](Factorization& self, const Vector& first, const Vector& second) {
             const int n = self.analysis().n;
             Vector x = Vector::empty(n), y = Vector::empty(n);

@@ -10,10 +10,10 @@ NB_MODULE(_native, module) {
     nanobind::set_leak_warnings(false);
     module.attr("instruction_set") = ipmx::kernels().name;
     ipmx::bind_vectors(module);
+    ipmx::bind_linalg(module);
     ipmx::bind_steps(module);
     ipmx::bind_blend(module);
     ipmx::bind_units(module);
-    ipmx::bind_linalg(module);
     ipmx::bind_graph(module);
     ipmx::bind_walker(module);
     ipmx::bind_model(module);

@@ -73,6 +73,7 @@ void bind_presolver(nb::module_& module) {
              })
         .def_prop_ro("n_removed",
                      [](const Presolver& self) { return std::count(self.is_kept.begin(), self.is_kept.end(), 0); })
+        .def("protect", &Presolver::protect)
         .def("finish", &Presolver::finish)
         .def("ties", ties)
         .def("bounds", [](const Presolver& self) { return unzipped(self.bounds, n_of(self)); })

@@ -47,6 +47,9 @@ public:
         if (is_kept && known->second.op == Op::Var) kept_.push_back(known->second.ref.index);
     }
 
+    // Makes a leaf stand for the same as another, which has been promoted.
+    void alias(nb::handle leaf, nb::handle other) { leaves_.try_emplace(leaf.ptr(), Node(leaves_.at(other.ptr()))); }
+
     // Adds the row lower <= body <= upper. Its constant goes to the limits, unless it must stay `whole`.
     void add_row(nb::handle body, double lower, double upper, bool whole) {
         const int root = walk(body);
@@ -401,6 +404,7 @@ void bind_walker(nb::module_& module) {
     nb::class_<Walker>(module, "Walker")
         .def(nb::init<nb::dict, nb::dict, nb::set, nb::object, nb::object, nb::object, nb::object>())
         .def("promote", &Walker::promote)
+        .def("alias", &Walker::alias)
         .def("add_row", &Walker::add_row, nb::arg().none(), nb::arg(), nb::arg(), nb::arg())
         .def("add_constraints", &Walker::add_constraints)
         .def("limits", &Walker::limits)

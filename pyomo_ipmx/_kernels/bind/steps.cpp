@@ -3,7 +3,7 @@
 #include <nanobind/stl/tuple.h>
 
 #include "bind/selection.hpp"
-#include "common/norms.hpp"
+#include "bind/team.hpp"
 
 namespace ipmx {
 namespace {
@@ -17,7 +17,7 @@ double fraction_to_boundary(const Vector& values, const Vector& steps, double ta
         for_rare(first, last, [&](int i) { return alpha * dv[i] < -tau * v[i]; }, [&](int i) { alpha = -tau * v[i] / dv[i]; });
         return alpha;
     };
-    return join_pieces(values.size(), part, smaller);
+    return -largest(-join_pieces(values.size(), part, smaller));
 }
 
 // (d + alpha_pr dd) (z + alpha_du dz), by index.
@@ -31,7 +31,9 @@ auto products_after(const Vector& d, const Vector& dd, const Vector& z, const Ve
 
 double mean_product(const Vector& d, const Vector& dd, const Vector& z, const Vector& dz, double alpha_pr,
                     double alpha_du) {
-    return reduce(d.size(), products_after(d, dd, z, dz, alpha_pr, alpha_du), plus) / std::max(d.size(), 1);
+    double sums[] = {reduce(d.size(), products_after(d, dd, z, dz, alpha_pr, alpha_du), plus), 1.0 * d.size()};
+    over_ranks(sums, 2);
+    return sums[0] / larger(sums[1], 1);
 }
 
 // `extra`, plus what a step of that length needs to bring each product within a factor `width` of mu. A huge product
@@ -126,8 +128,11 @@ std::tuple<Vector, double, double, double, double, double> optimality(const Sele
     b.by_columns([=](int j) { r[j] = g[j]; }, [=, sign = b.sign.data()](int k, int j) { r[j] -= sign[k] * z[k]; });
     const Norms products = norms_of(b.rows(), [=](int k) { return d[k] * z[k]; });
     const Norms sizes = norms_of(b.rows(), [=](int k) { return z[k]; });
-    return {residual,   norms_of(b.cols, [=](int j) { return r[j]; }).inf(), products.sum, products.inf(), sizes.sum,
-            sizes.inf()};
+    const Norms errors = norms_of(b.cols, [=](int j) { return r[j]; });
+    double all[] = {errors.sum, products.sum, sizes.sum, errors.largest, products.largest, sizes.largest};
+    over_ranks(all, 3);
+    const auto inf = [&](int k) { return Norms{all[k], all[3 + k]}.inf(); };
+    return {residual, inf(0), all[1], inf(1), all[2], inf(2)};
 }
 
 // The slacks have the matrix S' and the weights D_s, and are eliminated from the KKT system by the next three.
@@ -211,7 +216,7 @@ void bind_steps(nb::module_& module) {
     module.def("condensed_side", condensed_side);
     module.def("with_slacks", with_slacks);
     module.def("row_values", row_values);
-    module.def("pulled", pulled);
+    nb::borrow<nb::class_<Sparsity>>(nb::type<Sparsity>()).def("pulled", pulled);
 }
 
 }  // namespace ipmx

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "bind/selection.hpp"
+#include "bind/team.hpp"
 #include "common/heartbeat.hpp"
 #include "common/norms.hpp"
 #include "common/numbers.hpp"
@@ -13,24 +14,26 @@ namespace ipmx {
 namespace {
 
 double norm_1(const Vector& vector) {
-    return reduce(vector.size(), [v = vector.data()](int i) { return std::abs(v[i]); }, plus);
+    return total(reduce(vector.size(), [v = vector.data()](int i) { return std::abs(v[i]); }, plus));
 }
 
 double norm_inf(const Vector& vector) {
-    return norms_of(vector.size(), [v = vector.data()](int i) { return v[i]; }).inf();
+    return over_ranks(norms_of(vector.size(), [v = vector.data()](int i) { return v[i]; })).inf();
 }
 
 std::tuple<double, double> norms(const Vector& vector) {
-    const Norms both = norms_of(vector.size(), [v = vector.data()](int i) { return v[i]; });
+    const Norms both = over_ranks(norms_of(vector.size(), [v = vector.data()](int i) { return v[i]; }));
     return {both.sum, both.inf()};
 }
 
 double dot(const Vector& left, const Vector& right) {
-    return reduce(left.size(), [a = left.data(), b = right.sized(left.size())](int i) { return a[i] * b[i]; }, plus);
+    const double *a = left.data(), *b = right.sized(left.size());
+    return total(reduce(left.size(), [=](int i) { return a[i] * b[i]; }, plus));
 }
 
 double sum_of_ratios(const Vector& top, const Vector& bottom) {
-    return reduce(top.size(), [a = top.data(), b = bottom.sized(top.size())](int i) { return a[i] / b[i]; }, plus);
+    const double *a = top.data(), *b = bottom.sized(top.size());
+    return total(reduce(top.size(), [=](int i) { return a[i] / b[i]; }, plus));
 }
 
 // With one logarithm for every eight entries where their product is safe.
@@ -48,7 +51,7 @@ double sum_of_logs(const Vector& vector) {
         for (; i < last; ++i) sum += std::log(v[i]);
         return sum;
     };
-    return join_pieces(vector.size(), part, plus);
+    return total(join_pieces(vector.size(), part, plus));
 }
 
 // a + alpha b
@@ -85,9 +88,12 @@ std::tuple<double, double> range_violation(const Vector& values, const Vector& l
         }
         return Both{scaled, unscaled};
     };
-    return join_pieces(n, part, [](Both a, Both b) {
+    const Both own = join_pieces(n, part, [](Both a, Both b) {
         return Both{larger(std::get<0>(a), std::get<0>(b)), larger(std::get<1>(a), std::get<1>(b))};
     });
+    double both[] = {std::get<0>(own), std::get<1>(own)};
+    over_ranks(both, 0);
+    return {both[0], both[1]};
 }
 
 // |v|, with 0 for what is not finite.
@@ -158,7 +164,24 @@ nb::bytes format_lines(const Vector& values, const Indices& indices) {
 
 }  // namespace
 
+void reduce_in_team(double* values, int n_sums, int n_maxima) {
+    const Vector shared = Vector::empty(n_sums + n_maxima);
+    std::copy_n(values, shared.size(), shared.data());
+    nb::handle(team).attr("reduce")(shared, n_sums);
+    std::copy_n(shared.data(), shared.size(), values);
+}
+
 void bind_vectors(nb::module_& module) {
+    module.def("current_team", [] { return team ? nb::borrow(team) : nb::none(); });
+    module.def(
+        "set_team",
+        [](nb::handle given) {
+            PyObject* before = std::exchange(team, given.is_none() ? nullptr : given.ptr());
+            return before ? nb::borrow(before) : nb::none();
+        },
+        nb::arg().none());
+    module.def("total", total);
+    module.def("largest", largest);
     module.def("set_loop_threads", [](int count) { return std::exchange(loop_threads, count); });
     // The caller keeps `poll` alive, and sets the one that is returned again when it is done.
     module.def(

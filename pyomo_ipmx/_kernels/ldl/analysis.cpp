@@ -84,9 +84,9 @@ double EliminationTree::flops() const {
 }
 
 Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTree& tree, int primals,
-                   const Ints& partner)
-    : n(lower.rows()), n_primals(primals), matrix(std::move(lower)), flops(tree.flops()) {
-    form_fronts(tree, adjacency, partner);
+                   const Ints& partner, const Ints& border)
+    : n(lower.rows()), n_primals(primals), has_border(!border.empty()), matrix(std::move(lower)), flops(tree.flops()) {
+    form_fronts(tree, adjacency, partner, border);
     position = inverse_of(order);
     find_rows(adjacency);
     place_entries();
@@ -94,13 +94,21 @@ Analysis::Analysis(Pattern lower, const Pattern& adjacency, const EliminationTre
 
 // A child joins its parent while the explicit zeros, which every substitution reads too, cost less than a front's
 // overhead and its extend-add.
-void Analysis::form_fronts(const EliminationTree& tree, const Pattern& graph, const Ints& partner) {
+void Analysis::form_fronts(const EliminationTree& tree, const Pattern& graph, const Ints& partner, const Ints& border) {
     Ints keys(n), pivots(n, 1), top(n);
     for (int j = 0; j < n; ++j) keys[j] = tree.parent[j] < 0 ? n : tree.parent[j];
     Reals zeros(n, 0.0);
     Pattern below = bucket(n + 1, keys);
     std::iota(top.begin(), top.end(), 0);
+    std::vector<char> is_border(n);
+    for (const int i : border) is_border[i] = true;
     for (int j = 0; j < n; ++j) {
+        if (is_border[tree.order[j]]) {
+            if (!is_border[tree.order[n - 1]] || (tree.parent[j] >= 0 && !is_border[tree.order[tree.parent[j]]]))
+                throw std::invalid_argument("the border does not come last");
+            if (j < n - 1) top[j] = n - 1, ++pivots[n - 1];
+            continue;
+        }
         const auto first = below.index.begin() + below.start[j], last = below.index.begin() + below.start[j + 1];
         const auto key = [&](int c) { return std::pair(tree.count[c], c); };
         if (last - first > 1) std::sort(first, last, [&](int a, int b) { return key(a) > key(b); });

@@ -44,6 +44,7 @@ struct LeafEntry {
 
 struct Analysis {
     int n, n_primals;
+    bool has_border;
     Pattern matrix;             // the lower triangle by rows, as given
     Ints order;                 // position -> row of the matrix
     Ints position;              // its inverse
@@ -58,12 +59,13 @@ struct Analysis {
     double flops = 0, work = 0;
 
     // Rows from n_primals on are the duals of a KKT matrix. A row shares its front with its `partner`, if any are
-    // given.
-    Analysis(Pattern matrix, const Pattern& adjacency, const EliminationTree& tree, int n_primals, const Ints& partner);
+    // given. The rows of a `border` must have come last in the tree's order. They make up the last front by themselves.
+    Analysis(Pattern matrix, const Pattern& adjacency, const EliminationTree& tree, int n_primals, const Ints& partner,
+             const Ints& border);
     int n_rows(int f) const { return rows.start[f + 1] - rows.start[f]; }
 
 private:
-    void form_fronts(const EliminationTree& tree, const Pattern& adjacency, const Ints& partner);
+    void form_fronts(const EliminationTree& tree, const Pattern& adjacency, const Ints& partner, const Ints& border);
     void find_rows(const Pattern& adjacency);
     void place_entries();
 };

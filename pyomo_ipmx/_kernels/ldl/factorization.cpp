@@ -205,11 +205,15 @@ Outcome Factorization::factor_front(int f, Turn turn) {
     if (task.delay_work + 0.03 * n_delayed * n_delayed * n_delayed > least_delay_budget + 20 * analysis.flops)
         return Outcome::singular;
     const std::size_t entries = static_cast<std::size_t>(ld) * p, room = entries + padded(2 * p);
-    const bool is_thin = Factors::is_thin(p + r);
+    const bool is_left = analysis.has_border && f + 1 == size_of(panels_), is_thin = !is_left && Factors::is_thin(p + r);
     double* a = is_thin ? bench.thin_values.reserve(room) : task.values.take(room);
     int* index = is_thin ? bench.thin_indices.reserve(p + r) : task.indices.take(p + r);
     Panel& panel = panels_[f] = {a, a + entries, index, p + r, p, ld, 0};
     assemble_panel(f, panel, bench);
+    if (is_left) {
+        for (int k = 0; k < p; ++k) factors_.inverses()[index[k]] = 1;
+        return Outcome::factored;
+    }
     const Outcome outcome = is_thin ? eliminate_thin(f, panel, excess, turn) : eliminate(f, panel, excess, turn);
     if (outcome != Outcome::factored) return outcome;
     add_children(f, panel, bench);
@@ -292,9 +296,36 @@ Outcome Factorization::eliminate(int f, Panel& panel, int excess, Turn turn) {
     return Outcome::factored;
 }
 
-void Factorization::solve(const double* const* rhs, double* const* x, int count) {
+const Panel& Factorization::root() const {
+    static constexpr Panel none{};
     if (!factored_) throw std::logic_error("there are no factors to solve with");
-    factors_.solve(equilibration_.scale.data(), rhs, x, count);
+    return analysis_->has_border ? panels_.back() : none;
+}
+
+void Factorization::copy_root(int* rows, double* matrix) const {
+    const Panel& left = root();
+    for (std::ptrdiff_t j = 0; j < left.p; ++j) {
+        rows[j] = analysis_->order[left.index[j]];
+        for (std::ptrdiff_t i = j; i < left.p; ++i)
+            matrix[i * left.p + j] = matrix[j * left.p + i] =
+                left.a[j * left.ld + i] / scale_[left.index[i]] / scale_[left.index[j]];
+    }
+}
+
+void Factorization::solve(const double* const* rhs, double* const* x, int count, const AtRoot& at_root) {
+    const Panel& left = root();
+    factors_.solve(equilibration_.scale.data(), rhs, x, count, [&](double* by_position) {
+        if (!at_root) return;
+        Reals values(std::size_t{1} * count * left.p);
+        const auto for_entries = [&](auto visit) {
+            for (std::ptrdiff_t i = 0; i < left.p; ++i)
+                for (int k = 0; k < count; ++k)
+                    visit(values[count * i + k], by_position[std::ptrdiff_t{count} * left.index[i] + k], scale_[left.index[i]]);
+        };
+        for_entries([](double& value, double entry, double scale) { value = entry / scale; });
+        at_root(values);
+        for_entries([](double value, double& entry, double scale) { entry = value / scale; });
+    });
 }
 
 int Factorization::negative() const {

@@ -29,8 +29,14 @@ public:
     // Factors the matrix `values` + diag(`diagonal`). With `stop_early` it gives up as soon as there
     // must be more negative eigenvalues than duals.
     Outcome factor(const double* values, const double* diagonal, bool stop_early);
-    // For one or two right-hand sides.
-    void solve(const double* const* rhs, double* const* x, int count);
+    // For one or two right-hand sides. With a border, `at_root` must turn what is left of them into the solutions
+    // there; they are interleaved.
+    using AtRoot = std::function<void(Reals&)>;
+    void solve(const double* const* rhs, double* const* x, int count, const AtRoot& at_root = {});
+    // With a border, the last front is left as it is: the columns that found no pivot, and then the border's.
+    const Panel& root() const;
+    // Its rows in the matrix, and all its entries, unscaled.
+    void copy_root(int* rows, double* matrix) const;
 
     const Analysis& analysis() const { return *analysis_; }
     Equilibration& equilibration() { return equilibration_; }

@@ -90,7 +90,7 @@ void Factors::backward(int task, double* work) {
 }
 
 template <int width>
-void Factors::solve(const double* scale, const double* const* rhs, double* const* out) {
+void Factors::solve(const double* scale, const double* const* rhs, double* const* out, const Midway& midway) {
     const std::ptrdiff_t n = analysis_.n;
     const int* position = analysis_.position.data();
     const Pattern& slots = schedule_.slots;
@@ -121,6 +121,7 @@ void Factors::solve(const double* scale, const double* const* rhs, double* const
         for_slots(stage, [](double slot, double& entry) { entry += slot; });
     }
     for_rows([&, inverse = inverse_.data()](std::ptrdiff_t i, int k) { x[width * i + k] *= inverse[i]; });
+    midway(x);
     for (int stage = schedule_.n_stages() - 1; stage >= 0; --stage) {
         for_slots(stage, [](double& slot, double entry) { slot = entry; });
         for_tasks(stage, &Factors::backward<width>);
@@ -128,8 +129,8 @@ void Factors::solve(const double* scale, const double* const* rhs, double* const
     for_rows([&](std::ptrdiff_t i, int k) { out[k][i] = x[std::ptrdiff_t{width} * position[i] + k] * scale[i]; });
 }
 
-void Factors::solve(const double* scale, const double* const* rhs, double* const* x, int count) {
-    count == 1 ? solve<1>(scale, rhs, x) : solve<2>(scale, rhs, x);
+void Factors::solve(const double* scale, const double* const* rhs, double* const* x, int count, const Midway& midway) {
+    count == 1 ? solve<1>(scale, rhs, x, midway) : solve<2>(scale, rhs, x, midway);
 }
 
 }  // namespace ipmx

@@ -4,6 +4,8 @@
 // run through without a branch. Only large fronts stay dense.
 #pragma once
 
+#include <functional>
+
 #include "ldl/arena.hpp"
 #include "ldl/schedule.hpp"
 #include "simd/kernels.hpp"
@@ -30,7 +32,9 @@ public:
     void add(int task, const PivotPair& pair) { parts_[task].pairs.push_back(pair); }
     double* inverses() { return inverse_.data(); }
     // x = S inverse(L D L') S rhs for one or two vectors.
-    void solve(const double* scale, const double* const* rhs, double* const* x, int count);
+    // `midway` gets the interleaved vectors, by position, between the two sweeps.
+    using Midway = std::function<void(double*)>;
+    void solve(const double* scale, const double* const* rhs, double* const* x, int count, const Midway& midway);
 
 private:
     // A dense panel, and how many links come before it.
@@ -50,7 +54,7 @@ private:
     template <int width>
     void backward(int task, double* work);
     template <int width>
-    void solve(const double* scale, const double* const* rhs, double* const* x);
+    void solve(const double* scale, const double* const* rhs, double* const* x, const Midway& midway);
 
     const Analysis& analysis_;
     const Schedule& schedule_;

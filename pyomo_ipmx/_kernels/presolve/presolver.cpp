@@ -51,6 +51,7 @@ Presolver::Presolver(const Pattern& jacobian, const Linearity& linearity, std::v
       is_queued_(m_),
       is_defined_(n_),
       is_settled_(n_),
+      is_protected_(n_),
       term_of_(n_, -1),
       budget_(passes * (1LL + jacobian.entries() + m_)) {
     for (int i = 0; i < m_; ++i) {
@@ -158,14 +159,16 @@ void Presolver::examine(int i) {
     const Range wanted{shifted(limits[i].lower), shifted(limits[i].upper)};
     const auto [reach, size] = activity();
     if (!std::isfinite(shift + size.lower + size.upper)) return;
+    const bool is_protected = std::any_of(terms_.begin(), terms_.end(), [&](Term t) { return is_protected_[t.root]; });
     // How much room the row leaves at each end of its reach.
     for (const int side : {1, -1}) {
         const double room = side > 0 ? wanted.upper - reach.lower : reach.upper - wanted.lower;
         const double terms = side > 0 ? size.lower : size.upper;
         if (!is_allowed(i, -room, terms)) return contradict(i, side);
-        if (room <= rounding * terms) return force(i, side);
+        if (room <= rounding * terms && !is_protected) return force(i, side);
     }
     if (wanted.lower <= reach.lower && reach.upper <= wanted.upper) return remove(i);
+    if (is_protected) return;
     if (terms_.size() == 1) {
         const auto [root, a] = terms_[0];
         if (!take_error(root, a, divided(wanted, a))) return;
@@ -278,7 +281,7 @@ void Presolver::note_fixed(int root) {
 
 // A free, linear variable that stands in one row can always satisfy it. The row's multiplier follows from its cost.
 void Presolver::define_if_free(int j) {
-    if (n_rows_[j] != 1 || is_touched[j] || linearity_.is_nonlinear[j]) return;
+    if (n_rows_[j] != 1 || is_touched[j] || is_protected_[j] || linearity_.is_nonlinear[j]) return;
     if (bounds[j].lower > -INFINITY || bounds[j].upper < INFINITY) return;
     int k = columns_.start[j];
     while (!is_kept[row_of_[columns_.index[k]]]) ++k;

@@ -34,6 +34,8 @@ public:
     Presolver(const Pattern& jacobian, const Linearity& linearity, std::vector<Range> bounds, std::vector<Range> limits,
               Allowance allowance, Reals sizes);
 
+    // Other rows than these use the variable too. So it stays, with the bounds that it has.
+    void protect(int j) { is_protected_.at(j) = true; }
     // Takes the derivatives and the rows' values at x, in which fixed variables have their values, and reduces as far
     // as it can. True if further rows have become linear, so that it should be called again.
     bool reduce(const double* x, const double* gradient, const double* jacobian, const double* rows);
@@ -110,7 +112,7 @@ private:
     Ints n_rows_;     // by variable: kept rows
     std::vector<Tie> parent_;
     Ints members_, next_member_;  // a tree's size, and a ring through its variables
-    std::vector<char> is_linear_, is_queued_, is_defined_, is_settled_;
+    std::vector<char> is_linear_, is_queued_, is_defined_, is_settled_, is_protected_;
     std::deque<int> short_rows_, long_rows_;
     Ints lonely_;  // variables that may stand in one row only
     std::vector<Step> steps_;

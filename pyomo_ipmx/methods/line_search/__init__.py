@@ -35,7 +35,7 @@ def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Opt
 
 
 def barrier_rule(form: StandardForm, mu: float, options: Options) -> MonotoneRule:
-    is_adaptive = options.mu_strategy == "adaptive" and form.bounds.count > 0
+    is_adaptive = options.mu_strategy == "adaptive" and form.bounds.whole_count > 0
     return (AdaptiveRule if is_adaptive else MonotoneRule)(mu, options, form.objective_scale)
 
 

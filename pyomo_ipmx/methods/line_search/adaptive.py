@@ -147,6 +147,7 @@ class AdaptiveRule(MonotoneRule):
         self._waits = [*self._waits[-_WAIT:], it.dual_infeasibility] if is_solved else []
         if len(self._waits) > _WAIT and self._waits[-1] <= self._waits[0]:
             return _AVERAGE_SIGMA
-        if not is_convex and mean > type(self._options).mu_init and mean * len(it.z) > abs(it.point.f):
+        gap = mean * it.point.problem.bounds.whole_count
+        if not is_convex and mean > type(self._options).mu_init and gap > abs(it.point.f):
             return _GUARDED_SIGMA
         return _SIGMA_RANGE[0] if is_convex else min(max(0.95, 0.3 * before / mean), 10.0)

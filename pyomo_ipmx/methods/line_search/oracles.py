@@ -23,7 +23,8 @@ def probing_sigma(it: Iterate, affine: Step) -> float:
 
 def quality_function(it: Iterate, blend: Blend, tau: float) -> Callable[[float], float]:
     """[NWW09] section 4: the linearised KKT error after the longest step along affine + sigma centring."""
-    dual, primal = (dot(v, v) / max(len(v), 1) for v in (it.dual_residual, it.point.c))
+    problem, residual, c = it.point.problem, it.dual_residual, it.point.c
+    dual, primal = dot(residual, residual) / max(problem.whole_n, 1), dot(c, c) / max(problem.whole_m, 1)
 
     def quality(sigma: float) -> float:
         alpha_pr, alpha_du, mean_square = blend.at(sigma, tau)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._native import added, bounded_update, dot, fraction_to_boundary, norm_1, norm_inf
+from ..._native import added, bounded_update, dot, fraction_to_boundary, norm_1, norm_inf, total
 from ...ipm.iterate import Iterate, Step
 from ...ipm.stabilizers import held_back
 
@@ -180,13 +180,13 @@ class LineSearch:
 
     def _kkt_error(self, it: Iterate) -> float:
         parts = it.dual_residual, it.point.c, it.products - self._mu
-        return sum(norm_1(part) / max(len(part), 1) for part in parts)
+        return sum(norm_1(part) / max(total(len(part)), 1) for part in parts)
 
     def _take(self, it: Iterate, step: Step, point: Point, alpha: float, tag: str, count: int) -> Trial:
         """[WB06] section 2.2: the step, with the safeguard that keeps z near mu / d."""
         alpha_du = self._held_back(fraction_to_boundary(it.z, step.dz, self._tau))
         z = bounded_update(it.z, step.dz, alpha_du, point.d, self._mu, self._options.kappa_sigma)
-        if self._options.alpha_for_y == "primal" or alpha == alpha_du or not len(step.dy):
+        if self._options.alpha_for_y == "primal" or alpha == alpha_du or not point.problem.whole_m:
             return Trial(Iterate(point, added(it.y, alpha, step.dy), z), step, alpha, alpha_du, tag, count)
         unmoved, pull = Iterate(point, it.y, z), point.jacobian_transposed_dot(step.dy)
         alpha_y = min(_best_length(unmoved, pull), max(alpha, alpha_du) if self._has_linear_rows else alpha)

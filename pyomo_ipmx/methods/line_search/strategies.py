@@ -15,6 +15,7 @@ from ...ipm.inertia import CorrectedSystem
 from ...ipm.iterate import Iterate
 from ...ipm.start import least_norm_multipliers
 from ...linalg.factorization import Inertia
+from ...ranks import everywhere, least, summed
 
 if TYPE_CHECKING:
     from ...arrays import Vector
@@ -31,15 +32,16 @@ _MOST_BARRIER = 1e4  # bounds for each unit of the objective's slope: with more,
 
 def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float] | None:
     strategy, tight = options.init_strategy, form.tight_point(point.x)
+    n_bounds = form.bounds.whole_count
     if strategy in ("least-squares", "roomy"):
         y, z = least_norm_multipliers(tight, kkt)
         # A slack that is small beside what the rows must move would cut every early step short.
         least_d = max(_TALKS_FLOOR, point.infeasibility * (strategy == "roomy"))
         least_z = min(least_d, 1.0)
-        least_z *= min(1.0, _MOST_BARRIER * max(1.0, abs(point.gradient).sum()) / max(len(z), 1))
+        least_z *= min(1.0, _MOST_BARRIER * max(1.0, summed(abs(point.gradient))) / max(n_bounds, 1))
         guess: tuple[Vector, ...] | None = (tight.w, np.maximum(tight.d, least_d), y, np.maximum(z, least_z))
     elif strategy == "convex":
-        if not form.bounds.count:  # the first step is the solution, whatever y is
+        if not n_bounds:  # the first step is the solution, whatever y is
             return Iterate(point, np.zeros(form.m), np.zeros(0)), options.mu_init
         guess = _from_convex_program(tight, kkt, options) if options.hessian_approximation == "exact" else None
     elif strategy.startswith("affine"):
@@ -53,11 +55,11 @@ def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: O
     if strategy not in ("mehrotra", "andersen", "convex"):
         w[: form.n_x] = point.x
     first = form.point_at(w)
-    if not (first.defined and (first.d > 0).all() and first.differentiable and np.isfinite(y.sum() + z.sum())):
+    if not (first.defined and everywhere(first.d > 0) and first.differentiable and np.isfinite(summed(y) + summed(z))):
         return None
     it = Iterate(first, form.row_multipliers(y, z), z)
     mu = it.average_complementarity or options.mu_init
-    return it, max(mu, first.infeasibility, it.dual_infeasibility) if strategy.startswith("affine") and len(z) else mu
+    return it, max(mu, first.infeasibility, it.dual_infeasibility) if strategy.startswith("affine") and n_bounds else mu
 
 
 def _placed(form: StandardForm, w: Vector, d: Vector) -> Vector:
@@ -82,7 +84,7 @@ def _from_affine_step(point: Point, kkt: KktSystem, options: Options) -> tuple[V
     s = point.d + bounds.dot(dw)
 
     def shifted(v: Vector) -> Vector:
-        return v - 2 * (v.min(initial=0.0) if options.init_strategy == "affine-uniform" else np.minimum(v, 0.0)) + 1
+        return v - 2 * (least(v, 0.0) if options.init_strategy == "affine-uniform" else np.minimum(v, 0.0)) + 1
 
     return point.w, shifted(s), y, shifted(1 - s)
 
@@ -98,9 +100,9 @@ def _from_linear_program(point: Point, kkt: KktSystem, strategy: str) -> tuple[V
     d, y, z = point.d + bounds.dot(primal[0]), dual[1], -bounds.dot(dual[0])
     if strategy == "andersen":
         return point.w + primal[0] + dual[0], np.maximum(d - z, 1.0), 0 * y, np.maximum(bounds.dot(point.gradient), 1.0)
-    d, z = d - 1.5 * d.min(initial=0.0), z - 1.5 * z.min(initial=0.0)
+    d, z = d - 1.5 * least(d, 0.0), z - 1.5 * least(z, 0.0)
     gap = dot(d, z)
-    d_shift, z_shift = (0.5 * gap / z.sum(), 0.5 * gap / d.sum()) if gap > 1e-12 else (1.0, 1.0)
+    d_shift, z_shift = (0.5 * gap / summed(z), 0.5 * gap / summed(d)) if gap > 1e-12 else (1.0, 1.0)
     return point.w + primal[0], d + d_shift, y, z + z_shift
 
 
@@ -114,9 +116,9 @@ def _from_convex_program(
     hessian, system = problem.hessian(point, np.zeros(problem.m)), CorrectedSystem(kkt, options)
     kkt.load(hessian, point.jacobian)
     is_diagonal, ones = pattern.rows() == pattern.cols(), np.ones(problem.n_x)
-    is_dominant = (
+    is_dominant = everywhere(
         pattern.symmetric_dot(np.where(is_diagonal, hessian.values, -abs(hessian.values)), ones) >= -_FLAT
-    ).all()
+    )
     if not is_dominant and kkt.factor(np.full(problem.n, _FLAT), _FLAT) is not Inertia.CORRECT:
         return None
     if not system.factor(bounds.gram_diagonal(np.ones(bounds.count)), 0.0, 1.0):
@@ -126,5 +128,5 @@ def _from_convex_program(
         return None
     dw, y = solution
     dd = bounds.dot(dw)
-    d, force = point.d + dd, max(-(outside + dd).min(), _LEAST_ROOM)
-    return point.w + dw, np.maximum(abs(d), max(-d.min(), _LEAST_ROOM)), y, np.full(bounds.count, force)
+    d, force = point.d + dd, max(-least(outside + dd), _LEAST_ROOM)
+    return point.w + dw, np.maximum(abs(d), max(-least(d), _LEAST_ROOM)), y, np.full(bounds.count, force)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...ipm.iterate import Iterate
+from ...ranks import anywhere
 
 if TYPE_CHECKING:
     from ...arrays import Vector
@@ -41,7 +42,7 @@ def _multipliers(form: StandardForm, point: Point, kkt: KktSystem) -> tuple[Vect
     _, y, z_lower, z_upper = form.model.start
     bounds = form.bounds
     is_near = point.d < 1e-4 * np.maximum(1.0, abs(bounds.offset))
-    if form.m and not y.any():
+    if form.whole_m and not anywhere(y):
         weights = 1 + bounds.gram_diagonal(np.where(is_near, 1e10, 0.0))
         solution = (
             kkt.solve(-point.gradient, np.zeros(form.m)) if kkt.factor_projection(point.jacobian, weights) else None

@@ -1,0 +1,1 @@
+"""One model, solved by several processes that each hold some of its blocks."""

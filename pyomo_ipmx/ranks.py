@@ -1,0 +1,79 @@
+"""What the solver needs to know of a model that is spread over several processes, its ranks.
+
+Each rank then holds a part of every vector, and all run the same code. The kernels' norms, products and step lengths
+are of the whole vectors, and so is everything here. No rank may skip such a call, so a branch around one must depend
+on their results alone. In an ordinary solve there is no team, and they are plain reductions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sized
+from math import inf
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from ._native import current_team, largest, total
+
+if TYPE_CHECKING:
+    from ._native import Sparsity
+    from .arrays import Indices, Vector
+
+T = TypeVar("T")
+
+
+def is_spread() -> bool:
+    return current_team() is not None
+
+
+def anywhere(values: Any) -> bool:
+    return largest(np.count_nonzero(values)) > 0
+
+
+def everywhere(mask: Any) -> bool:
+    return not anywhere(~mask)
+
+
+def count(items: Sized) -> float:
+    return total(len(items))
+
+
+def greatest(values: Vector, initial: float = -inf) -> float:
+    return largest(values.max(initial=initial))
+
+
+def least(values: Vector, initial: float = inf) -> float:
+    return -largest(-values.min(initial=initial))
+
+
+def summed(values: Vector) -> float:
+    return total(values.sum())
+
+
+def place_of_largest(values: Vector) -> tuple[float, int]:
+    """That value, with NaN as infinity, and its position; which is -1 on every rank but the one that has it."""
+    k = int(values.argmax()) if len(values) else -1  # which finds a NaN first
+    value = -inf if k < 0 else float(values[k]) if values[k] == values[k] else inf
+    if (team := current_team()) is None:
+        return value, k
+    top = largest(value)
+    return top, k if team.is_first(value == top) else -1
+
+
+def gathered(items: list[T]) -> list[T]:
+    """Every rank's, in the ranks' order."""
+    return items if (team := current_team()) is None else [item for part in team.allgather(items) for item in part]
+
+
+def border_of(pattern: Sparsity) -> Any:
+    """The variables that a spread model's pattern shares with other ranks, or None."""
+    return getattr(pattern, "border", None)
+
+
+def copies_in(pattern: Sparsity) -> Indices:
+    return border.copies if (border := border_of(pattern)) else np.zeros(0, int)
+
+
+def with_copies(pattern: Sparsity, by_column: Vector) -> Vector:
+    """With the owner's entry for each copy of another rank's variable, so that every column has its true value."""
+    return border.fetched(by_column) if (border := border_of(pattern)) else by_column
