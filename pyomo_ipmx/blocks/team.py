@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -89,9 +90,9 @@ class Team:
         self._wait([self._comm.Ibarrier()])
         items, decision = self._comm.gather(item), None
         with self.alone():
-            decision = None if items is None else decide(items)
+            decision = None if items is None else pickle.dumps(decide(items))
         self.agree()
-        return self._comm.bcast(decision)
+        return pickle.loads(self._comm.bcast(decision))
 
     def _wait(self, requests: list[Any], patience: float = np.inf) -> bool:
         """A blocking call would spin, and starve the ranks that share this core."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -90,8 +91,15 @@ def solve_blocks(
         return _solved(build, names, shared, options, warnings, _OneProcess())
     from pyomo_ipmx.blocks.team import Team
 
+    _keep_lines_whole()
     with (team := Team(comm)).at_work():
         return _solved(build, names, shared, options, warnings, team)
+
+
+def _keep_lines_whole() -> None:
+    """Ranks return at the same moment. Unbuffered, what they print next would be mixed word by word."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.write_through:
+        sys.stdout.reconfigure(line_buffering=True, write_through=False)
 
 
 def _world(warnings: list[str]) -> Any:
