@@ -89,7 +89,7 @@ def test_there_is_one_log_of_the_whole_model(run):
         ("infeasible block", "infeasible", ["low in block 2", "high in block 2"]),
         ("infeasible together", "infeasible", ["row in block 0", "row in block 2"]),
         ("crossed", "infeasible", ["bounded below in block 2 and above in block 0"]),
-        ("unbounded", "unbounded", ["the shared variable 'x'"]),
+        ("unbounded", "unbounded", ["shared['x']"]),
         ("undefined", "evaluation_error", ["row in block 1 is undefined"]),
         ("time limit", "wall_time_limit", []),
     ],

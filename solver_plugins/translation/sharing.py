@@ -122,7 +122,7 @@ class Claim(NamedTuple):
 
     @property
     def name(self) -> str:
-        name = f"the shared variable {self.key!r}"
+        name = f"shared[{self.key!r}]"
         is_crossed = self.lower[0] > self.upper[0]
         return f"{name}, bounded below in {self.lower[1]} and above in {self.upper[1]}" if is_crossed else name
 

@@ -20,8 +20,9 @@ public:
         const auto highest_at = [=](double sigma) {
             Line highest{};
             double height = 0;
-            for_rare(first, last, [&](int i) { return -(a[i] + sigma * b[i]) > height * v[i]; },
-                     [&](int i) { highest = line(i), height = highest.at(sigma); });
+            for_rare(
+                first, last, [&](int i) { return -(a[i] + sigma * b[i]) > height * v[i]; },
+                [&](int i) { highest = line(i), height = highest.at(sigma); });
             return highest;
         };
         const Line left = highest_at(0), right = highest_at(most);
@@ -29,8 +30,9 @@ public:
         if (!(right.slope > left.slope)) return;
         const double sigma = crossing(left, right), height = left.at(sigma);
         std::vector<Line> above;
-        for_rare(first, last, [=](int i) { return -(a[i] + sigma * b[i]) > height * v[i]; },
-                 [&](int i) { above.push_back(line(i)); });
+        for_rare(
+            first, last, [=](int i) { return -(a[i] + sigma * b[i]) > height * v[i]; },
+            [&](int i) { above.push_back(line(i)); });
         keep_highest(left, right, above.data(), above.data() + above.size(), 6);
     }
 

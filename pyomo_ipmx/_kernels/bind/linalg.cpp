@@ -184,7 +184,7 @@ void bind_factorization(nb::module_& module) {
         .def("__init__",
              [](Analysis* self, const Sparsity& lower, const Adjacency& graph, const EliminationTree& tree,
                 int n_primals, const Indices& partner, const Indices& last) {
- const Ints border = checked_indices(last, graph.rows());
+                 const Ints border = checked_indices(last, graph.rows());
                  const Ints pairs = partner.size() ? checked_partners(partner, graph.rows()) : Ints();
                  const ReleaseGil unlocked(graph.entries());
                  new (self) Analysis(lower, graph, tree, n_primals, pairs, border);

@@ -14,7 +14,9 @@ const double* unless_empty(const Vector& vector, int size) { return vector.size(
 double fraction_to_boundary(const Vector& values, const Vector& steps, double tau) {
     const auto part = [tau, v = values.data(), dv = steps.sized(values.size())](int first, int last) {
         double alpha = 1;
-        for_rare(first, last, [&](int i) { return alpha * dv[i] < -tau * v[i]; }, [&](int i) { alpha = -tau * v[i] / dv[i]; });
+        for_rare(
+            first, last, [&](int i) { return alpha * dv[i] < -tau * v[i]; },
+            [&](int i) { alpha = -tau * v[i] / dv[i]; });
         return alpha;
     };
     return -largest(-join_pieces(values.size(), part, smaller));

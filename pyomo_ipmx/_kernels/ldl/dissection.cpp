@@ -34,7 +34,7 @@ public:
 private:
     static constexpr int unseen = -1, removed = -2;
     static constexpr int smallest_cut = 60;  // nodes. Within a smaller piece the known order does as well
-    static constexpr int least_share = 8;     // neither side of a cut has less than one part in so many
+    static constexpr int least_share = 8;    // neither side of a cut has less than one part in so many
 
     // A range of `order_`, and of `queue_`.
     struct Piece {
@@ -67,7 +67,8 @@ private:
         for (Piece level{0, piece.first}; (level.first = level.last) < piece.last;) {
             while (level.last < piece.last && level_[queue_[level.last]] == level_[queue_[level.first]]) ++level.last;
             const double before = level.first - piece.first, after = piece.last - level.last;
-            if (const double cost = level.size() / (before * after); std::min(before, after) > least && cost < best.cost)
+            if (const double cost = level.size() / (before * after);
+                std::min(before, after) > least && cost < best.cost)
                 best.cost = cost, chosen = level;
         }
         if (chosen.size() == 0) return;
@@ -106,7 +107,8 @@ private:
     void dissect_components(Piece piece, int end, int threads) {
         std::vector<Piece> components{{piece.first, end}};
         for (int k = piece.first; k < piece.last; ++k)
-            if (level_[order_[k]] == unseen) components.push_back({end, search(order_[k], end)}), end = components.back().last;
+            if (level_[order_[k]] == unseen)
+                components.push_back({end, search(order_[k], end)}), end = components.back().last;
         std::copy(queue_.begin() + piece.first, queue_.begin() + piece.last, &order_[piece.first]);
         for (const Piece component : components) dissect(component, threads);
     }

@@ -205,7 +205,8 @@ Outcome Factorization::factor_front(int f, Turn turn) {
     if (task.delay_work + 0.03 * n_delayed * n_delayed * n_delayed > least_delay_budget + 20 * analysis.flops)
         return Outcome::singular;
     const std::size_t entries = static_cast<std::size_t>(ld) * p, room = entries + padded(2 * p);
-    const bool is_left = analysis.has_border && f + 1 == size_of(panels_), is_thin = !is_left && Factors::is_thin(p + r);
+    const bool is_left = analysis.has_border && f + 1 == size_of(panels_),
+               is_thin = !is_left && Factors::is_thin(p + r);
     double* a = is_thin ? bench.thin_values.reserve(room) : task.values.take(room);
     int* index = is_thin ? bench.thin_indices.reserve(p + r) : task.indices.take(p + r);
     Panel& panel = panels_[f] = {a, a + entries, index, p + r, p, ld, 0};
@@ -320,7 +321,8 @@ void Factorization::solve(const double* const* rhs, double* const* x, int count,
         const auto for_entries = [&](auto visit) {
             for (std::ptrdiff_t i = 0; i < left.p; ++i)
                 for (int k = 0; k < count; ++k)
-                    visit(values[count * i + k], by_position[std::ptrdiff_t{count} * left.index[i] + k], scale_[left.index[i]]);
+                    visit(values[count * i + k], by_position[std::ptrdiff_t{count} * left.index[i] + k],
+                          scale_[left.index[i]]);
         };
         for_entries([](double& value, double entry, double scale) { value = entry / scale; });
         at_root(values);

@@ -6,8 +6,8 @@
 #include "simd/interpreter.hpp"
 #include "simd/thin_elimination.hpp"
 
-#define IPMX_TABLE_(set)                                                                            \
-    extern const Kernels kernels_##set {                                                            \
+#define IPMX_TABLE_(set)                                                                                        \
+    extern const Kernels kernels_##set {                                                                        \
         #set, run_terms, eliminate, eliminate_thin<>, small_update, large_update, forward, backward, blend_form \
     }
 #define IPMX_TABLE(set) IPMX_TABLE_(set)
