@@ -117,7 +117,7 @@ void Analysis::form_fronts(const EliminationTree& tree, const Pattern& graph, co
             const double child_rows = tree.count[*child] - 1, added = pivots[*child] * (pivots[j] + r - child_rows);
             const double total = zeros[j] + zeros[*child] + added;
             const bool is_partner = !partner.empty() && partner[tree.order[j]] == tree.order[*child];
-            if (!is_partner && added > 0 && total * (1 + r / 100.0) > 40 + 0.05 * child_rows * child_rows) continue;
+            if (!is_partner && added > 0 && total * (1 + r / 100.0) > 40 + 0.1 * child_rows * child_rows) continue;
             pivots[j] += pivots[*child];
             zeros[j] = total;
             top[*child] = j;
