@@ -56,7 +56,7 @@ class Newton:
     def refined(self, it: Iterate, mu: float, extra: Vector, estimate: Step) -> Step | None:
         """The same step from an estimate of it."""
         solution = self.system.solve(*self._sides(it, mu, extra, it.point.c), guess := (estimate.dw, estimate.dy))
-        if solution is guess and len(extra):
+        if solution is guess and len(extra):  # without an extra it may be a blend, whose dz is worked out afresh
             return estimate
         return solution and self._completed(it, solution, mu, extra, 1.0)
 

@@ -43,10 +43,9 @@ def proof_of_infeasibility(terms: Terms, y: Vector, uses_hessian: bool) -> Proof
         return best
     y = np.where(terms.slack(y) < np.inf, y, 0.0)
     shares = abs(y) * terms.row_sizes
+    largest = greatest(shares)
     for level in _NOISE_LEVELS:
-        proof = _checked(
-            terms, _without_loose_ends(terms, np.where(shares > level * greatest(shares), y, 0.0)), uses_hessian
-        )
+        proof = _checked(terms, _without_loose_ends(terms, np.where(shares > level * largest, y, 0.0)), uses_hessian)
         best = min(best, proof, key=lambda proof: proof.mendable.value)
         if best.holds:
             break

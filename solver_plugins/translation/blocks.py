@@ -58,7 +58,6 @@ class JoinedBlocks:
             lambda: "the objective" + self._undefined_objective(),
             own.expression,
         )
-        model.sense = next(iter(whole.senses), 1)
 
     def _translated(self, blocks: Sequence[Block], weights: Sequence[float], whole: Summary) -> Translation:
         parts = [[item for block in blocks for item in block.contents[k]] for k in range(1, len(Contents._fields))]

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._native import added, bounded_update, dot, fraction_to_boundary, norm_1, norm_inf, total
+from ..._native import added, bounded_update, dot, fraction_to_boundary, norm_1, norm_inf
 from ...ipm.iterate import Iterate, Step
 from ...ipm.stabilizers import held_back
+from ...ranks import count
 
 if TYPE_CHECKING:
     from ...arrays import Vector
@@ -95,12 +96,12 @@ class LineSearch:
     def _backtrack(self, it: Iterate, step: Step, reference: Reference, alpha: float, skip_first: bool) -> Trial | None:
         """[WB06] section 2.5. A trial at which the model is undefined is cut back like any other."""
         shortest = self.acceptance.shortest_step(reference)
-        for count in range(1, _MOST_TRIALS):
-            if count > 1 or not skip_first:
+        for trials in range(1, _MOST_TRIALS):
+            if trials > 1 or not skip_first:
                 point = it.point.moved(step.dw, alpha)
                 if self._accepts(reference, point, alpha):
-                    return self._take(it, step, point, alpha, self.acceptance.commit(reference, point, alpha), count)
-                is_curved = count == 1 and point.defined and point.theta >= it.point.theta and point.theta > 0
+                    return self._take(it, step, point, alpha, self.acceptance.commit(reference, point, alpha), trials)
+                is_curved = trials == 1 and point.defined and point.theta >= it.point.theta and point.theta > 0
                 if is_curved and (trial := self._correct(it, reference, point, alpha)):
                     return trial
             alpha *= self._options.alpha_red_factor
@@ -180,18 +181,18 @@ class LineSearch:
 
     def _kkt_error(self, it: Iterate) -> float:
         parts = it.dual_residual, it.point.c, it.products - self._mu
-        return sum(norm_1(part) / max(total(len(part)), 1) for part in parts)
+        return sum(norm_1(part) / max(count(part), 1) for part in parts)
 
-    def _take(self, it: Iterate, step: Step, point: Point, alpha: float, tag: str, count: int) -> Trial:
+    def _take(self, it: Iterate, step: Step, point: Point, alpha: float, tag: str, trials: int) -> Trial:
         """[WB06] section 2.2: the step, with the safeguard that keeps z near mu / d."""
         alpha_du = self._held_back(fraction_to_boundary(it.z, step.dz, self._tau))
         z = bounded_update(it.z, step.dz, alpha_du, point.d, self._mu, self._options.kappa_sigma)
         if self._options.alpha_for_y == "primal" or alpha == alpha_du or not point.problem.whole_m:
-            return Trial(Iterate(point, added(it.y, alpha, step.dy), z), step, alpha, alpha_du, tag, count)
+            return Trial(Iterate(point, added(it.y, alpha, step.dy), z), step, alpha, alpha_du, tag, trials)
         unmoved, pull = Iterate(point, it.y, z), point.jacobian_transposed_dot(step.dy)
         alpha_y = min(_best_length(unmoved, pull), max(alpha, alpha_du) if self._has_linear_rows else alpha)
         moved = Iterate(point, added(it.y, alpha_y, step.dy), z, added(unmoved.free_gradient, alpha_y, pull))
-        return Trial(moved, step, alpha, alpha_du, tag, count)
+        return Trial(moved, step, alpha, alpha_du, tag, trials)
 
 
 def _best_length(it: Iterate, pull: Vector) -> float:
