@@ -1,6 +1,7 @@
 """First iterates against values from a dense prototype of the talk's formulas."""
 
 import hock_schittkowski as hs
+import pyomo.environ as pyo
 import pytest
 from helpers import in_process, model
 from pytest import approx
@@ -54,3 +55,15 @@ def test_andersen():
     m = linear_program()
     start(m, "andersen")
     assert [x.value for x in (m.a, m.b, m.c, m.d)] == approx([25 / 17, 28 / 17, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("strategy", "given", "pushed"), [("roomy", 1e-6, 0.01 * 100 / 400), ("roomy", 0, 0.01), ("default", 1e-6, 0.01)]
+)
+def test_step_length_of_a_long_chain_is_pushed_less(strategy, given, pushed):
+    m = pyo.ConcreteModel()
+    m.dt, m.x = pyo.Var(bounds=(0, None), initialize=given), pyo.Var(range(401), initialize=1)
+    m.decay = pyo.Constraint(range(400), rule=lambda m, i: m.x[i + 1] == m.x[i] * (1 - m.dt))
+    m.time = pyo.Objective(expr=m.dt)
+    in_process(m, method="line-search", init_strategy=strategy, max_iter=0, nlp_scaling_method="none")
+    assert m.dt.value == approx(pushed)

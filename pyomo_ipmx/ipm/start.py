@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_inf
-from ..problem.inside import push_inside
+from ..problem.inside import gentler_in_long_columns, push_inside
 from .iterate import Iterate
 
 if TYPE_CHECKING:
@@ -26,9 +26,10 @@ def first_point(form: StandardForm, options: Options) -> Point:
         s_room = o.warm_start_slack_bound_push, o.warm_start_slack_bound_frac
     else:
         x_room, s_room = (o.bound_push, o.bound_frac), (o.slack_bound_push, o.slack_bound_frac)
-    x = push_inside(
-        model.start.x, model.x_lower, model.x_upper, *x_room, form.factors.variables if form.has_units else None
-    )
+    factors = form.factors.variables if form.has_units else None
+    if o.init_strategy == "roomy" and not o.warm_start_init_point:
+        factors = gentler_in_long_columns(model, factors)
+    x = push_inside(model.start.x, model.x_lower, model.x_upper, *x_room, factors)
     f, body = form.values(x)
     s = push_inside(body[form.slack_rows], bounds.lower[form.n_x :], bounds.upper[form.n_x :], *s_room)
     w = np.concatenate((x, s))

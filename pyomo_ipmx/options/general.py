@@ -137,7 +137,8 @@ class Start:
     init_strategy = Choice(
         "default least-squares roomy affine-uniform affine-componentwise mehrotra andersen convex",
         "How `line-search` picks its first slacks, multipliers and mu. "
-        "`roomy` is `least-squares` with slacks as large as the violation. "
+        "`roomy` is `least-squares` with slacks as large as the violation, and shorter pushes for variables that stand "
+        "in over 100 rows. "
         "The last three also move the variables; `convex` does so only if the quadratic model is convex. "
         "Left unset, `method=auto` picks one for the model's class.",
     )

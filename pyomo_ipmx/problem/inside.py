@@ -8,9 +8,13 @@ import numpy as np
 
 from .._native import pushed_inside
 from ..arrays import ZEROS
+from ..ranks import count
 
 if TYPE_CHECKING:
     from ..arrays import Vector
+    from .model import Model
+
+_MANY_ROWS = 100  # in so many, the errors from the usual push of 0.01 add up to 1
 
 
 def push_inside(
@@ -23,3 +27,14 @@ def push_inside(
     """
     units = ZEROS if factors is None else np.where((lower < x) & (x < upper), np.minimum(factors, 1.0), 1.0)
     return pushed_inside(x, lower, upper, push, fraction, units)
+
+
+def gentler_in_long_columns(model: Model, factors: Vector | None) -> Vector | None:
+    """`factors` for `push_inside`. The errors that a push makes in a variable's rows add up along a chain of them.
+    So one that stands in very many, as the step length of a differential equation does, is pushed less in proportion.
+    """
+    if count(model.c_lower) <= _MANY_ROWS:
+        return factors
+    pattern = model.functions.jacobian_pattern
+    rows = pattern.transposed_dot(np.ones(pattern.nnz), np.ones(model.m))
+    return np.minimum(1.0 if factors is None else factors, _MANY_ROWS / np.maximum(rows, _MANY_ROWS))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._native import total
 from ..arrays import scattered
-from ..problem.inside import push_inside
+from ..problem.inside import gentler_in_long_columns, push_inside
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -26,7 +26,8 @@ def inner_start(model: Model, units: Factors | None, options: Options) -> Vector
     """
     factors = units.variables if units else 1.0
     given, lower, upper = model.start.x * factors, model.x_lower * factors, model.x_upper * factors
-    x = push_inside(given, lower, upper, options.bound_push, options.bound_frac, units.variables if units else None)
+    gentle = gentler_in_long_columns(model, units.variables if units else None)
+    x = push_inside(given, lower, upper, options.bound_push, options.bound_frac, gentle)
     if 2 * (n_given := total(np.count_nonzero(given))) >= total(model.n):
         return x / factors
     if not n_given:
