@@ -80,7 +80,8 @@ def _confirmed(met: Solution, terms: Terms, options: Options) -> Ending | None:
 def _by_intervals(model: Model, functions: CompiledFunctions, allowance: Allowance) -> Ending | None:
     if functions.last_solve.was_solved:
         return None  # a re-solve is seldom infeasible, and then gets its intervals after the first attempt
-    passes = max(_FIRST_PASSES, _LEAST_WORK / (1 + functions.graph.size))
+    # With linear rows, the first attempt soon finds a proof of its own.
+    passes = max(_FIRST_PASSES * model.has_nonlinear_rows, _LEAST_WORK / (1 + functions.graph.size))
     if not (chain := Intervals(model, functions, allowance).chain(passes)):
         return None
     ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)

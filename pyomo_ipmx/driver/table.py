@@ -86,7 +86,7 @@ class Row(NamedTuple):
 
 _ADAPTIVE = {"mu_strategy": "adaptive"}
 _CORRECTED = {**_ADAPTIVE, "corrector_type": "affine", "centrality_correctors": 2, "alpha_for_y": "min-dual-infeas"}
-_MEHROTRA = {**_CORRECTED, "mu_oracle": "probing"}
+_MEHROTRA = {**_CORRECTED, "mu_oracle": "probing", "centrality_correctors": 4}
 _GUARDED = {**_CORRECTED, "adaptive_mu_safeguard_factor": 0.01, "stabilize_steps": True}
 _ROOMY = {"init_strategy": "roomy"}
 _FULL_STEPS = {"accept_every_trial_step": True, "mu_init": 1e-6}
