@@ -163,7 +163,9 @@ def test_a_limit_is_heard_while_the_hessians_pattern_is_found_and_leaves_the_tap
     with monkeypatch.context() as patch:
         patch.setattr(Timing, "cpu", 1e6)
         solver.solve(m, options={"max_cpu_time": 1}, load_solutions=False)
-    assert solver.result.status.code == 401 and "hessian_pattern" not in vars(solver._memories[0].functions)
+    assert solver.result.status.code == 401 and "hessian_pattern" not in vars(
+        solver._memories[0].translation.model.functions
+    )
     solver.solve(m, options={"max_iter": 4})
     assert m.x[0].value == pytest.approx(-1 / 5000, rel=1e-3)
 
@@ -179,7 +181,7 @@ def test_a_hessian_that_would_not_fit_is_named_and_never_built(monkeypatch):
     m, solver = log_sum_exp(2500), pyo.SolverFactory("ipmx")
     pyo.assert_optimal_termination(solver.solve(m))
     assert "Hessian of spread is too dense" in solver.result.message
-    assert "hessian_pattern" not in vars(solver._memories[0].functions)
+    assert "hessian_pattern" not in vars(solver._memories[0].translation.model.functions)
     assert m.x[0].value == pytest.approx(-1 / 5000, rel=1e-3)
 
 

@@ -49,7 +49,7 @@ class CompiledFunctions:
 
     @staticmethod
     def reusing(
-        earlier: CompiledFunctions | None,
+        earlier: object,
         graph: Graph,
         objective: int,
         sense: int,
@@ -57,10 +57,14 @@ class CompiledFunctions:
         imported: Sequence[Imported],
     ) -> CompiledFunctions:
         """The graphs are compared bit for bit, so nothing stale can survive."""
-        if earlier is None or (earlier.objective, earlier.sense) != (objective, sense) or earlier.graph != graph:
-            return CompiledFunctions(graph, objective, sense, parameters, imported)
-        earlier.set_inputs(parameters, imported)
-        return earlier
+        if isinstance(earlier, CompiledFunctions) and (earlier.objective, earlier.sense, earlier.graph) == (
+            objective,
+            sense,
+            graph,
+        ):
+            earlier.set_inputs(parameters, imported)
+            return earlier
+        return CompiledFunctions(graph, objective, sense, parameters, imported)
 
     def rewritten(self, graph: Graph, objective: int, sense: int, parameters: Vector) -> CompiledFunctions:
         """The functions of a graph that was made from this one's."""

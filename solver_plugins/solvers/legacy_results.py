@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +16,11 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 
 from pyomo_ipmx.nl.solution import VARIABLE, sol_message
 
-from ..translation.loading import import_suffixes, load_suffixes, load_values
+from ..translation.loading import import_suffixes, load_suffixes, load_values, pairs_of
 
 if TYPE_CHECKING:
+    from pyomo_ipmx.arrays import Vector
+
     from ..translation.loading import Answer, Pairs
     from ..translation.translated import Translation
 
@@ -70,14 +72,16 @@ def _fill(solution: Any, answer: Answer, patterns: list[str]) -> None:
 class _LoadedSolution(ModelSolution):
     """Few programs look at a solution's entries, so they are made on first use. A copy is of Pyomo's own class."""
 
-    def __init__(self, values: Pairs, suffixes: Mapping[str, Pairs]) -> None:
+    def __init__(self, variables: Sequence[Any], x: Vector, suffixes: Mapping[str, Pairs]) -> None:
         super().__init__()
-        self._loaded = self.__dict__.pop("_entry"), values, suffixes
+        self._loaded = self.__dict__.pop("_entry"), variables, x.copy(), suffixes
 
     @cached_property
     def _entry(self) -> dict[str, Any]:
-        entry, values, suffixes = self._loaded
-        entry["variable"].update((id(variable), (variable, {"Value": value})) for variable, value in values)
+        entry, variables, x, suffixes = self._loaded
+        entry["variable"].update(
+            (id(variable), (variable, {"Value": value})) for variable, value in pairs_of(variables, x)
+        )
         for name, pairs in suffixes.items():
             for component, value in pairs:
                 is_variable = id(component) in entry["variable"]
@@ -98,8 +102,10 @@ def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionSt
         raise ValueError(f"{error}\n{answer.result.message}") from None
     if status is None:
         return
-    load_values(values := answer.values())
-    solution = _LoadedSolution(values, load_suffixes(block, answer, is_legacy=True))
+    load_values(answer.values())
+    solution = _LoadedSolution(
+        answer.translation.variables, answer.result.x, load_suffixes(block, answer, is_legacy=True)
+    )
     solution._metadata.update(status=status, message=message)
     block.solutions.solutions, block.solutions.index = [solution], 0
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyomo_ipmx._native import are_same
 from pyomo_ipmx.linalg.analysis import AnalysisCache
-from pyomo_ipmx.problem.compiled import CompiledFunctions
 from pyomo_ipmx.problem.model import Model, Solution, solution_of
 
 if TYPE_CHECKING:
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 
 class Memory:
-    """Each solve reads the whole model again. What is kept is used only where it is found to be identical."""
+    """What is kept is used only where the model is found to be the same."""
 
     def __init__(self) -> None:
-        self.functions: CompiledFunctions | None = None
+        self.translation: Translation | None = None
         self.analyses = AnalysisCache()
         self._last: tuple[Sequence[Any], Sequence[Any], Solution] | None = None
 
@@ -31,8 +31,6 @@ class Memory:
         return Memory, ()
 
     def remember(self, translation: Translation, result: Result) -> None:
-        if isinstance(functions := translation.model.functions, CompiledFunctions):
-            self.functions = functions
         if result.status.solved:
             self._last = translation.variables, translation.constraints, solution_of(result, translation.model.sense)
 
@@ -43,15 +41,20 @@ class Memory:
             return model
         variables, constraints, last = self._last
         x, y, z_lower, z_upper = model.start
-
-        def carried(old: Sequence[Any], values: Vector, new: Sequence[Any], size: int, absent: float) -> Vector:
-            known = dict(zip(map(id, old), values.tolist(), strict=False))
-            found = [absent if component is None else known.get(id(component), absent) for component in new]
-            return np.array(found + [absent] * (size - len(found)))
-
-        y = y if y.any() else carried(constraints, last.y, translation.constraints, model.m, 0.0)
+        y = y if y.any() else carried(constraints, last.y, translation.constraints, np.zeros(model.m))
         z_lower, z_upper = (
-            np.where(np.isnan(given), carried(variables, old, translation.variables, model.n, np.nan), given)
+            np.where(np.isnan(given), carried(variables, old, translation.variables, given), given)
             for given, old in ((z_lower, last.z_lower), (z_upper, last.z_upper))
         )
         return model.replace(start=Solution(x, y, z_lower, z_upper))
+
+
+def carried(old: Sequence[Any], values: Vector, new: Sequence[Any], others: Vector) -> Vector:
+    """The values of the `old` components in the order of the `new` ones, and `others` for those that are not old."""
+    if type(old) is list and type(new) is list and len(values) == len(others) and are_same(old, new):
+        return values
+    known = dict(zip(map(id, old), values.tolist(), strict=False))
+    known.pop(id(None), None)
+    found = others.copy()
+    found[: len(new)] = list(map(known.get, map(id, new), others.tolist()))
+    return found

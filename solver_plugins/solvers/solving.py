@@ -27,6 +27,7 @@ from pyomo_ipmx.timing import Timing
 from ..translation.loading import Answer, paired
 from ..translation.reading import translate
 from ..translation.suffixes import with_writer_scaling
+from ..translation.updates import ALL, Updates
 from .memory import Memory
 
 
@@ -48,6 +49,7 @@ class Request(NamedTuple):
     executor: Any = None
     scales_model: bool = False  # as the writer's `scale_model`
     stands_in: bool = False
+    updates: Updates = ALL
 
 
 def solve_block(block: Any, request: Request, memories: list[Memory]) -> Answer:
@@ -92,10 +94,11 @@ def _solve(block: Any, request: Request, memory: Memory) -> Answer:
     if request.stands_in:
         options = options.with_defaults(**IPOPTS_WAYS)
     started = perf_counter()
-    translation = translate(
+    memory.translation = translation = translate(
         block,
         options.objno,
-        earlier=memory.functions,
+        earlier=memory.translation,
+        updates=request.updates,
         wants_file=bool(request.solution_file or options.run_sens or options.compute_red_hessian),
         writer_options=request.writer_options,
         stub=request.stub,

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import base
+from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import ScalarVar, VarData
 
-from pyomo_ipmx._native import read_variables
+from pyomo_ipmx._native import read_leaves, read_variables
 from pyomo_ipmx.errors import ModelError
 
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Indices, Vector
 
 PLAIN_VARIABLES = {VarData, ScalarVar}  # a subclass may give its slots another meaning
+PLAIN_CONSTRAINTS = {ConstraintData, ScalarConstraint}
 _PLAIN_DOMAINS = {
     id(base.Reals): (-inf, inf),
     id(base.NonNegativeReals): (0.0, inf),
@@ -24,12 +28,26 @@ _PLAIN_DOMAINS = {
 }
 
 
-def row_of(constraint: Any) -> tuple[float | None, Any, float | None]:
+class Row(NamedTuple):
+    lower: float | None
+    body: Any
+    upper: float | None
+    sources: tuple[Any, ...]  # the two limits' expressions; None for a plain number
+
+
+def row_of(constraint: Any) -> Row:
     try:
         _ = constraint.expr  # which expands a template
-        return constraint.to_bounded_expression(True)
+        limits = constraint.to_bounded_expression()[::2]
+        lower, body, upper = constraint.to_bounded_expression(True)
     except ValueError as error:
         raise ModelError(f"the limits of {constraint.name} cannot be read: {error}") from None
+    return Row(lower, body, upper, tuple(None if type(limit) in native_numeric_types else limit for limit in limits))
+
+
+def plain_leaves(leaves: list[Any]) -> tuple[Vector, list[int]]:
+    """The values of the plain ones, with NaN for a free variable; and the positions of the others."""
+    return read_leaves(leaves, PLAIN_VARIABLES, _PLAIN_DOMAINS, ParamData)
 
 
 def variable_data(variables: list[Any], held: set[int]) -> tuple[Vector, tuple[Vector, Vector], Indices]:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from contextlib import suppress
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.constraint import ConstraintList, IndexedConstraint
 from pyomo.mpec import Complementarity
 from pyomo.network import Port
 
@@ -25,6 +29,14 @@ class Contents(NamedTuple):
     special_sets: list[Any]
 
 
+def _active_members(constraint: Any) -> Iterable[Any]:
+    """The plain way makes two calls of Python functions for each."""
+    if type(constraint) in (IndexedConstraint, ConstraintList):
+        with suppress(AttributeError, KeyError, TypeError):
+            return list(filter(attrgetter("_active"), map(constraint._data.__getitem__, constraint.keys())))
+    return [row for row in constraint.values() if row.active]
+
+
 def contents_of(block: Any) -> Contents:
     """What takes part in a model and means nothing to us is refused, never dropped."""
     contents, roots = Contents(block, [], [], [], [], [], []), [block]
@@ -34,7 +46,8 @@ def contents_of(block: Any) -> Contents:
         if any(component.is_reference() for component in rows):
             contents.constraints.extend(root.component_data_objects(Constraint, active=True))
         else:
-            contents.constraints.extend([row for component in rows for row in component.values() if row.active])
+            for component in rows:
+                contents.constraints.extend(_active_members(component))
         contents.objectives.extend(root.component_data_objects(Objective, active=True))
         others: dict[type, None] = {}
         for part in root.block_data_objects(active=True):

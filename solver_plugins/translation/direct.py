@@ -7,90 +7,81 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.core.base import maximize
-from pyomo.core.base.constraint import ConstraintData
 
 from pyomo_ipmx.problem.compiled import CompiledFunctions, compiled_model
 from pyomo_ipmx.problem.model import Factors, Solution, chosen_objective, several_objectives
 
 from . import external
-from .complementarity import marked_partner, rows_of
-from .components import row_of, variable_data
+from .components import variable_data
+from .structure import Structure, Twins
 from .suffixes import Exports
 from .translated import Translation, UnreadableError, names_of
-from .walker import ExpressionReader
+from .updates import ALL, Updates
 
 if TYPE_CHECKING:
     from .contents import Contents
-
-Twins = Sequence[Sequence[Any]]
+    from .outline import Read
 
 
 def by_walker(
-    contents: Contents, objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any], twins: Twins = ()
+    contents: Contents,
+    objno: int,
+    earlier: Translation | None,
+    promoted: Sequence[Any],
+    twins: Twins = (),
+    updates: Updates = ALL,
 ) -> Translation:
-    """Each group of `twins` is one variable, fixed or not, with the data of its first member."""
+    """What still stands of an `earlier` translation is reused. See `Structure` for `promoted` and `twins`."""
     try:
-        return _translation(contents, objno, earlier, promoted, twins)
+        exports = Exports(contents.suffixes)
+        if contents.special_sets or exports.has("sosno"):
+            raise UnreadableError("special ordered sets can only be read through Pyomo's writer")
+        found = earlier and _read_again(earlier.structure, contents, updates)
+        found = found or _read(Structure(contents, promoted, twins), updates)
+        return _translation(contents, objno, earlier, promoted, updates, exports, *found)
     except AttributeError as error:  # a private slot that this Pyomo names otherwise
         raise UnreadableError(f"the model cannot be read directly: {error}") from error
 
 
+def _read(structure: Structure, updates: Updates) -> tuple[Structure, Read, list[Any]]:
+    """Also the component behind each row."""
+    outline = structure.outline
+    values, odd = outline.values()
+    read, outside = outline.read(updates.leaf_values(outline.leaves, values), odd)
+    return structure, read, structure.owners + outside if outside else structure.owners
+
+
+def _read_again(
+    structure: Structure | None, contents: Contents, updates: Updates
+) -> tuple[Structure, Read, list[Any]] | None:
+    """Whatever is unusual about the new values is left to a new walk, which words the errors."""
+    if not (structure and structure.stands_for(contents, updates)):
+        return None
+    try:
+        found = _read(structure, updates)
+    except ValueError:
+        return None
+    return found if structure.outline.is_lasting else None
+
+
 def _translation(
-    contents: Contents, objno: int, earlier: CompiledFunctions | None, promoted: Sequence[Any], twins: Twins
+    contents: Contents,
+    objno: int,
+    earlier: Translation | None,
+    promoted: Sequence[Any],
+    updates: Updates,
+    exports: Exports,
+    structure: Structure,
+    read: Read,
+    owners: list[Any],
 ) -> Translation:
-    exports = Exports(contents.suffixes)
-    if contents.special_sets or exports.has("sosno"):
-        raise UnreadableError("special ordered sets can only be read through Pyomo's writer")
-    reader, pairs, helpers = ExpressionReader(), [], []
-    for leaf in promoted:
-        reader.walker.promote(leaf, False)
-    for first, *others in twins:
-        reader.walker.promote(first, False)
-        for other in others:
-            reader.walker.alias(other, first)
-    in_boxes = external.variables_of(contents.boxes)
-    for leaf in in_boxes:
-        reader.walker.promote(leaf, True)
-
-    def add_pair(owner: Any, body: Any, partner: Any) -> None:
-        pairs.append((owner, partner))
-        reader.walker.promote(partner, True)
-        reader.add_row(None, body, None, whole=True)
-
-    def add_constraint(constraint: Any) -> bool:
-        lower, body, upper = row_of(constraint)
-        if hasattr(constraint, "_complementarity"):
-            add_pair(constraint, body, marked_partner(constraint))
-        elif lower is None and upper is None:
-            return False
-        else:
-            reader.add_row(lower, body, upper)
-        return True
-
-    constraints = reader.walker.add_constraints(contents.constraints, ConstraintData, add_constraint)
-    owners = constraints[:]
-    for condition in contents.conditions:
-        equation, body, partner = rows_of(condition)
-        reader.add_row(*equation)
-        owners.append(condition)
-        if partner is not None:
-            add_pair(condition, body, partner)
-            owners.append(condition)
-            helpers.append(partner)
-    for objective in contents.objectives:
-        reader.walker.add_objective(objective.expr)
-    for variable in reader.out_of_bounds[:]:
-        reader.add_row(variable.lb, variable, variable.ub)
-        owners.append(variable)
-    read = reader.finish()
-    variables = read.variables
-
+    variables, constraints, pairs = read.variables, structure.constraints, structure.pairs
     # The writer puts the nonlinear objectives first.
     order = sorted(range(len(contents.objectives)), key=lambda k: not read.is_nonlinear[k])
     index = order[k] if (k := chosen_objective(objno, len(order))) >= 0 else -1
     objectives = [contents.objectives[index]] if index >= 0 else []
-    sense = -1 if objectives and objectives[0].sense == maximize else 1
-    held = [*promoted, *(variable for variable in in_boxes if variable.fixed)]
+    sense = -1 if objectives and updates.sense(objectives[0]) == maximize else 1
+    held = [*promoted, *(variable for variable in structure.in_boxes if variable.fixed)]
     x0, x_bounds, integers = variable_data(variables, set(map(id, held)))
     start = Solution(
         x0,
@@ -98,8 +89,11 @@ def _translation(
         sense * exports.values("ipopt_zL_in", variables, np.nan, 0.0),
         -sense * exports.values("ipopt_zU_in", variables, np.nan, 0.0),
     )
-    compiled = CompiledFunctions.reusing(earlier, read.graph, index, sense, read.parameters, read.functions)
-    model = compiled_model(compiled, start, x_bounds, read.limits)
+    imported = [external.imported_function(function) for function in read.functions]
+    compiled = CompiledFunctions.reusing(
+        earlier and earlier.model.functions, read.graph, index, sense, read.parameters, imported
+    )
+    model = compiled_model(compiled, start, updates.bounds(variables, x_bounds), read.limits)
     model.names = names_of(variables, owners, objectives, read.expressions)
     model.integers, model.constant_sizes = integers, read.constant_sizes
     model.warnings += several_objectives(len(order), model.names) if objectives else ()
@@ -114,6 +108,7 @@ def _translation(
         model.complementarity = [(last_row[id(owner)], column[id(partner)]) for owner, partner in pairs]
         if contents.boxes:
             model = external.add_grey_boxes(model, contents.boxes, column)
-    hidden = set(map(id, held + helpers))
+    hidden = set(map(id, held + structure.helpers))
     loaded = [None if id(variable) in hidden else variable for variable in variables] if hidden else variables
-    return Translation(model, loaded, constraints + [None] * (model.m - len(constraints)), objectives, None, variables)
+    rows = constraints + [None] * (model.m - len(constraints)) if model.m > len(constraints) else constraints
+    return Translation(model, loaded, rows, objectives, None, variables, structure)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress, repeat
 from operator import is_not
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,8 +25,13 @@ if TYPE_CHECKING:
 Pairs = list[tuple[Any, float]]
 
 
+def pairs_of(components: Sequence[Any], values: Vector) -> Iterator[tuple[Any, float]]:
+    """One by one: a long list of tuples would set off the garbage collector, on the whole model."""
+    return compress(zip(components, values.tolist(), strict=False), map(is_not, components, repeat(None)))
+
+
 def paired(components: Sequence[Any], values: Vector) -> Pairs:
-    return list(compress(zip(components, values.tolist(), strict=False), map(is_not, components, repeat(None))))
+    return list(pairs_of(components, values))
 
 
 class Answer(NamedTuple):
@@ -35,8 +40,8 @@ class Answer(NamedTuple):
     log: Transcript | str = ""
     further_suffixes: Sequence[OutputSuffix] = ()
 
-    def values(self) -> Pairs:
-        return paired(self.translation.variables, self.result.x)
+    def values(self) -> Iterator[tuple[Any, float]]:
+        return pairs_of(self.translation.variables, self.result.x)
 
     def duals(self) -> Pairs:
         return paired(self.translation.constraints, self.result.duals)
@@ -71,7 +76,7 @@ def import_suffixes(block: Any, descend: bool) -> list[Any]:
     return [suffix for suffix in found if suffix.import_enabled()]
 
 
-def load_values(values: Pairs) -> None:
+def load_values(values: Iterable[tuple[Any, float]]) -> None:
     """Every other variable is left as it is, and becomes stale."""
     StaleFlagManager.mark_all_as_stale()
     flag = None

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
@@ -17,13 +17,10 @@ from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.nl.file import nl_path
 from pyomo_ipmx.nl.reader import read_model
 
-from .contents import contents_of
 from .direct import by_walker
 from .translated import Translation, UnreadableError
+from .updates import ALL, Updates
 from .written import by_writer
-
-if TYPE_CHECKING:
-    from pyomo_ipmx.problem.compiled import CompiledFunctions
 
 # Options of Pyomo's writer that do not change the problem.
 _COSMETIC = {
@@ -40,7 +37,8 @@ def translate(
     block: Any,
     objno: int = 1,
     *,
-    earlier: CompiledFunctions | None = None,
+    earlier: Translation | None = None,
+    updates: Updates = ALL,
     promoted: Sequence[Any] = (),
     wants_file: bool = False,
     writer_options: Mapping[str, Any] | None = None,
@@ -48,7 +46,7 @@ def translate(
 ) -> Translation:
     """`block` is a model, a block of one, a kernel model or the name of an `.nl` file.
 
-    `earlier` is reused if the model's graph is still the same. `promoted` Params become fixed variables.
+    What still stands of `earlier` is reused. `promoted` Params become fixed variables.
     With a `stub`, the writer's files are saved under that name.
     """
     if isinstance(block, (str, os.PathLike)):
@@ -61,8 +59,8 @@ def translate(
         raise ModelError(f"expected a Pyomo model or a single block of one, not {type(block).__name__}")
     if not block.is_constructed():
         raise ModelError(f"the model {block.name} has not been constructed: call create_instance() first")
-    contents = contents_of(block)
-    readers = [lambda: by_walker(contents, objno, earlier, promoted)]
+    contents = updates.contents(block)
+    readers = [lambda: by_walker(contents, objno, earlier, promoted, (), updates)]
     if not promoted and not contents.boxes and not contents.conditions:
         is_first = wants_file or bool(stub or writer_options.keys() - _COSMETIC)
         readers.insert(0 if is_first else 1, lambda: by_writer(block, objno, writer_options, stub))

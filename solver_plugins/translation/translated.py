@@ -25,6 +25,7 @@ class Translation(NamedTuple):
     objectives: Sequence[Any]
     file: NlFile | None = None
     columns: Sequence[Any] = ()  # as `variables`, with the helpers and promoted Params that must not be loaded
+    structure: Any = None  # the `Structure`, if the walker has read it
 
 
 def names_of(

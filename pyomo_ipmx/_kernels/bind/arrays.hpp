@@ -95,6 +95,7 @@ struct Sparsity : Pattern {
 
 void bind_graph(nb::module_& module);
 void bind_walker(nb::module_& module);
+void bind_components(nb::module_& module);
 void bind_model(nb::module_& module);
 void bind_linalg(nb::module_& module);
 void bind_vectors(nb::module_& module);

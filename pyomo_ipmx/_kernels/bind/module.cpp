@@ -16,6 +16,7 @@ NB_MODULE(_native, module) {
     ipmx::bind_units(module);
     ipmx::bind_graph(module);
     ipmx::bind_walker(module);
+    ipmx::bind_components(module);
     ipmx::bind_model(module);
     ipmx::bind_presolve(module);
 }
