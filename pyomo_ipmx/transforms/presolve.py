@@ -13,6 +13,7 @@ import numpy as np
 
 from .._native import Presolver, Selection, Sparsity, added, dot, norm_1
 from ..arrays import EPSILON
+from ..problem.compiled import LastSolve
 from ..problem.inside import push_inside
 from ..problem.model import QUADRATIC, Solution
 from .reduction import Reduction, narrowed
@@ -100,37 +101,55 @@ class _Gathered:
         return self._sums.dot(self._weights, values)
 
 
+class _Ties:
+    """P, and the derivatives' way through it. They outlast a re-solve that has only moved q."""
+
+    def __init__(self, pattern: Sparsity, root: Indices, factor: Vector, variables: Indices, rows: Indices) -> None:
+        self._key, self.factor = (root, factor, rows), factor
+        self.column = column = _places(variables, pattern.n_cols)[root]
+        moves, n, cols = root >= 0, len(variables), pattern.cols()
+        self.matrix, self.slopes = Sparsity(np.append(0, np.cumsum(moves)), column[moves], n), factor[moves]
+        places = _places(rows, pattern.n_rows)[pattern.rows()]
+        self.jacobian = _Gathered((len(rows), n), places, column[cols], factor[cols])
+        self._hessian: _Gathered | None = None
+
+    def are(self, root: Indices, factor: Vector, rows: Indices) -> bool:
+        return all(a.tobytes() == b.tobytes() for a, b in zip(self._key, (root, factor, rows), strict=True))
+
+    def hessian(self, pattern: Sparsity) -> _Gathered:
+        if self._hessian is None:
+            rows, cols, n = pattern.rows(), pattern.cols(), self.matrix.n_cols
+            first, second = self.column[rows], self.column[cols]
+            # Two variables with one root put both of their mirrored entries on its diagonal.
+            factors = self.factor[rows] * self.factor[cols] * (1 + ((first == second) & (rows != cols)))
+            self._hessian = _Gathered((n, n), np.maximum(first, second), np.minimum(first, second), factors)
+        return self._hessian
+
+
 class _PresolvedFunctions:
     """A row that defines a variable leaves with it, and the objective takes up the row at that variable's cost."""
 
     def __init__(self, original: Model, kernel: Presolver, variables: Indices, rows: Indices) -> None:
         self._functions, self._bounds, self._rows = original.functions, (original.x_lower, original.x_upper), rows
-        root, self._factor, self.offset = kernel.ties()
-        self._column = column = _places(variables, original.n)[root]
-        moves, n, pattern = root >= 0, len(variables), self._functions.jacobian_pattern
-        self._ties, self._slopes = Sparsity(np.append(0, np.cumsum(moves)), column[moves], n), self._factor[moves]  # P
-        cols = pattern.cols()
-        self._jacobian = _Gathered(
-            (len(rows), n), _places(rows, original.m)[pattern.rows()], column[cols], self._factor[cols]
-        )
-        self.jacobian_pattern = self._jacobian.pattern
+        root, factor, self.offset = kernel.ties()
+        pattern, last = self._functions.jacobian_pattern, getattr(self._functions, "last_solve", LastSolve())
+        if not (last.ties and last.ties.are(root, factor, rows)):
+            last.ties = _Ties(pattern, root, factor, variables, rows)
+        self._ties: _Ties = last.ties
+        self.jacobian_pattern = self._ties.jacobian.pattern
 
         self.defining, self._weights = kernel.defining_rows(), kernel.weights()
         self.costly = costly = np.flatnonzero(self._weights)
         self._objective_offset = dot(self._weights[costly], kernel.limits()[0][costly])
         if len(costly):
-            weights = self._weights[pattern.rows()]
-            self._entries = entries = np.flatnonzero((weights != 0) & moves[cols])
-            self._costs = Selection(column[cols[entries]], weights[entries] * self._factor[cols[entries]], n)
+            weights, cols = self._weights[pattern.rows()], pattern.cols()
+            self._entries = entries = np.flatnonzero((weights != 0) & (root >= 0)[cols])
+            cols = cols[entries]
+            self._costs = Selection(self._ties.column[cols], weights[entries] * factor[cols], len(variables))
 
     @cached_property
     def _gathered_hessian(self) -> _Gathered:
-        pattern, n = self._functions.hessian_pattern, self._ties.n_cols
-        rows, cols = pattern.rows(), pattern.cols()
-        first, second = self._column[rows], self._column[cols]
-        # Two variables with one root put both of their mirrored entries on its diagonal.
-        factors = self._factor[rows] * self._factor[cols] * (1 + ((first == second) & (rows != cols)))
-        return _Gathered((n, n), np.maximum(first, second), np.minimum(first, second), factors)
+        return self._ties.hessian(self._functions.hessian_pattern)
 
     @property
     def hessian_pattern(self) -> Sparsity:
@@ -138,7 +157,7 @@ class _PresolvedFunctions:
 
     def argument(self, x: Vector) -> Vector:
         """With 0 for the defined variables, whose terms cancel."""
-        full = added(self.offset, 1.0, self._ties.dot(self._slopes, x))
+        full = added(self.offset, 1.0, self._ties.matrix.dot(self._ties.slopes, x))
         return np.minimum(np.maximum(full, self._bounds[0], out=full), self._bounds[1], out=full)
 
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -149,10 +168,10 @@ class _PresolvedFunctions:
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         gradient, jacobian = self._functions.derivatives(self.argument(x))
-        gradient = self._ties.transposed_dot(self._slopes, gradient)
+        gradient = self._ties.matrix.transposed_dot(self._ties.slopes, gradient)
         if len(self.costly):
             gradient += self._costs.transposed_dot(jacobian.take(self._entries))
-        return gradient, self._jacobian.of(jacobian)
+        return gradient, self._ties.jacobian.of(jacobian)
 
     def hessian(self, x: Vector, y: Vector, objective_factor: float) -> Vector:
         weights = objective_factor * self._weights

@@ -16,19 +16,22 @@ if TYPE_CHECKING:
     from ...ipm.kkt import KktSystem
     from ...options import Options
 
+_ROOM = 3e-4  # mu over the squared error. From 1e-4 to 1e-3, controllers and sweeps take about the fewest iterations
+
 
 def warm_start(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:
     """The first iterate and mu. Unless the user chooses mu, it follows from how wrong the start has become.
 
     A solution lies on the boundary, where a Newton step can hardly move. So each product d z is
-    raised to mu, in its smaller factor: enough room for a change of the size of the error.
+    raised to mu, in its smaller factor. Most bounds stay as active as they were, and any room that they
+    are given costs iterations to take back. So it is only a small share of the error.
     """
     y, z = _multipliers(form, point, kkt)
     it = Iterate(point, y, np.maximum(z, options.warm_start_mult_bound_push))
     if "mu_init" in options.given:
         return it, options.mu_init
     error = max(it.dual_infeasibility / it.error_scales(options.s_max)[0], point.infeasibility)
-    mu = min(max(0.1 * error * error, 0.1 * options.tol), options.mu_init)
+    mu = min(max(_ROOM * error * error, 0.1 * options.tol), options.mu_init)
     bounds, root = form.bounds, mu**0.5
     wanted = np.minimum(mu / np.maximum(it.z, root), options.bound_frac * (bounds.upper - bounds.lower)[bounds.index])
     moved = point.moved(bounds.transposed_dot(np.maximum(wanted - point.d, 0.0)), 1.0)
