@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Presolver, Selection, Sparsity, added, dot, norm_1
+from .._native import Presolver, Selection, Sparsity, dot, norm_1, tied_point
 from ..arrays import EPSILON
 from ..problem.compiled import LastSolve
 from ..problem.inside import push_inside
@@ -157,8 +157,7 @@ class _PresolvedFunctions:
 
     def argument(self, x: Vector) -> Vector:
         """With 0 for the defined variables, whose terms cancel."""
-        full = added(self.offset, 1.0, self._ties.matrix.dot(self._ties.slopes, x))
-        return np.minimum(np.maximum(full, self._bounds[0], out=full), self._bounds[1], out=full)
+        return tied_point(x, self._ties.column, self._ties.factor, self.offset, *self._bounds)
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         f, c = self._functions.values(self.argument(x))

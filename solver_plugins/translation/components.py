@@ -18,7 +18,7 @@ from pyomo_ipmx.errors import ModelError
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Indices, Vector
 
-PLAIN_VARIABLES = {VarData, ScalarVar}  # a subclass may give its slots another meaning
+PLAIN_VARIABLES = VarData, ScalarVar  # a subclass may give its slots another meaning
 PLAIN_CONSTRAINTS = {ConstraintData, ScalarConstraint}
 _PLAIN_DOMAINS = {
     id(base.Reals): (-inf, inf),

@@ -29,32 +29,33 @@ class Contents(NamedTuple):
     special_sets: list[Any]
 
 
-def _active_members(constraint: Any) -> Iterable[Any]:
+def _components(parts: list[tuple[Any, set[type]]], ctype: type) -> list[Any]:
+    return [item for part, kinds in parts if ctype in kinds for item in part.component_map(ctype, True).values()]
+
+
+def _active_members(component: Any) -> Iterable[Any]:
     """The plain way makes two calls of Python functions for each."""
-    if type(constraint) in (IndexedConstraint, ConstraintList):
+    if type(component) in (IndexedConstraint, ConstraintList):
         with suppress(AttributeError, KeyError, TypeError):
-            return list(filter(attrgetter("_active"), map(constraint._data.__getitem__, constraint.keys())))
-    return [row for row in constraint.values() if row.active]
+            return list(filter(attrgetter("_active"), map(component._data.__getitem__, component.keys())))
+    return [member for member in component.values() if member.active]
 
 
 def contents_of(block: Any) -> Contents:
     """What takes part in a model and means nothing to us is refused, never dropped."""
     contents, roots = Contents(block, [], [], [], [], [], []), [block]
     for root in roots:
-        # Pyomo's own iterators see a component once, however many References it has, but take their time.
-        rows = list(root.component_objects(Constraint, active=True))
-        if any(component.is_reference() for component in rows):
-            contents.constraints.extend(root.component_data_objects(Constraint, active=True))
-        else:
-            for component in rows:
-                contents.constraints.extend(_active_members(component))
-        contents.objectives.extend(root.component_data_objects(Objective, active=True))
-        others: dict[type, None] = {}
-        for part in root.block_data_objects(active=True):
-            ctypes = part.collect_ctypes(descend_into=False)
-            if Suffix in ctypes:
-                contents.suffixes.extend(part.component_objects(Suffix, active=True, descend_into=False))
-            others.update((ctype, None) for ctype in ctypes - _UNDERSTOOD if issubclass(ctype, ActiveComponent))
+        parts = [(part, part.collect_ctypes(descend_into=False)) for part in root.block_data_objects(active=True)]
+        for ctype, members in (Constraint, contents.constraints), (Objective, contents.objectives):
+            # Pyomo's own iterators see a component once, however many References it has, but take their time.
+            components = _components(parts, ctype)
+            if any(component.is_reference() for component in components):
+                members.extend(root.component_data_objects(ctype, active=True))
+            else:
+                for component in components:
+                    members.extend(_active_members(component))
+        contents.suffixes.extend(_components(parts, Suffix))
+        others = {kind for _, kinds in parts for kind in kinds - _UNDERSTOOD if issubclass(kind, ActiveComponent)}
         for ctype in sorted(others, key=str):
             members = list(root.component_data_objects(ctype, active=True))
             if ctype is SOSConstraint:

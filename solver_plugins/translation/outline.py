@@ -5,9 +5,11 @@ from __future__ import annotations
 from math import inf, nan
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import value
 
+from pyomo_ipmx._native import are_same
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.imported import VALUE
 
@@ -17,7 +19,7 @@ from .translated import UnreadableError
 
 if TYPE_CHECKING:
     from pyomo_ipmx import _native
-    from pyomo_ipmx.arrays import Vector
+    from pyomo_ipmx.arrays import Indices, Vector
     from pyomo_ipmx.imported import Arguments
 
 _SLACK = 1e-8  # by which Pyomo's writer lets a fixed value pass its bounds
@@ -49,6 +51,8 @@ class Outline:
         self._kernel, self.leaves, self._named, *seen = walker.finish()
         self.seen, self._promoted, self._functions = Seen(*seen), promoted, functions
         self.is_lasting = is_lasting  # whether `seen` and the leaves are all that could make it wrong
+        self._whole: tuple[Vector, Read] | None = None
+        self._part: tuple[_native.Outline, Indices, Read] | None = None
 
     def values(self) -> tuple[Vector, list[int]]:
         """Of the leaves, with NaN for a free one; and which have no value, or one outside their bounds."""
@@ -68,14 +72,38 @@ class Outline:
         for k in outside:
             lower, upper = self.leaves[k].bounds
             self._kernel.add_leaf_row(k, -inf if lower is None else lower, inf if upper is None else upper)
-        has_sound_limits, *parts = self._kernel.folded(values, self.leaves, self._named, self._functions, _call)
-        self.is_lasting &= has_sound_limits and not odd
-        read = Read(*parts)
+        self.is_lasting &= not odd
+        if not (read := self.is_lasting and self._patched(values)):
+            read = self._folded(self._kernel, values)
+            self._whole, self._part = (values, read), None
         # A leaf without a value has counted as a variable, since the model may not use it.
         used = set(map(id, read.variables)) if odd else ()
         if unset := [self.leaves[k] for k in odd if id(self.leaves[k]) in used]:
             raise ModelError(f"{getattr(unset[0], 'name', unset[0])} is fixed or a parameter, and has no value")
         return read, [self.leaves[k] for k in outside]
+
+    def _folded(self, kernel: _native.Outline, values: Vector) -> Read:
+        has_sound_limits, *parts = kernel.folded(values, self.leaves, self._named, self._functions, _call)
+        self.is_lasting &= has_sound_limits
+        return Read(*parts)
+
+    def _patched(self, values: Vector) -> Read | None:
+        """The last reading with new parameters and limits, if the items that depend on values keep their shape."""
+        if not self._whole or np.isnan(values).tobytes() != np.isnan(self._whole[0]).tobytes():
+            return None
+        before, whole = self._whole
+        if not self._part:
+            kernel, rows = self._kernel.varying_part(before)
+            self._part = kernel, rows, self._folded(kernel, before)
+        kernel, rows, old = self._part
+        new = self._folded(kernel, values)
+        if new.graph != old.graph or not all(
+            are_same(getattr(new, name), getattr(old, name)) for name in ("variables", "expressions", "functions")
+        ):
+            return None
+        lower, upper, sizes = (v.copy() for v in (*whole.limits, whole.constant_sizes))
+        lower[rows], upper[rows], sizes[rows] = *new.limits, new.constant_sizes
+        return whole._replace(parameters=new.parameters, limits=(lower, upper), constant_sizes=sizes)
 
 
 def _value_of(leaf: Any) -> float:

@@ -1,6 +1,7 @@
 #include <nanobind/stl/tuple.h>
 
 #include "bind/arrays.hpp"
+#include "common/loops.hpp"
 #include "presolve/presolver.hpp"
 #include "presolve/propagation.hpp"
 #include "tape/tape.hpp"
@@ -51,7 +52,24 @@ std::tuple<Indices, Vector, Vector> ties(const Presolver& self) {
     return {root, factor, offset};
 }
 
+// offset + factor * x[column], within the bounds. A column of -1 leaves the offset alone.
+Vector tied_point(const Vector& point, const Indices& columns, const Vector& factors, const Vector& offsets,
+                  const Vector& lowers, const Vector& uppers) {
+    const int n = columns.size(), n_roots = point.size(), *column = columns.data();
+    const double *x = point.data(), *factor = factors.sized(n), *offset = offsets.sized(n), *lower = lowers.sized(n),
+                 *upper = uppers.sized(n);
+    Vector result = Vector::empty(n);
+    run_pieces(n, loop_threads, [=, out = result.data()](int first, int last) {
+        for (int j = first; j < last; ++j) {
+            const double value = offset[j] + (column[j] >= 0 && column[j] < n_roots ? factor[j] * x[column[j]] : 0);
+            out[j] = std::min(std::max(value, lower[j]), upper[j]);
+        }
+    });
+    return result;
+}
+
 void bind_presolver(nb::module_& module) {
+    module.def("tied_point", tied_point);
     nb::class_<Presolver>(module, "Presolver")
         .def(
             "__init__",

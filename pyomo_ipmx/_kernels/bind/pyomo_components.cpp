@@ -14,46 +14,60 @@ bool read_number(const nb::object& slot, double absent, double& out) {
     return !std::isnan(out);
 }
 
-// A plain variable has one of the `types`, and a domain that has its limits in `domains`, by its address.
-class VariableSlots {
+// An attribute of one type, read through its descriptor: looking that up takes longer than the reading.
+class Slot {
 public:
-    VariableSlots(const nb::set& types, const nb::dict& domains) : types_(types), domains_(domains) {}
-
-    bool has_plain_type(nb::handle object) {
-        if (object.type().is(last_type_)) return true;
-        if (PySet_Contains(types_.ptr(), object.type().ptr()) != 1) return false;
-        last_type_ = object.type();
-        return true;
+    Slot(nb::handle type, const char* name) : descriptor_(type.attr(name)) {
+        get_ = reinterpret_cast<descrgetfunc>(PyType_GetSlot(Py_TYPE(descriptor_.ptr()), Py_tp_descr_get));
+        if (!get_) throw nb::attribute_error(name);
     }
 
+    nb::object operator()(nb::handle object) const {
+        PyObject* value = get_(descriptor_.ptr(), object.ptr(), object.type().ptr());
+        if (!value) throw nb::python_error();
+        return nb::steal(value);
+    }
+
+private:
+    nb::object descriptor_;
+    descrgetfunc get_;
+};
+
+// A plain variable has one of two `types`, which share the first one's slots, and a domain that has its limits in
+// `domains`, by its address.
+class VariableSlots {
+public:
+    VariableSlots(const nb::tuple& types, const nb::dict& domains)
+        : type_(types[0]), other_type_(types[1]), domains_(domains) {}
+
+    bool has_plain_type(nb::handle object) const { return object.type().is(type_) || object.type().is(other_type_); }
+    nb::object is_fixed(nb::handle variable) const { return fixed_(variable); }
+
     bool read(nb::handle variable, double no_value, double& value, double& lower, double& upper) {
-        if (const nb::object own = variable.attr(domain_slot_); !own.is(domain_)) {
+        if (const nb::object own = domain_(variable); !own.is(last_domain_)) {
             const nb::object limits = domains_.attr("get")(reinterpret_cast<std::uintptr_t>(own.ptr()));
-            domain_ = own, is_plain_domain_ = !limits.is_none();
+            last_domain_ = own, is_plain_domain_ = !limits.is_none();
             if (is_plain_domain_) least_ = to_double(limits[0]), most_ = to_double(limits[1]);
         }
-        if (!is_plain_domain_ || !read_number(variable.attr(value_slot), no_value, value) ||
-            !read_number(variable.attr(lower_slot_), -INFINITY, lower) ||
-            !read_number(variable.attr(upper_slot_), INFINITY, upper))
+        if (!is_plain_domain_ || !read_number(value_(variable), no_value, value) ||
+            !read_number(lower_(variable), -INFINITY, lower) || !read_number(upper_(variable), INFINITY, upper))
             return false;
         lower = std::max(lower, least_), upper = std::min(upper, most_);
         return true;
     }
 
-    const nb::object value_slot = interned("_value");
-
 private:
-    const nb::set& types_;
+    const nb::object type_, other_type_;
     const nb::dict& domains_;
-    const nb::object lower_slot_ = interned("_lb"), upper_slot_ = interned("_ub"), domain_slot_ = interned("_domain");
-    nb::handle last_type_;
-    nb::object domain_;
+    const Slot value_{type_, "_value"}, lower_{type_, "_lb"}, upper_{type_, "_ub"}, domain_{type_, "_domain"},
+        fixed_{type_, "_fixed"};
+    nb::object last_domain_;
     bool is_plain_domain_ = false;
     double least_ = 0, most_ = 0;
 };
 
 // Start values and bounds.
-nb::tuple read_variables(const nb::list& variables, const nb::set& plain_types, const nb::dict& domains) {
+nb::tuple read_variables(const nb::list& variables, const nb::tuple& plain_types, const nb::dict& domains) {
     Vector value = Vector::zeros(variables.size()), lower = Vector::zeros(variables.size()),
            upper = Vector::zeros(variables.size());
     VariableSlots slots(plain_types, domains);
@@ -68,18 +82,18 @@ nb::tuple read_variables(const nb::list& variables, const nb::set& plain_types, 
 }
 
 // NaN for a free variable, and the value of a Param or of a variable that is fixed within its bounds.
-nb::tuple read_leaves(const nb::list& leaves, const nb::set& plain_types, const nb::dict& domains,
+nb::tuple read_leaves(const nb::list& leaves, const nb::tuple& plain_types, const nb::dict& domains,
                       nb::handle param_type) {
     Vector values = Vector::empty(leaves.size());
     VariableSlots slots(plain_types, domains);
-    const nb::object fixed_slot = interned("_fixed");
+    const Slot param_value(param_type, "_value");
     const auto read = [&](nb::handle leaf, double& value) {
         if (!slots.has_plain_type(leaf))
-            return leaf.type().is(param_type) && read_number(leaf.attr(slots.value_slot), NAN, value);
+            return leaf.type().is(param_type) && read_number(param_value(leaf), NAN, value);
         double lower, upper;
-        return nb::object(leaf.attr(fixed_slot)).ptr() == Py_False ||
-               (nb::object(leaf.attr(fixed_slot)).ptr() == Py_True && slots.read(leaf, NAN, value, lower, upper) &&
-                lower <= value && value <= upper);
+        const nb::object is_fixed = slots.is_fixed(leaf);
+        return is_fixed.ptr() == Py_False || (is_fixed.ptr() == Py_True && slots.read(leaf, NAN, value, lower, upper) &&
+                                              lower <= value && value <= upper);
     };
     nb::list others;
     for (int k = 0; k < values.size(); ++k)

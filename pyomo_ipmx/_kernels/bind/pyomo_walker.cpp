@@ -233,6 +233,12 @@ void bind_walker(nb::module_& module) {
                  outline.items.push_back({Outline::Role::row, {lower, upper}, {}});
                  outline.tokens.push_back(Node::make(Op::Var, k));
              })
+        .def("varying_part",
+             [](const Outline& outline, const Vector& values) {
+                 Ints rows;
+                 Outline part = varying_part(outline, values.sized(outline.n_leaves), rows);
+                 return nb::make_tuple(std::move(part), Indices::copy_of(rows));
+             })
         .def("folded", folded);
     nb::class_<Walker>(module, "Walker")
         .def(nb::init<nb::dict, nb::dict, nb::set, nb::object, nb::object, nb::object>())

@@ -222,6 +222,26 @@ private:
 
 }  // namespace
 
+Outline varying_part(const Outline& outline, const double* leaves, Ints& rows) {
+    Outline part{{}, {}, outline.strings, {}, outline.n_leaves, outline.n_named};
+    auto token = outline.tokens.begin();
+    int row = 0;
+    for (const Outline::Item& item : outline.items) {
+        const auto first = token;
+        bool varies = false;
+        for (int left = 1 + item.is_computed[0] + item.is_computed[1]; left > 0; ++token) {
+            const Op op = token->op;
+            varies |= op == Op::Defined || op == Op::Call || (op == Op::Var && !std::isnan(leaves[token->ref.index]));
+            left += (op == Op::Defined ? token->ref.count : arity(*token)) - 1;
+        }
+        if (varies) part.items.push_back(item), part.tokens.insert(part.tokens.end(), first, token);
+        if (item.role == Outline::Role::objective) continue;
+        if (varies) rows.push_back(row);
+        ++row;
+    }
+    return part;
+}
+
 Folded fold(const Outline& outline, const double* leaves, const CallValue& call_value) {
     return Folder(outline, leaves, call_value).run();
 }

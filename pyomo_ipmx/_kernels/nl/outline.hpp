@@ -33,6 +33,9 @@ struct Folded {
     bool has_sound_limits = true;    // or else a computed one makes no row, and the item's own number stands for it
 };
 
+// The items that depend on a fixed leaf or on a named expression, and the positions of the `rows` among them.
+Outline varying_part(const Outline& outline, const double* leaves, Ints& rows);
+
 // The value of a Call whose operands, which follow it, are all given.
 using CallValue = std::function<double(const Node* call)>;
 
