@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from ...ipm.termination import Termination
     from ...options import Options
 
+_WARM_TRUST = 0.01  # the safeguard keeps the iterates from the nearest bounds, which in a warm start are the right ones
+
 
 def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:
     if options.warm_start_init_point:
@@ -42,7 +44,12 @@ def barrier_rule(form: StandardForm, mu: float, options: Options) -> MonotoneRul
 def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
     form = termination.form
     if options.warm_start_init_point and "mu_init" not in options.given:
-        options = options.with_defaults(mu_strategy="adaptive", mu_oracle="probing", corrector_type="affine")
+        options = options.with_defaults(
+            mu_strategy="adaptive",
+            mu_oracle="probing",
+            corrector_type="affine",
+            adaptive_mu_safeguard_factor=_WARM_TRUST * options.adaptive_mu_safeguard_factor,
+        )
     it, mu = first_iterate(form, point, kkt, options)
     if it.point is not point:
         point.release_derivatives()
