@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..ahead import begun
+from ..attempts.threads import thread_count
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
 from ..result import Evidence
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 
 
 _FIRST_PASSES, _LEAST_WORK = 1.0, 2e4  # of intervals, so that a feasible model hardly notices; in nodes
+_WORTH_A_THREAD = 1e5  # nodes
 
 
 def _is_wanted(options: Options) -> bool:
@@ -56,12 +60,11 @@ def reduced_or_refuted(pipeline: Pipeline, session: Session) -> Pipeline | Endin
     ):
         return pipeline.whole()
     started, allowance = perf_counter(), pipeline.allowance
+    by_intervals = _by_intervals(model, functions, allowance, options)
     kernel = reduced(model, functions, allowance)
     functions.last_solve.was_irreducible = not kernel.n_removed
     met = contradiction_of(model, kernel)
-    ending = (met and _confirmed(met, Terms(model, allowance, met.x), options)) or _by_intervals(
-        model, functions, allowance
-    )
+    ending = (met and _confirmed(met, Terms(model, allowance, met.x), options)) or by_intervals()
     if not ending:
         pipeline = pipeline.reduced(smallest(model, kernel, allowance.units.variables))
         if not pipeline.reduction.is_plain:
@@ -77,12 +80,21 @@ def _confirmed(met: Solution, terms: Terms, options: Options) -> Ending | None:
     return Ending(Status.INFEASIBLE, met, evidence=wording.of_infeasibility(terms, proof), is_certain=True)
 
 
-def _by_intervals(model: Model, functions: CompiledFunctions, allowance: Allowance) -> Ending | None:
+def _by_intervals(
+    model: Model, functions: CompiledFunctions, allowance: Allowance, options: Options
+) -> Callable[[], Ending | None]:
+    """They need nothing of presolve's, so a second thread runs them beside it."""
     if functions.last_solve.was_solved:
-        return None  # a re-solve is seldom infeasible, and then gets its intervals after the first attempt
+        return lambda: None  # a re-solve is seldom infeasible, and then gets its intervals after the first attempt
     # With linear rows, the first attempt soon finds a proof of its own.
-    passes = max(_FIRST_PASSES * model.has_nonlinear_rows, _LEAST_WORK / (1 + functions.graph.size))
-    if not (chain := Intervals(model, functions, allowance).chain(passes)):
-        return None
-    ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)
-    return ending._replace(evidence=wording.of_chain(model, chain), chain=chain, is_certain=True)
+    size, intervals = 1 + functions.graph.size, Intervals(model, functions, allowance)
+    passes = max(_FIRST_PASSES * model.has_nonlinear_rows, _LEAST_WORK / size)
+
+    def refuted() -> Ending | None:
+        with np.errstate(all="ignore"):  # each thread has its own
+            if not (chain := intervals.chain(passes)):
+                return None
+        ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)
+        return ending._replace(evidence=wording.of_chain(model, chain), chain=chain, is_certain=True)
+
+    return begun(refuted) if passes * size > _WORTH_A_THREAD and thread_count(options.threads) > 1 else refuted

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 
 from .._native import NlFile
+from ..ahead import begun
 from ..options.sources import decode
 
 _WORTH_A_THREAD = 300_000  # bytes, which take about as long to parse as a thread to set up
@@ -32,23 +33,5 @@ def reading_ahead(path: str) -> Callable[[str], NlFile]:
     """Stands in for `read_file` on this path."""
     if not (os.path.isfile(path) and os.path.getsize(path) > _WORTH_A_THREAD):
         return read_file
-    from threading import Thread
-
-    outcome: list[NlFile | Exception] = []
-
-    def read() -> None:
-        try:
-            outcome.append(read_file(path))
-        except Exception as error:
-            outcome.append(error)
-
-    thread = Thread(target=read, daemon=True)
-    thread.start()
-
-    def wait(_: str) -> NlFile:
-        thread.join()
-        if isinstance(found := outcome.pop(), Exception):
-            raise found
-        return found
-
-    return wait
+    wait = begun(lambda: read_file(path))
+    return lambda _: wait()

@@ -138,8 +138,14 @@ void bind_presolve(nb::module_& module) {
         .def("run",
              [](Propagation& self, const Vector& x_lower, const Vector& x_upper, const Vector& c_lower,
                 const Vector& c_upper, double budget) {
-                 return Indices::copy_of(self.run(zipped<Interval>(x_lower, x_upper, self.n()),
-                                                  zipped<Interval>(c_lower, c_upper, self.m()), budget));
+                 auto bounds = zipped<Interval>(x_lower, x_upper, self.n());
+                 const auto limits = zipped<Interval>(c_lower, c_upper, self.m());
+                 Ints rows;
+                 {
+                     const ReleaseGil unlocked(self.m());
+                     rows = self.run(std::move(bounds), limits, budget);
+                 }
+                 return Indices::copy_of(rows);
              })
         .def("ranges",
              [](const Propagation& self) { return unzipped(self.ranges, std::min(self.n(), size_of(self.ranges))); });
