@@ -28,8 +28,8 @@ def solve_model(
         check_writable(session.options.report)
     # Undefined values are expected, and are tested for where they matter.
     with np.errstate(all="ignore"), using_threads(session.options.threads):
-        model, session = prepared(model, session)
         try:
+            model, session = prepared(model, session)
             if session.options.multistart > 1:
                 from .many.multistart import best_of_many
 

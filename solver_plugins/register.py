@@ -1,4 +1,4 @@
-"""Importing this module adds `ipmx` to both of Pyomo's solver factories."""
+"""Importing this module adds `ipmx` and `ipmx_persistent` to both of Pyomo's solver factories."""
 
 import pyomo.environ  # noqa: F401  (first, or it would register its own ipopt over a stand-in)
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -6,15 +6,18 @@ from pyomo.opt import SolverFactory as LegacySolverFactory
 
 from .solvers.legacy import LegacyIpmx
 from .solvers.modern import Ipmx
+from .solvers.persistent import IpmxPersistent, LegacyIpmxPersistent
 
 _DESCRIPTION = "The ipmx interior-point NLP solver"
 
 SolverFactory.register("ipmx", legacy_name="ipmx_v2", doc=_DESCRIPTION)(Ipmx)
 LegacySolverFactory.register("ipmx", doc=_DESCRIPTION)(LegacyIpmx)
+SolverFactory.register("ipmx_persistent", legacy_name="ipmx_persistent_v2", doc=_DESCRIPTION)(IpmxPersistent)
+LegacySolverFactory.register("ipmx_persistent", doc=_DESCRIPTION)(LegacyIpmxPersistent)
 
 
 def stand_in_for_ipopt() -> None:
-    """From now on, in this process, Pyomo gives ipmx to whoever asks for Ipopt, by any of its names."""
+    """From now on, in this process, whoever asks Pyomo for Ipopt by any of its names, or imports cyipopt, gets ipmx."""
     from .solvers.stand_in import take_ipopts_names
 
     take_ipopts_names()

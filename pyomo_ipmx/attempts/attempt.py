@@ -35,7 +35,7 @@ _SEEN = 1e-4  # relative: an earlier point that is lower by less is only less fe
 class Plan(NamedTuple):
     """An attempt to be made. `units` are the factors that it starts from, and `watch` may find that it has stalled.
 
-    `full_x` gives a point in the smooth model, and `excess` is above 1 for one that would not be confirmed.
+    `full_x` and `restore` lead to the smooth model. `excess` is above 1 for a point that would not be confirmed.
     """
 
     model: Model
@@ -45,6 +45,7 @@ class Plan(NamedTuple):
     reason: str = ""
     watch: Callable[[Iteration], bool] | None = None
     full_x: Callable[[Vector], Vector] = lambda x: x
+    restore: Callable[[Solution], Solution] = lambda solution: solution
     pace: Pace | None = None
     excess: Callable[[Solution], float] | None = None
 
@@ -56,8 +57,8 @@ class _Recorder:
         self._form, self._plan, self._number, self._session = form, plan, number, session
         self._is_stalled = False
 
-    def record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool) -> None:
-        form, plan = self._form, self._plan
+    def record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, it: Iterate | None) -> None:
+        form, plan, restoring = self._form, self._plan, it is None
         users_violation = form.users_violation(point) if form.has_units else violation
         f, variables = point.f / form.factors.objective, form.factors.variables
         self._session.history.record(
@@ -68,6 +69,7 @@ class _Recorder:
             move,
             restoring,
             lambda: plan.full_x(point.x / variables),
+            lambda: plan.restore(form.solution(point, *((it.y, it.z) if it else (0 * point.c, 0 * point.d)))),
         )
         row = Iteration(0, point.f, violation, dual_infeasibility, *move, restoring)
         self._is_stalled = bool(plan.watch and plan.watch(row))

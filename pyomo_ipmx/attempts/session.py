@@ -17,24 +17,35 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..ipm.iterate import Move
     from ..options import Options
+    from ..problem.model import Solution
 
 Callback = Callable[[Iteration, "Vector"], object]
-Observer = Callable[[Iteration, Callable[[], "Vector"]], None]  # gets a row, and a function that gives its point
+Observer = Callable[[Iteration, Callable[[], "Vector"], Callable[[], "Solution"]], None]  # the row's point on demand
 
 
 class CallbackFailed(BaseException):
     """Carries the error of a user's callback past the handlers of a method's own errors."""
 
 
+class Inspector:
+    """A callback that can ask for the multipliers too, while it is being called."""
+
+    solution: Callable[[], Solution] | None = None
+
+
 def calling(callback: Callback, limits: Limits, n: int) -> Observer:
     """The user's `n` variables come first in the smooth model."""
+    inspector = callback if isinstance(callback, Inspector) else Inspector()
 
-    def observe(row: Iteration, x: Callable[[], Vector]) -> None:
+    def observe(row: Iteration, x: Callable[[], Vector], solution: Callable[[], Solution]) -> None:
+        inspector.solution = solution
         try:
             if callback(row, x()[:n].copy()):
                 limits.stop()
         except Exception as error:
             raise CallbackFailed from error
+        finally:
+            inspector.solution = None
 
     return observe
 
@@ -75,6 +86,7 @@ class History:
         move: Move,
         restoring: bool,
         x: Callable[[], Vector],
+        solution: Callable[[], Solution],
     ) -> None:
         row = Iteration(len(self.rows), self._sense * f, violation, dual_infeasibility, *move, restoring)
         self.rows.append(row)
@@ -85,7 +97,7 @@ class History:
             remark, self._logged = f"  attempt {attempt + 1}" * (attempt != self._logged), attempt
         self._log.iteration(row, remark)
         for observe in self._observers:
-            observe(row, x)
+            observe(row, x, solution)
 
 
 class Session(NamedTuple):

@@ -91,6 +91,7 @@ class Planner:
                     reason,
                     watch,
                     stage.pipeline.reduction.full_x,
+                    stage.pipeline.reduction.restore,
                 )
                 return row, stage, plan
         return None

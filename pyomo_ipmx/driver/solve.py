@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,8 @@ from ..barrier.standard_form import Halted
 from ..ipm.iterate import Move
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
-from ..report.scaling import scaling_note
+from ..report.log import DETAILS
+from ..report.scaling import scaling_note, user_scaling_table
 from ..result import Result
 from ..status import Status
 from ..text import listing
@@ -58,6 +60,8 @@ def attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
     smooth = pipeline.smooth
     if (factors := base_factors(smooth, pipeline.units, session.options)) and factors is not smooth.user_scaling:
         session.log.note(scaling_note(smooth, factors))
+    elif factors:
+        session.log.write(DETAILS, partial(user_scaling_table, smooth, factors))
     try:
         if pipeline.original.complementarity:
             from .complementarity import solve_with_penalties
@@ -109,7 +113,8 @@ def result_of(
     if not history.iterations and result.status.solved and options.max_iter:
         distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
     while len(history.rows) < 1 + (distance > 0) and result.status is not Status.EVALUATION_ERROR:
-        history.record(None, f, result.constraint_violation, 0.0, Move(0.0, distance), False, lambda: result.x)
+        move = Move(0.0, distance)
+        history.record(None, f, result.constraint_violation, 0.0, move, False, lambda: result.x, lambda: solution)
     result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts
     result._final_errors, result._unread = ending.errors, frozenset(options.unread)
     result._is_contradictory = ending.diagnosis is not None and not history.attempts

@@ -37,9 +37,8 @@ class Judge(Protocol):
 class Progress(Protocol):
     """Hears of every iterate."""
 
-    def record(
-        self, point: Point, violation: float, dual_infeasibility: float, move: Move, restoring: bool
-    ) -> None: ...
+    def record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, it: Iterate | None) -> None:
+        """In restoration the point has no iterate."""
 
     def check_limits(self) -> None:
         """Raises `Interrupted`."""
@@ -139,7 +138,7 @@ class Termination:
             errors = errors_of(self.form, it, options)
         if self.expects_points_outside_bounds:
             it, errors = self._moved_inside(it, errors)
-        self._progress.record(point, errors.violation, it.dual_infeasibility, move, False)
+        self._progress.record(point, errors.violation, it.dual_infeasibility, move, it)
         previous, self.last, self.last_move = self.last, it, move
         if previous and previous.point is not point and self._has_exact_hessian:  # a secant needs them
             previous.point.release_derivatives()
@@ -178,7 +177,7 @@ class Termination:
 
     def record_restoration(self, point: Point, dual_infeasibility: float, move: Move) -> None:
         """Logs an iteration that only seeks feasibility."""
-        self._progress.record(point, self.form.violation(point)[1], dual_infeasibility, move, True)
+        self._progress.record(point, self.form.violation(point)[1], dual_infeasibility, move, None)
         self._progress.check_limits()
 
     def needed_no_shift(self, it: Iterate) -> bool:

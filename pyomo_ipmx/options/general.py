@@ -52,7 +52,11 @@ class Stopping:
 class Output:
     """Output and files"""
 
-    print_level = Integer(5, "0: nothing. 1: warnings. 3: also the outcome. 5: also the iterations.", most=12)
+    print_level = Integer(
+        5,
+        "0: nothing. 1: warnings. 3: also the outcome. 5: also the iterations. 8: also the options and scaling.",
+        most=12,
+    )
     output_file = FileName("Write the log to this file too.")
     file_print_level = Integer(-1, "`print_level` for that file; -1 follows `print_level`.", least=-1, most=12)
     file_append = Switch(False, "Append to `output_file` instead of replacing it.")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ..result import Errors, Iteration, Result
     from ..timing import Timing
 
-WARNINGS, OUTCOME, ITERATIONS = 1, 3, 5
+WARNINGS, OUTCOME, ITERATIONS, DETAILS = 1, 3, 5, 8
 _HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
 _ROW = "%4d%s%14.7e %7.2e %7.2e %5.1f %7.2e %s %7.2e %7.2e%s%3d%s"
 
@@ -128,8 +128,9 @@ class Log:
             OUTCOME,
             f"This is ipmx {__version__}, running with linear solver {options.given.get('linear_solver', 'ldl')}.\n",
         )
-        if options.print_user_options:
-            self.write(OUTCOME, "".join(f"Option {name} = {value}\n" for name, value in options.passed.items()))
+        if options.print_user_options or self._level >= DETAILS:
+            listed = "".join(f"Option {name} = {value}\n" for name, value in options.passed.items())
+            self.write(OUTCOME if options.print_user_options else DETAILS, listed)
         if options.ignored:
             settings = ", ".join(f"{name}={value}" for name, value in options.ignored.items())
             self.write(WARNINGS, f"Note: these Ipopt options have no effect here: {settings}")

@@ -1,4 +1,4 @@
-"""Tells the user how a badly scaled model was scaled."""
+"""Tells the user how a model was scaled."""
 
 from __future__ import annotations
 
@@ -30,3 +30,13 @@ def scaling_note(model: Model, factors: Factors) -> str:
         f"the objective by {factors.objective:.1e}",
     ]
     return f"The model is badly scaled. It is solved in units that its data suggest, multiplying {'; '.join(parts)}."
+
+
+def user_scaling_table(model: Model, factors: Factors) -> str:
+    """In the form of Ipopt's most detailed log, where programs look to see that their factors have arrived."""
+    is_equation = model.c_lower == model.c_upper
+    lines = [f"objective scaling factor = {factors.objective:g}"]
+    for name, vector in ("x", factors.variables), ("c", factors.rows[is_equation]), ("d", factors.rows[~is_equation]):
+        lines += [f"{name} scaling provided", f'DenseVector "{name} scaling vector" with {len(vector)} elements:']
+        lines += [f"{name} scaling vector[{k:5}]={value:23.16e}" for k, value in enumerate(vector.tolist(), 1)]
+    return "\n".join(lines) + "\n"

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
     from pyomo_ipmx.result import Result
 
+    from ..translation.loading import Answer
+    from .solving import Request
+
 
 def installed_command(name: str) -> str:
     """Our own, even where the environment has not been activated."""
@@ -61,6 +64,11 @@ class LegacyIpmx(IPOPT):
     def _default_executable(self) -> str:
         return installed_command("ipmx")
 
+    def _answer(self, model: Any, request: Request) -> Answer:
+        from .solving import solve_block
+
+        return solve_block(model, request, self._memories)
+
     def solve(
         self,
         model: Any,
@@ -80,7 +88,7 @@ class LegacyIpmx(IPOPT):
         **writer_options: Any,
     ) -> SolverResults:
         from .legacy_results import legacy_results
-        from .solving import RefusedModelError, Request, solve_block
+        from .solving import RefusedModelError, Request
 
         started = perf_counter()
         if hasattr(model, "is_constructed") and not model.is_constructed():
@@ -98,7 +106,7 @@ class LegacyIpmx(IPOPT):
             print(f"Solver log file: '{logfile}'\nSolver solution file: '{solnfile}'")
             print(f"Solver problem files: {(stub + '.nl',)}")
 
-        answer = solve_block(
+        answer = self._answer(
             model,
             Request(
                 settings,
@@ -110,7 +118,6 @@ class LegacyIpmx(IPOPT):
                 executor,
                 stands_in=self._stands_in,
             ),
-            self._memories,
         )
         self.result, self._log, self._log_file, self._soln_file = answer.result, answer.log, logfile, solnfile
         self._problem_files = (stub + ".nl",) if stub else ()

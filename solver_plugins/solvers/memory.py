@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_ipmx._native import are_same
 from pyomo_ipmx.linalg.analysis import AnalysisCache
 from pyomo_ipmx.problem.model import Model, Solution, solution_of
 
+from ..translation.components import carried
+
 if TYPE_CHECKING:
-    from pyomo_ipmx.arrays import Vector
     from pyomo_ipmx.result import Result
 
     from ..translation.translated import Translation
@@ -47,14 +47,3 @@ class Memory:
             for given, old in ((z_lower, last.z_lower), (z_upper, last.z_upper))
         )
         return model.replace(start=Solution(x, y, z_lower, z_upper))
-
-
-def carried(old: Sequence[Any], values: Vector, new: Sequence[Any], others: Vector) -> Vector:
-    """The values of the `old` components in the order of the `new` ones, and `others` for those that are not old."""
-    if type(old) is list and type(new) is list and len(values) == len(others) and are_same(old, new):
-        return values
-    known = dict(zip(map(id, old), values.tolist(), strict=False))
-    known.pop(id(None), None)
-    found = others.copy()
-    found[: len(new)] = list(map(known.get, map(id, new), others.tolist()))
-    return found

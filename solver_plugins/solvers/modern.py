@@ -6,7 +6,7 @@ import os
 import tempfile
 from datetime import datetime, timezone
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo.common.config import ConfigValue
 from pyomo.common.timing import HierarchicalTimer
@@ -18,6 +18,10 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_ipmx._version import release_numbers
+
+if TYPE_CHECKING:
+    from ..translation.loading import Answer
+    from .solving import Request
 
 
 def _explained(error: Exception, results: Results) -> Exception:
@@ -64,9 +68,14 @@ class Ipmx(SolverBase):
             return False
         return True
 
+    def _answer(self, model: Any, request: Request, config: Any) -> Answer:
+        from .solving import solve_block
+
+        return solve_block(model, request, self._memories)
+
     def solve(self, model: Any, **keywords: Any) -> Results:
         from .modern_results import modern_results
-        from .solving import Request, solve_block
+        from .solving import Request
 
         started, timestamp = perf_counter(), datetime.now(timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)
@@ -99,11 +108,14 @@ class Ipmx(SolverBase):
         )
         timer.start("solve")
         try:
-            answer = solve_block(model, request, self._memories)
+            answer = self._answer(model, request, config)
         finally:
             timer.stop("solve")
         self.result = answer.result
         results = modern_results(model, answer)
+        is_refuted = answer.result.status == "infeasible" and not answer.result.attempts
+        if is_refuted and writer_options.get("linear_presolve"):  # who asks for that expects its verdict
+            results.termination_condition = TerminationCondition.provenInfeasible
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         if stub:
             results.extra_info.base_file_name = stub

@@ -108,13 +108,17 @@ def _meaning(answer: Answer) -> tuple[TerminationCondition, SolutionStatus]:
     return _MEANINGS[result.status.code // 100]
 
 
+def has_solution(answer: Answer) -> bool:
+    return bool(_meaning(answer)[1] != SolutionStatus.noSolution)
+
+
 def modern_results(block: Any, answer: Answer) -> Results:
     result, results = answer.result, Results()
     results.termination_condition, results.solution_status = _meaning(answer)
     if result.status.solved and answer.translation.objectives:
         results.incumbent_objective = result.objective
     results.solver_log = str(answer.log)
-    results.solution_loader = Loader(block, answer, results.solution_status != SolutionStatus.noSolution)
+    results.solution_loader = Loader(block, answer, has_solution(answer))
     info, sense = results.extra_info, answer.translation.model.sense
     info.iteration_count, info.solver_message, info.return_code = result.iterations, sol_message(result), 0
     info.add(

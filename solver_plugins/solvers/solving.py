@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any, NamedTuple, TextIO
 
@@ -53,16 +54,26 @@ class Request(NamedTuple):
 
 
 def solve_block(block: Any, request: Request, memories: list[Memory]) -> Answer:
-    """`block` is a Pyomo model, or the name of an `.nl` file.
+    """`block` is a Pyomo model, or the name of an `.nl` file."""
+    with _working(memories) as memory:
+        return _solve(block, request, memory)
 
-    A solve takes the solver's memory out of the list while it works, so threads never share one.
-    """
+
+def read_block(block: Any, updates: Updates, memories: list[Memory]) -> None:
+    """Ahead of a solve."""
+    with _working(memories) as memory:
+        memory.translation = translate(block, earlier=memory.translation, updates=updates)
+
+
+@contextmanager
+def _working(memories: list[Memory]) -> Iterator[Memory]:
+    """The solver's memory is out of its list meanwhile, so threads never share one."""
     try:
         memory = memories.pop()
     except IndexError:
         memory = Memory()
     try:
-        return _solve(block, request, memory)
+        yield memory
     except OptionError as error:
         raise RefusedOptionError(str(error)) from None
     except ModelError as error:

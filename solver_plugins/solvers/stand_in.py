@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
+import sys
+from importlib import reload
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common import Executable
-from pyomo.common.config import ConfigDict, ConfigValue
+from pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver import PyomoCyIpoptSolver
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 _DESCRIPTION = f"ipmx {__version__}, standing in for Ipopt"
 _COMMAND = "ipmx-as-ipopt"
+_OF_THE_NLP = "return_nlp", "intermediate_callback", "halt_on_evaluation_error"
 
 
 class StandIn(Ipmx):
@@ -47,24 +51,48 @@ class IPOPT(LegacyIpmx):
 
 
 class CyipoptStandIn(IPOPT):
-    """ipmx, standing in for PyNumero's solver, which keeps its settings in a `config`."""
+    """ipmx, standing in for PyNumero's solver, which keeps its settings in a `config`.
+
+    The settings that need a PyNumero NLP are left to that solver itself, which then runs on our `cyipopt`.
+    """
 
     def __init__(self, **keywords: Any) -> None:
-        self.config = ConfigDict()
-        self.config.declare("tee", ConfigValue(False, bool))
-        self.config.declare("load_solutions", ConfigValue(True, bool))
-        self.config.declare("options", ConfigDict(implicit=True))
+        self.config = PyomoCyIpoptSolver.CONFIG()
         self.config.set_value({name: keywords.pop(name) for name in self.config if name in keywords})
         super().__init__(**keywords)
 
     def solve(self, model: Any, **keywords: Any) -> SolverResults:
         settings = self.config.value()
         options = settings.pop("options") | dict(keywords.pop("options", None) or {})
-        return super().solve(model, options=options, **settings | keywords)
+        settings |= keywords
+        of_the_nlp = {name: settings.pop(name, None) for name in _OF_THE_NLP}
+        if asked := {name: value for name, value in of_the_nlp.items() if value}:
+            return PyomoCyIpoptSolver().solve(model, options={**self.options, **options}, **settings, **asked)
+        results = super().solve(model, options=options, **settings)
+        if options.get("hessian_approximation") == "exact" and not self._memories[0].translation.model.has_hessian:
+            # Programs match the wording of Pyomo's own warning.
+            logging.getLogger("pyomo.contrib.pynumero").warning(
+                "'hessian_approximation' is set to 'exact', but at least one grey box model does not support Hessians."
+            )
+        return results
+
+
+def _take_cyipopts_name() -> None:
+    """Also from the modules that have looked for it already."""
+    from pyomo_ipmx import cyipopt
+
+    sys.modules.update({f"cyipopt{part}": cyipopt for part in ("", ".exceptions", ".scipy_interface")})
+    interface = sys.modules.get("pyomo.contrib.pynumero.interfaces.cyipopt_interface")
+    if interface and not issubclass(interface.CyIpoptProblemInterface, cyipopt.Problem):
+        reload(interface)
+    installed = getattr(sys.modules.get("cvxpy.reductions.solvers.defines"), "INSTALLED_SOLVERS", None)
+    if installed is not None and "IPOPT" not in installed:
+        installed.append("IPOPT")
 
 
 def take_ipopts_names() -> None:
     supply_if_missing()
+    _take_cyipopts_name()
     SolverFactory.register("ipopt", legacy_name="ipopt_v2", doc=_DESCRIPTION)(StandIn)
     for name, solver in (("ipopt", IPOPT), ("ipopt_sens", IPOPT), ("cyipopt", CyipoptStandIn)):
         LegacySolverFactory.register(name, doc=_DESCRIPTION)(solver)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +13,7 @@ from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import ScalarVar, VarData
 
-from pyomo_ipmx._native import read_leaves, read_variables
+from pyomo_ipmx._native import are_same, read_leaves, read_variables
 from pyomo_ipmx.errors import ModelError
 
 if TYPE_CHECKING:
@@ -70,3 +71,19 @@ def variable_data(variables: list[Any], held: set[int]) -> tuple[Vector, tuple[V
                 raise ModelError(f"the domain of {variable.name} is neither real nor integer")
             integers.append(j)
     return values, (lower, upper), np.array(integers, int)
+
+
+def with_computed_data(variables: list[Any]) -> list[int]:
+    """The positions of those whose bounds or domain may depend on Params."""
+    return read_variables(variables, PLAIN_VARIABLES, _PLAIN_DOMAINS)[3]
+
+
+def carried(old: Sequence[Any], values: Vector, new: Sequence[Any], others: Vector) -> Vector:
+    """The values of the `old` components in the order of the `new` ones, and `others` for those that are not old."""
+    if type(old) is list and type(new) is list and len(values) == len(others) and are_same(old, new):
+        return values
+    known = dict(zip(map(id, old), values.tolist(), strict=False))
+    known.pop(id(None), None)
+    found = others.copy()
+    found[: len(new)] = list(map(known.get, map(id, new), others.tolist()))
+    return found

@@ -47,7 +47,8 @@ def _read(structure: Structure, updates: Updates) -> tuple[Structure, Read, list
     """Also the component behind each row."""
     outline = structure.outline
     values, odd = outline.values()
-    read, outside = outline.read(updates.leaf_values(outline.leaves, values), odd)
+    held = updates.leaf_values(outline.leaves, values)
+    read, outside = outline.read(held, [k for k in odd if np.array_equal(held[k], values[k], equal_nan=True)])
     return structure, read, structure.owners + outside if outside else structure.owners
 
 
@@ -108,6 +109,7 @@ def _translation(
         model.complementarity = [(last_row[id(owner)], column[id(partner)]) for owner, partner in pairs]
         if contents.boxes:
             model = external.add_grey_boxes(model, contents.boxes, column)
+    updates.note_reading()
     hidden = set(map(id, held + structure.helpers))
     loaded = [None if id(variable) in hidden else variable for variable in variables] if hidden else variables
     rows = constraints + [None] * (model.m - len(constraints)) if model.m > len(constraints) else constraints

@@ -61,7 +61,7 @@ class Outline:
         for k in others:
             leaf = self.leaves[k]
             if k not in promoted and not (isinstance(leaf, VarData) and not leaf.fixed):
-                values[k] = number = _value_of(leaf)
+                values[k] = number = value_of(leaf)
                 if number != number or (isinstance(leaf, VarData) and _is_outside(number, leaf)):
                     odd.append(k)
         return values, odd
@@ -106,7 +106,7 @@ class Outline:
         return whole._replace(parameters=new.parameters, limits=(lower, upper), constant_sizes=sizes)
 
 
-def _value_of(leaf: Any) -> float:
+def value_of(leaf: Any) -> float:
     is_component = isinstance(leaf, VarData) or getattr(leaf, "is_parameter_type", bool)()
     if (number := leaf(exception=False) if is_component else value(leaf)) is None:
         return nan

@@ -61,8 +61,10 @@ def translate(
         raise ModelError(f"the model {block.name} has not been constructed: call create_instance() first")
     contents = updates.contents(block)
     readers = [lambda: by_walker(contents, objno, earlier, promoted, (), updates)]
-    if not promoted and not contents.boxes and not contents.conditions:
-        is_first = wants_file or bool(stub or writer_options.keys() - _COSMETIC)
+    is_first = wants_file or bool(stub or writer_options.keys() - _COSMETIC)
+    if is_first and not updates.is_complete:
+        raise ModelError("Pyomo's writer, which this solve needs, reads the whole model: turn all auto_updates on")
+    if updates.is_complete and not (promoted or contents.boxes or contents.conditions):
         readers.insert(0 if is_first else 1, lambda: by_writer(block, objno, writer_options, stub))
     refusals = []
     for reader in readers:

@@ -16,6 +16,7 @@ class Updates:
     """All of them. The persistent solver's own answers with what it has last been told, where the user says so."""
 
     of_rows = of_named = of_objective = True  # whether their expressions are checked
+    is_complete = True
 
     def contents(self, block: Any) -> Contents:
         return contents_of(block)
@@ -28,6 +29,9 @@ class Updates:
 
     def sense(self, objective: Any) -> Any:
         return objective.sense
+
+    def note_reading(self) -> None:
+        """Hears that the model has been read."""
 
 
 ALL = Updates()

@@ -1,0 +1,185 @@
+"""A user's callbacks as a model's functions. They are the costly part of a solve, so their answers are remembered."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._native import Sparsity
+from ..arrays import ZEROS
+from ..attempts.session import CallbackFailed
+from ..errors import ModelError
+
+if TYPE_CHECKING:
+    from ..arrays import Indices, Vector
+
+_REMEMBERED = 3  # points: an iterate, a trial or a probe beside it, and the start that a further attempt goes back to
+
+
+class CyIpoptEvaluationError(ArithmeticError):
+    """A callback raises this where its function is undefined. The solver then takes a shorter step."""
+
+
+def vector_of(given: Any, size: int, what: str) -> Vector:
+    """A flat copy."""
+    try:
+        if given is None or (vector := np.array(given)).dtype.kind in "cSU":
+            raise TypeError
+        vector = vector.astype(float, copy=False).reshape(-1)
+    except (TypeError, ValueError):
+        raise ModelError(f"{what} must be {size} real number(s), not {given!r:.80}") from None
+    if len(vector) != size:
+        raise ModelError(f"{what} must be {size} real number(s), not an array of shape {np.shape(given)}")
+    return vector
+
+
+class _Structure:
+    """Entries in a user's order, which may repeat, and the pattern that they add up to."""
+
+    def __init__(self, rows: Indices, cols: Indices, shape: tuple[int, int]) -> None:
+        self.pattern, places = Sparsity.from_entries(*shape, rows, cols)
+        self.size = len(places)
+        self._places = None if np.array_equal(places, np.arange(self.size)) else places.astype(np.intp)
+
+    def summed(self, values: Vector) -> Vector:
+        if self._places is None:
+            return values
+        return np.bincount(self._places, values, self.pattern.nnz).astype(float, copy=False)
+
+
+def _entries(name: str, given: Any, shape: tuple[int, int]) -> tuple[Indices, Indices]:
+    try:
+        rows, cols = (np.asarray(part, float).reshape(-1) for part in given)
+    except (TypeError, ValueError):
+        raise ModelError(f"{name}() must return two arrays: the entries' rows and their columns") from None
+    if len(rows) != len(cols):
+        raise ModelError(f"{name}() returns {len(rows)} rows, but {len(cols)} columns")
+    is_inside = (rows >= 0) & (rows < shape[0]) & (cols >= 0) & (cols < shape[1]) & (rows % 1 + cols % 1 == 0)
+    if not is_inside.all():
+        k = is_inside.argmin()
+        raise ModelError(f"{name}() has the entry ({rows[k]:g}, {cols[k]:g}), which a matrix of shape {shape} has not")
+    return rows.astype(np.intc), cols.astype(np.intc)
+
+
+class Callbacks:
+    """The methods of `source`, and the structures that it gives. They last from one solve to the next."""
+
+    def __init__(self, source: Any, n: int, m: int) -> None:
+        self.source, self.n, self.m = source, n, m
+        for name in ("objective", "gradient", "constraints", "jacobian")[: 4 if m else 2]:
+            if not self.has(name):
+                raise ModelError(f"the problem needs a callback named {name}")
+
+    def has(self, name: str) -> bool:
+        return callable(getattr(self.source, name, None))
+
+    def call(self, name: str, size: int, *arguments: Any) -> Vector:
+        """NaN where the function is undefined."""
+        try:
+            answer = getattr(self.source, name)(*arguments)
+        except CyIpoptEvaluationError:
+            return np.full(size, np.nan)
+        except Exception as error:
+            raise CallbackFailed from error
+        return vector_of(answer, size, f"what {name}() returns")
+
+    @cached_property
+    def jacobian(self) -> _Structure:
+        shape = self.m, self.n
+        if self.m and self.has("jacobianstructure"):
+            return _Structure(*_entries("jacobianstructure", self.source.jacobianstructure(), shape), shape)
+        rows, cols = np.divmod(np.arange(self.m * self.n), self.n)
+        return _Structure(rows, cols, shape)
+
+    @cached_property
+    def hessian(self) -> _Structure:
+        shape = self.n, self.n
+        if not self.has("hessianstructure"):
+            lower = np.tril_indices(self.n)
+            return _Structure(lower[0], lower[1], shape)
+        rows, cols = _entries("hessianstructure", self.source.hessianstructure(), shape)
+        if (is_above := rows < cols).any():
+            k = is_above.argmax()
+            raise ModelError(f"hessianstructure() has the entry ({rows[k]}, {cols[k]}), above the diagonal")
+        return _Structure(rows, cols, shape)
+
+
+class _Point:
+    def __init__(self, x: Vector, key: bytes) -> None:
+        self.x, self.key = x.copy(), key
+        self.values: tuple[float, Vector] | None = None
+        self.derivatives: tuple[Vector, Vector] | None = None
+
+
+class CallbackFunctions:
+    """For one solve. Some callbacks ignore their x, and rely on the calls before: so those for the values are always
+    the last before the first derivatives, and both before the Hessian's.
+    """
+
+    def __init__(self, callbacks: Callbacks, has_constant_jacobian: bool, has_constant_hessian: bool) -> None:
+        self._callbacks, self.jacobian_pattern = callbacks, callbacks.jacobian.pattern
+        self._has_constant_jacobian, self._has_constant_hessian = has_constant_jacobian, has_constant_hessian
+        self._points: list[_Point] = []
+        self._evaluated: _Point | None = None  # where the callbacks last were
+        self._differentiated: _Point | None = None
+        self._jacobian: Vector | None = None  # if it is constant
+        self._hessian: tuple[object, Vector] = None, ZEROS  # the last, with its arguments
+
+    @property
+    def hessian_pattern(self) -> Sparsity:
+        return self._callbacks.hessian.pattern
+
+    def _point(self, x: Vector) -> _Point:
+        key, points = x.tobytes(), self._points
+        if not (points and points[0].key == key):
+            point = next((known for known in points if known.key == key), None) or _Point(x, key)
+            points[:] = [point, *(known for known in points if known is not point)][:_REMEMBERED]
+        return points[0]
+
+    def _evaluate(self, point: _Point) -> tuple[float, Vector]:
+        call, m = self._callbacks.call, self._callbacks.m
+        self._evaluated, self._differentiated = point, None
+        point.values = (
+            float(call("objective", 1, point.x.copy())[0]),
+            call("constraints", m, point.x.copy()) if m else ZEROS,
+        )
+        return point.values
+
+    def _differentiate(self, point: _Point) -> tuple[Vector, Vector]:
+        if self._evaluated is not point:
+            self._evaluate(point)
+        call, structure, jacobian = self._callbacks.call, self._callbacks.jacobian, self._jacobian
+        gradient = call("gradient", self._callbacks.n, point.x.copy())
+        if jacobian is None:
+            jacobian = structure.summed(call("jacobian", structure.size, point.x.copy())) if structure.size else ZEROS
+            self._jacobian = jacobian if self._has_constant_jacobian and np.isfinite(jacobian).all() else None
+        self._differentiated, point.derivatives = point, (gradient, jacobian)
+        return gradient, jacobian
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        point = self._point(x)
+        f, c = point.values or self._evaluate(point)
+        return f, c.copy()
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        point = self._point(x)
+        gradient, jacobian = point.derivatives or self._differentiate(point)
+        return gradient.copy(), jacobian.copy()
+
+    def hessian(self, x: Vector, y: Vector, objective_factor: float) -> Vector:
+        if self._has_constant_hessian:
+            return objective_factor * self._hessian_for("constant", lambda: self._point(x), 0 * y, 1.0)
+        point = self._point(x)
+        return self._hessian_for((point, y.tobytes(), objective_factor), lambda: point, y, objective_factor).copy()
+
+    def _hessian_for(self, key: object, point_of: Callable[[], _Point], y: Vector, objective_factor: float) -> Vector:
+        structure = self._callbacks.hessian
+        if structure.size and key != self._hessian[0]:
+            if self._differentiated is not (point := point_of()):
+                self._differentiate(point)
+            values = self._callbacks.call("hessian", structure.size, point.x.copy(), y.copy(), objective_factor)
+            self._hessian = key, structure.summed(values)
+        return self._hessian[1]
