@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextvars import ContextVar
 from operator import index
 from typing import TYPE_CHECKING, Any
 
@@ -58,6 +59,7 @@ STATUS_MESSAGES = {
     -13: b"Algorithm received an invalid number (such as NaN or Inf) from the NLP; see also option "
     b"check_derivatives_for_naninf.",
 }
+RESULTS: ContextVar[list[Result]] = ContextVar("results")  # for a caller who solves through another library
 _CONSTANTS = "jac_c_constant", "jac_d_constant", "hessian_constant"
 
 
@@ -141,6 +143,7 @@ class Problem:
                 result = solve_model(model, session, progress if callable(intermediate) else None)
         finally:
             self.__progress = None
+        RESULTS.get([]).append(result)
         return result.x, _info(result)
 
     def __start(self, x: Any, lagrange: Any, zl: Any, zu: Any) -> Solution:
@@ -163,6 +166,7 @@ class Problem:
         model.has_hessian, model.user_scaling = callbacks.has("hessian"), self.__scaling
         model.row_degrees = np.where(is_linear, AFFINE, GENERAL)
         model.objective_degree = QUADRATIC if is_quadratic else GENERAL
+        model.is_classical = True
         return model
 
     def __running(self, method: str) -> Progress:

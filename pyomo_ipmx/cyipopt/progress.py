@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._native import range_violation
 from ..attempts.session import Inspector
 from ..problem.model import Factors, Solution
 
@@ -22,10 +23,15 @@ class Progress(Inspector):
 
     def __init__(self, intermediate: Callable[..., Any] | None, model: Model, options: Options) -> None:
         self._intermediate, self._model, self._options = intermediate, model, options
+        self._is_scaled = options.given.get("nlp_scaling_method") == "user-scaling"
 
     def __call__(self, row: Iteration, x: Vector) -> bool:
         assert self._intermediate
-        errors = row.constraint_violation, row.dual_infeasibility, row.mu
+        model, violation = self._model, row.constraint_violation
+        if self._is_scaled and model.user_scaling:
+            c, factors = model.functions.values(x)[1], model.user_scaling.rows
+            violation = range_violation(c, model.c_lower, model.c_upper, 1 / factors)[1]
+        errors = violation, row.dual_infeasibility, row.mu
         step = row.step_norm, row.hessian_shift, row.dual_step_length, row.primal_step_length, row.trials
         goes_on = self._intermediate(int(row.restoring), row.number, row.objective, *errors, *step)
         return goes_on is not None and not goes_on

@@ -18,7 +18,7 @@ from ..starts.guesses import inner_start, shaken_start
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
 from .follow_up import PUSHES
-from .table import AUTO, NAMED, Cue, Row, Start, Units, class_of
+from .table import AUTO, CLASSICAL_FIRST, NAMED, Cue, Row, Start, Units, class_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -59,7 +59,7 @@ class Planner:
         self._whole = self._first if pipeline.reduction.is_plain else None
         self._wide: Stage | None = None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
-        self._rows = list(AUTO if self._is_auto else NAMED)
+        self._rows = list(NAMED if not self._is_auto else CLASSICAL_FIRST if pipeline.smooth.is_classical else AUTO)
         if is_spread():
             self._rows = [row for row in self._rows if not row.needs_one_process]
         self._effects: set[object] = set()
@@ -126,7 +126,7 @@ class Planner:
             self._first_settings = dict(settings)
         elif self._is_auto:
             options = options.replace(warm_start_init_point=False)
-        if self._is_auto and options.given.get("mu_strategy") == "adaptive":
+        if self._is_auto and options.given.get("mu_strategy") == "adaptive" and row is not CLASSICAL_FIRST[0]:
             options = options.forgetting("mu_strategy")  # it only says what `auto` begins with anyway
         if _STATIC_RULE & options.given.keys():
             settings["mu_strategy"] = "monotone"

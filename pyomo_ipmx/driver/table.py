@@ -154,6 +154,13 @@ AUTO = (
     Row("line search from the best point, to the end", _LAST, {"mu_init": 1e-4}, start=Start.BEST, is_patient=True),
 )
 
+# A model that comes as callbacks shows neither its class nor its units, and its program was written for the path that
+# the classical method takes. So that goes first, under the user's rule for mu, and the bolder attempt is its rival.
+CLASSICAL_FIRST = (
+    Row("line search, in the model's own units", (Cue.BEGIN,), {}, units=Units.OWN, is_whole=False),
+    *(row._replace(cues=(Cue.RESTORATION, *_RIVAL)) if Cue.BEGIN in row.cues else row for row in AUTO),
+)
+
 # A method that the user names is never exchanged. So its local infeasibility gets its second opinions on the side.
 NAMED = (
     Row("", (Cue.BEGIN,), {}, is_whole=False, is_patient=True),

@@ -78,6 +78,7 @@ class Model:
     # For one rank's part of a model: the variables that others use too, and how many of them are theirs.
     shared: Indices = np.zeros(0, int)
     n_copies = 0
+    is_classical = False  # whether its first attempt is the classical method
 
     def __init__(
         self,

@@ -296,7 +296,7 @@ class Referee:
         unit = whole if worst <= limit else min(balance.least_failing_work(limit), whole)
         if worst <= self._acceptable_limit and (probe := ending.second_order) and not _is_constant(terms):
             probe.factor(self._reduction.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
-            way_down = probe.way_down() if self._options.second_order_check else None
+            way_down = probe.way_down(self._limit) if self._options.second_order_check else None
             if not self._options.mu_target and (step := probe.newton_step):
                 dx = self._reduction.full_x(ending.solution.x + step[0]) - terms.x
                 (error, move), fall = gain(terms, dx, step[1], limit), abs(step[1])

@@ -71,8 +71,12 @@ class SecondOrder:
             2 * form.factors.objective
         )
 
-    def way_down(self) -> tuple[Solution, float] | None:
-        """A nearby point with a lower Lagrangian, and by how much, in the user's units."""
+    def way_down(self, limit: float) -> tuple[Solution, float] | None:
+        """A nearby point with a lower Lagrangian, and by how much, in the user's units.
+
+        The last barrier leaves the objective high by the sum of the products d z. A fall within that, and within the
+        `limit`, is no sign of a saddle.
+        """
         if not self._is_indefinite or (direction := self._least_curved()) is None:
             return None
         form, it, point, bounds = self._form, self._it, self._it.point, self._form.bounds
@@ -80,6 +84,7 @@ class SecondOrder:
         curvature = dot(dx, self._hessian.dot(form.hessian_pattern, dx)) + dot(direction, self._sigma * direction)
         before = point.f + dot(it.y, point.c)
         rounding = 100 * EPSILON * (abs(point.f) + dot(abs(it.y), abs(point.body)))
+        least = max(rounding, min(dot(self._d, it.z), limit))
         for length in 4 * 0.25 ** np.arange(10) if curvature < 0 else ():
             for step in (length * direction, -length * direction):
                 # An active bound is all but untouched by the direction, and must not block it.
@@ -89,7 +94,7 @@ class SecondOrder:
                 if (
                     trial.defined
                     and alpha * length > _NOISE**0.5
-                    and fall > max(-_REALISED * curvature * (alpha * length) ** 2 / 2, rounding)
+                    and fall > max(-_REALISED * curvature * (alpha * length) ** 2 / 2, least)
                 ):
                     return form.solution(trial, it.y, it.z), fall / form.factors.objective
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import sys
 from importlib import reload
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from pyomo.common import Executable
 from pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver import PyomoCyIpoptSolver
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.core.base import Block, ExternalFunction, Objective, maximize
+from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
 from pyomo_ipmx._version import IPOPT_RELEASE, __version__
@@ -20,6 +21,8 @@ from .modern import Ipmx
 
 if TYPE_CHECKING:
     from pyomo.opt import SolverResults
+
+    from pyomo_ipmx.result import Result
 
 _DESCRIPTION = f"ipmx {__version__}, standing in for Ipopt"
 _COMMAND = "ipmx-as-ipopt"
@@ -53,7 +56,7 @@ class IPOPT(LegacyIpmx):
 class CyipoptStandIn(IPOPT):
     """ipmx, standing in for PyNumero's solver, which keeps its settings in a `config`.
 
-    The settings that need a PyNumero NLP are left to that solver itself, which then runs on our `cyipopt`.
+    Grey boxes, and the settings that need a PyNumero NLP, are left to that solver, on our `cyipopt`.
     """
 
     def __init__(self, **keywords: Any) -> None:
@@ -65,16 +68,35 @@ class CyipoptStandIn(IPOPT):
         settings = self.config.value()
         options = settings.pop("options") | dict(keywords.pop("options", None) or {})
         settings |= keywords
-        of_the_nlp = {name: settings.pop(name, None) for name in _OF_THE_NLP}
-        if asked := {name: value for name, value in of_the_nlp.items() if value}:
-            return PyomoCyIpoptSolver().solve(model, options={**self.options, **options}, **settings, **asked)
-        results = super().solve(model, options=options, **settings)
-        if options.get("hessian_approximation") == "exact" and not self._memories[0].translation.model.has_hessian:
-            # Programs match the wording of Pyomo's own warning.
-            logging.getLogger("pyomo.contrib.pynumero").warning(
-                "'hessian_approximation' is set to 'exact', but at least one grey box model does not support Hessians."
-            )
-        return results
+        asked = {name: value for name in _OF_THE_NLP if (value := settings.pop(name, None))}
+        if asked or (set(settings) <= set(self.config) and _is_for_pynumero(model)):
+            return self._through_pynumero(model, options={**self.options, **options}, **settings, **asked)
+        return super().solve(model, options=options, **settings)
+
+    def _through_pynumero(self, model: Any, **settings: Any) -> Any:
+        from pyomo_ipmx.cyipopt.problem import RESULTS
+
+        solved: list[Result] = []
+        token = RESULTS.set(solved)
+        try:
+            answer = PyomoCyIpoptSolver().solve(model, **settings)
+        finally:
+            RESULTS.reset(token)
+        self.result = solved[-1]
+        if any(objective.sense == maximize for objective in model.component_data_objects(Objective, active=True)):
+            self.result.objective *= -1  # PyNumero has minimised its negative
+        (answer[0] if settings.get("return_nlp") else answer).solver.id = self.result.status.code
+        return answer
+
+
+def _is_for_pynumero(model: Any) -> bool:
+    """Its solver has duals and scaling of its own for grey boxes. But it takes no Python function."""
+    if not isinstance(model, Block):
+        return False
+    has_boxes = any(ctype.__name__ == "ExternalGreyBoxBlock" for ctype in model.collect_ctypes())
+    return has_boxes and not any(
+        isinstance(function, PythonCallbackFunction) for function in model.component_objects(ExternalFunction)
+    )
 
 
 def _take_cyipopts_name() -> None:
