@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._native import dot
-
 if TYPE_CHECKING:
     from .._native import Sparsity
     from ..arrays import Vector
@@ -16,12 +14,13 @@ class Hessian(NamedTuple):
 
     values: Vector
     diagonal: Vector | None = None
-    low_rank: tuple[tuple[float, Vector], ...] = ()
+    low_rank: tuple[Vector, Vector] | None = None  # the signs, and the vectors as rows
 
     def dot(self, pattern: Sparsity, dx: Vector) -> Vector:
         product = pattern.symmetric_dot(self.values, dx)
         if self.diagonal is not None:
             product += self.diagonal * dx
-        for sign, v in self.low_rank:
-            product += sign * dot(v, dx) * v
+        if self.low_rank:
+            signs, vectors = self.low_rank
+            product += (signs * (vectors @ dx)) @ vectors
         return product

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from .problem import Point
 
+_SIGNS = np.array([1.0, -1.0])  # of the two terms that each pair adds
+
 
 class LimitedMemory:
     """[NW06] section 7.2, in the unrolled form, with Powell's damping (section 18.3).
@@ -56,14 +58,13 @@ class LimitedMemory:
             change = weight * change + (1 - weight) * predicted
         self._pairs.append((step, change))
         sigma = min(max(dot(step, change) / dot(step, step), 1e-8), 1e8)
-        hessian = Hessian(np.zeros(0), np.where(self._is_curved, sigma, 1e-8))
+        signs = np.resize(_SIGNS, 2 * len(self._pairs))
+        diagonal, vectors, k = np.where(self._is_curved, sigma, 1e-8), np.empty((len(signs), len(step))), 0
         for s, r in self._pairs:
-            product = self._product(hessian, s)
-            if (curvature := dot(s, product)) > 0 and dot(s, r) > 0:
-                hessian = hessian._replace(
-                    low_rank=(*hessian.low_rank, (1.0, r / sqrt(dot(s, r))), (-1.0, product / sqrt(curvature)))
-                )
-        self._hessian = hessian
+            product = diagonal * s + (signs[:k] * (vectors[:k] @ s)) @ vectors[:k]
+            if (curvature := dot(s, product)) > 0 and (slope := dot(s, r)) > 0:
+                vectors[k], vectors[k + 1], k = r / sqrt(slope), product / sqrt(curvature), k + 2
+        self._hessian = Hessian(np.zeros(0), diagonal, (signs[:k], vectors[:k]) if k else None)
 
     def _product(self, hessian: Hessian, v: Vector) -> Vector:
         assert self._last is not None

@@ -84,6 +84,8 @@ class Callbacks:
             return np.full(size, np.nan)
         except Exception as error:
             raise CallbackFailed from error
+        if type(answer) is np.ndarray and answer.shape == (size,) and answer.dtype == float:
+            return answer.copy()
         return vector_of(answer, size, f"what {name}() returns")
 
     @cached_property
@@ -98,7 +100,7 @@ class Callbacks:
     def hessian(self) -> _Structure:
         shape = self.n, self.n
         if not self.has("hessianstructure"):
-            lower = np.tril_indices(self.n)
+            lower = np.tri(self.n, dtype=bool).nonzero()
             return _Structure(lower[0], lower[1], shape)
         rows, cols = _entries("hessianstructure", self.source.hessianstructure(), shape)
         if (is_above := rows < cols).any():

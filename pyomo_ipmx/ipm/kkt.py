@@ -67,19 +67,23 @@ class KktSystem:
         )
         if self._hessian and self._hessian.diagonal is not None:
             diagonal[: self.problem.n_x] += self._hessian.diagonal
-        self._woodbury: tuple[Vector, Vector, Vector] | None = None
+        self._woodbury: tuple[Vector, Vector] | None = None
         return self.solver.factor(self._values, diagonal)
 
-    def _solve_with_low_rank(self, rhs: Vector, terms: tuple[tuple[float, Vector], ...]) -> Vector | None:
+    def _solve_with_low_rank(self, rhs: Vector, signs: Vector, vectors: Vector) -> Vector | None:
         """The Sherman-Morrison-Woodbury formula. A BFGS matrix is positive definite, so the inertia is unchanged."""
         n_x = self.problem.n_x
         if self._woodbury is None:
-            images = [self.solver.solve(np.append(v, np.zeros(self.problem.m))) for _, v in terms]
-            if any(image is None for image in images):
-                return None
-            vectors, solved = np.array([v for _, v in terms]), np.array(images)
-            self._woodbury = vectors, solved, np.diag([sign for sign, _ in terms]) + vectors @ solved[:, :n_x].T
-        vectors, solved, capacitance = self._woodbury
+            solved: Vector = np.zeros((len(signs), len(rhs)))
+            solved[:, :n_x] = vectors
+            for pair in solved.reshape(-1, 2, len(rhs)):
+                estimates = self.solver.estimate_two(*pair) if self.solver.holds(self._values) else (None, None)
+                for side, estimate in zip(pair, estimates, strict=True):
+                    if (image := self.solver.solve(side, estimate)) is None:
+                        return None
+                    side[:] = image
+            self._woodbury = solved, np.diag(signs) + vectors @ solved[:, :n_x].T
+        solved, capacitance = self._woodbury
         if (solution := self.solver.solve(rhs)) is None:
             return None
         try:
@@ -92,7 +96,7 @@ class KktSystem:
         """(dw, dy), or None if the matrix is singular for practical purposes. An accurate `estimate` is returned."""
         rhs = self._reduced(r_w, r_c)
         if self._hessian and self._hessian.low_rank:
-            solution, guess = self._solve_with_low_rank(rhs, self._hessian.low_rank), None
+            solution, guess = self._solve_with_low_rank(rhs, *self._hessian.low_rank), None
         else:
             guess = joined(estimate[0][: self.problem.n_x], estimate[1]) if estimate else None
             solution = self.solver.solve(rhs, guess)
