@@ -1,6 +1,6 @@
 """Problems written for cyipopt: NumPy functions, with their derivatives by hand.
 
-With cyipopt installed, `import cyipopt` in place of the last import runs the same classes on Ipopt.
+With cyipopt installed, `import cyipopt` in place of the import at the foot runs the same classes on Ipopt.
 """
 
 from typing import Any

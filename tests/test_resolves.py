@@ -1,6 +1,7 @@
 """Re-solves on one solver object, and warm starts."""
 
 import copy
+import math
 import random
 
 import hs71
@@ -37,13 +38,18 @@ def test_new_values_reuse_the_derivatives_and_the_analysis():
 def editable():
     m = pyo.ConcreteModel()
     m.p = pyo.Param(range(3), initialize=1.0, mutable=True)
+    m.cap = pyo.Param(initialize=5.0, mutable=True)
     m.x = pyo.Var(range(4), initialize=0.5, bounds=(-4, None))
     m.x[0].setub(m.p[2] + 2)
     m.e = pyo.Expression(expr=m.p[0] * m.x[0] + m.x[1])
     m.rows = pyo.ConstraintList()
     m.rows.add(m.e + m.x[2] >= m.p[1])
     m.rows.add(m.x[2] ** 2 + m.x[3] ** 2 <= 9 + m.p[0] ** 2)
+    m.rows.add(pyo.inequality(-m.p[2] - 6, sum(m.x.values()), m.cap))
+    m.rows.add(m.x[1] - m.x[3] <= m.cap)
+    m.rows.add((5 + m.x[0]) ** (1 + m.p[0] ** 2 / 4) + pyo.Expr_if(m.p[1] >= 0.5, m.x[1], m.x[2]) <= 200)
     m.f = pyo.Objective(expr=sum((m.x[i] - i * m.p[1]) ** 2 for i in m.x) + m.e**2 + pyo.exp(m.p[2] * m.x[3] / 4))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) <= 4)
     return add_suffixes(m)
 
 
@@ -59,6 +65,11 @@ def edit(m, draw):
             lambda: m.p[draw.randrange(3)].set_value(value),
             lambda: x.fix(value),
             x.unfix,
+            lambda: m.cap.set_value(draw.choice([math.inf, 2 + value])),
+            lambda: x.fix(-4.5, skip_validation=True) if draw.random() < 0.2 else x.unfix(),
+            lambda: setattr(x, "domain", draw.choice([pyo.Reals, pyo.NonNegativeReals])),
+            lambda: m.total.body.args.__setitem__(draw.randrange(4), value * x),
+            lambda: m.total.body + x,  # which lengthens the list that the two sums share
             lambda: x.setlb(value - 2),
             lambda: x.set_value(value, skip_validation=True),
             row.deactivate,
@@ -72,17 +83,27 @@ def edit(m, draw):
     )()
 
 
+def as_read(solver):
+    translation = solver._memories[0].translation
+    read, functions = translation.model, translation.model.functions
+    data = functions.parameters, read.start.x, read.x_lower, read.x_upper, read.c_lower, read.c_upper
+    names = (
+        [component and component.name for component in translation.constraints],
+        list(map(str, translation.variables)),
+    )
+    return functions.graph, read.sense, names, [vector.tolist() for vector in (*data, read.constant_sizes)]
+
+
 @settings(max_examples=40)
-@given(st.integers(0, 10**9))
-def test_random_edits_never_leave_a_stale_answer(seed):
-    draw, m, solver = random.Random(seed), editable(), pyo.SolverFactory("ipmx")
+@given(st.integers(0, 10**9), st.sampled_from(["ipmx", "ipmx_persistent"]))
+def test_random_edits_never_leave_a_stale_answer(seed, name):
+    draw, m, solver = random.Random(seed), editable(), pyo.SolverFactory(name)
     for _ in range(12):
         edit(m, draw)
         fresh, written = m.clone(), m.clone()
         fresh_solver = pyo.SolverFactory("ipmx")
         results = [s.solve(b, load_solutions=False) for s, b in ((solver, m), (fresh_solver, fresh))]
-        assert solver.result.status == fresh_solver.result.status
-        assert solver.result.x.tobytes() == fresh_solver.result.x.tobytes()
+        assert as_read(solver) == as_read(fresh_solver) and solver.result.status == fresh_solver.result.status
         if solver.result.status.solved:
             m.solutions.load_from(results[0])
             # Pyomo's own writer gives an independent reading of the edited model.

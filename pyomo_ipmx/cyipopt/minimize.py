@@ -114,6 +114,7 @@ def _settings(options: Mapping[Any, Any], tol: float | None, parts: list[Part]) 
         "max_iter": given.pop("maxiter", None),
         "tol": tol,
     }
+    settings["mu_strategy"] = "adaptive"
     if all(part.is_linear for part in parts):
         settings |= {"jac_c_constant": "yes", "jac_d_constant": "yes"}
     return {name: value for name, value in (settings | given).items() if value is not None}

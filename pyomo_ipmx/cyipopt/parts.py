@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..errors import ModelError
+from ..problem.callbacks import FixedPattern, samples_near
 from .functions import vector_of
 
 if TYPE_CHECKING:
@@ -44,8 +45,6 @@ class Matrix:
     ) -> None:
         self._what, self._shape, self._sparse = what, shape, None
         if hasattr(first, "tocoo"):
-            from ..pynumero.callbacks import FixedPattern, samples_near
-
             samples = [self._checked(first), *map(self._checked, samples_near(*region[:3], at))]
             self._sparse = FixedPattern(what, samples, shape, lower_only)
             self.entries: tuple[Indices, ...] = self._sparse.pattern.rows(), self._sparse.pattern.cols()

@@ -60,6 +60,7 @@ STATUS_MESSAGES = {
     b"check_derivatives_for_naninf.",
 }
 RESULTS: ContextVar[list[Result]] = ContextVar("results")  # for a caller who solves through another library
+_FAR = 1e30
 _CONSTANTS = "jac_c_constant", "jac_d_constant", "hessian_constant"
 
 
@@ -75,7 +76,8 @@ def _count(name: str, value: Any, least: int) -> int:
 
 def _limits(name: str, given: Any, size: int, absent: float) -> Vector:
     limits = np.full(size, absent) if given is None else vector_of(given, size, name)
-    return np.where(np.isnan(limits), absent, limits)  # which is what None has become
+    limits[limits == -absent] = -np.sign(absent) * _FAR  # programs expect a status for that, and no error
+    return np.where(np.isnan(limits), absent, limits)  # NaN is what None has become
 
 
 def _text(value: Any) -> Any:

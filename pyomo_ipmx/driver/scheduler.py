@@ -115,7 +115,7 @@ class Scheduler:
         return min(_IDLE_COST ** min(pace.idle_turns, 9), _MOST_COST) / (_HEAD_START if is_ahead else 1)
 
     def _on_pace(self, pace: Pace, turns: float) -> None:
-        if self._doubted or pace.is_confirmed:
+        if self._doubted or pace.is_confirmed or self._session.history.iterations < self._runners[0].row.alone:
             return
         paces = [runner.pace for runner in self._runners]
         has_room = len(paces) < _MOST_RUNNERS

@@ -58,10 +58,10 @@ def attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
     if isinstance(pipeline, Ending):
         return pipeline
     smooth = pipeline.smooth
-    if (factors := base_factors(smooth, pipeline.units, session.options)) and factors is not smooth.user_scaling:
-        session.log.note(scaling_note(smooth, factors))
-    elif factors:
+    if (factors := base_factors(smooth, pipeline.units, session.options)) and factors is smooth.user_scaling:
         session.log.write(DETAILS, partial(user_scaling_table, smooth, factors))
+    elif factors and not (smooth.is_classical and session.options.method == "auto"):  # which begins in its own units
+        session.log.note(scaling_note(smooth, factors))
     try:
         if pipeline.original.complementarity:
             from .complementarity import solve_with_penalties

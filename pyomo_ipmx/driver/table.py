@@ -76,6 +76,7 @@ class Row(NamedTuple):
     is_whole: bool = True  # or else presolved
     is_patient: bool = False  # then it is never found to have stalled
     is_aside: bool = False  # then it is not logged or counted
+    alone: int = 0  # iterations of the solve before any other may begin beside it
 
     @property
     def needs_one_process(self) -> bool:
@@ -155,9 +156,10 @@ AUTO = (
 )
 
 # A model that comes as callbacks shows neither its class nor its units, and its program was written for the path that
-# the classical method takes. So that goes first, under the user's rule for mu, and the bolder attempt is its rival.
+# the classical method takes. So that goes first, under the user's rule for mu, and alone for as long as most such
+# solves take. The bolder attempt is its rival.
 CLASSICAL_FIRST = (
-    Row("line search, in the model's own units", (Cue.BEGIN,), {}, units=Units.OWN, is_whole=False),
+    Row("line search, in the model's own units", (Cue.BEGIN,), {}, units=Units.OWN, is_whole=False, alone=100),
     *(row._replace(cues=(Cue.RESTORATION, *_RIVAL)) if Cue.BEGIN in row.cues else row for row in AUTO),
 )
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._native import Sparsity
+from ..problem.callbacks import FixedPattern, UndefinedError, domain_errors, flat, samples_near
 from ..problem.model import Factors, Model, Names, cold_start
-from .callbacks import FixedPattern, UndefinedError, domain_errors, flat, samples_near
 
 if TYPE_CHECKING:
     from pyomo.contrib.pynumero.interfaces.nlp import NLP

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import coo_matrix, vstack
 
 from .._native import Sparsity
+from ..problem.callbacks import FixedPattern, UndefinedError, domain_errors, flat, samples_near
 from ..problem.model import GENERAL, Factors, Model
-from .callbacks import FixedPattern, UndefinedError, domain_errors, flat, samples_near
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._native import dot, norm_1, norm_inf
 from ..arrays import EPSILON
+from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
 from ..ranks import anywhere, greatest, least, place_of_largest
 from ..units.allowance import FLOOR
@@ -23,6 +24,7 @@ _MOST_WORK = 10.0  # of one column, beside the objective's whole variation
 _CANCELLING = 1e-8  # with the usual limit, a hundred rounding errors
 _UNBALANCED = 0.1  # the share of a column's terms from which a force is plainly not rounding
 _HELD = 1e-4  # a hundred times the usual limit on a force that nothing bears
+_WELL_SCALED = 100.0  # the largest slope that the methods leave unscaled
 _PROBE = 1 / 32  # a relative step beyond the flat of a quartic minimum, and short of the next feature
 
 
@@ -70,6 +72,11 @@ class Balance:
         self._idle_work = pattern.transposed_dot(terms.magnitudes, self._idle) * sizes * terms.is_free
         self.work = terms.objective_work + sizes * pattern.transposed_dot(terms.magnitudes, abs(y))
         self._force, self._own_work, self._floor = force, self.work, FLOOR * terms.units.objective_terms
+        if not (uses_hessian or isinstance(terms.model.functions, CompiledFunctions)):
+            # Of callbacks only the slopes at the start are known, which may have been far steeper than any near here.
+            # And there is no Newton step to show what is left to gain.
+            nearby = max(_WELL_SCALED, abs(terms.f), norm_inf(terms.objective_work))
+            self._floor = np.minimum(self._floor, FLOOR * nearby)
         self.variation = variation(terms)
         # Huge multipliers that cancel one another would hide any force, so they excuse little more than their rounding.
         most = np.maximum(_MOST_WORK * self.variation, _CANCELLING * self.work)

@@ -25,7 +25,7 @@ class Structure:
     """`promoted` Params count as variables. Each group of `twins` is one variable, with the data of its first."""
 
     def __init__(self, contents: Contents, promoted: Sequence[Any], twins: Twins) -> None:
-        self._contents, self._reader = contents, (reader := ExpressionReader())
+        self._active, self._reader = (contents.constraints, contents.objectives), (reader := ExpressionReader())
         self.pairs: list[tuple[Any, Any]] = []  # a row's owner, and the variable that it complements
         self.helpers: list[Any] = []  # variables of our own
         self.in_boxes = external.variables_of(contents.boxes)
@@ -76,12 +76,12 @@ class Structure:
 
     def stands_for(self, contents: Contents, updates: Updates) -> bool:
         """Whether a new walk would see the same, in the parts that are to be checked."""
-        earlier, seen = self._contents, self.outline.seen
+        (constraints, objectives), seen = self._active, self.outline.seen
         return (
             self.outline.is_lasting
             and not (contents.conditions or contents.boxes)
-            and are_same(earlier.constraints, contents.constraints)
-            and are_same(earlier.objectives, contents.objectives)
+            and are_same(constraints, contents.constraints)
+            and are_same(objectives, contents.objectives)
             and (not updates.of_objective or are_same(self._objectives, [o.expr for o in contents.objectives]))
             and (not updates.of_named or is_as_seen(seen.named))
             and (not updates.of_rows or (is_as_seen(seen.rows) and is_as_seen(seen.operands)))

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 
 from .._native import Sparsity
 from ..errors import ModelError
@@ -29,7 +28,7 @@ def domain_errors() -> Iterator[None]:
     """`math.sqrt` and its kin raise a plain ValueError, which must be told from others, such as a wrong shape."""
     try:
         yield
-    except (PyNumeroEvaluationError, ArithmeticError) as error:
+    except ArithmeticError as error:  # PyNumero's and cyipopt's evaluation errors too
         raise UndefinedError from error
     except ValueError as error:
         if not _DOMAIN_ERROR.match(str(error)):
