@@ -165,4 +165,5 @@ def test_pyomos_own_tests_of_solvers(monkeypatch):
         for name in unittest.defaultTestLoader.getTestCaseNames(case):
             if "_ipopt" in name:
                 case(name)(outcome)
-    assert not outcome.errors + outcome.failures and outcome.testsRun - len(outcome.skipped) > 60
+    assert not outcome.errors + outcome.failures, "\n".join(text for _, text in outcome.errors + outcome.failures)
+    assert outcome.testsRun - len(outcome.skipped) > 60

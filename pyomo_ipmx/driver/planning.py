@@ -59,7 +59,7 @@ class Planner:
         self._whole = self._first if pipeline.reduction.is_plain else None
         self._wide: Stage | None = None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
-        self._rows = list(NAMED if not self._is_auto else CLASSICAL_FIRST if pipeline.smooth.is_classical else AUTO)
+        self._rows = list((CLASSICAL_FIRST if pipeline.smooth.is_classical else AUTO) if self._is_auto else NAMED)
         if is_spread():
             self._rows = [row for row in self._rows if not row.needs_one_process]
         self._effects: set[object] = set()

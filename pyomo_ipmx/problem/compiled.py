@@ -21,6 +21,7 @@ class LastSolve:
 
     was_solved = was_irreducible = False
     plain_units: tuple[bytes, Any] | None = None  # with the magnitudes of the data that they came from
+    smooth_parameters: bytes | None = None  # for which the graph has no kinks
     ties: Any = None  # between the variables, as presolve found them
 
 

@@ -58,15 +58,21 @@ class Pipeline:
         return self.reformulation.restore(of_smooth) if self.reformulation else of_smooth
 
 
+def _has_kinks(functions: CompiledFunctions) -> bool:
+    graph, last, parameters = functions.graph, functions.last_solve, functions.parameters.tobytes()
+    if last.smooth_parameters != parameters and (graph.has_any(_KINKS) or len(graph.norms(functions.parameters, True))):
+        return True
+    last.smooth_parameters = parameters
+    return False
+
+
 def _reformulation(model: Model, options: Options, poll: Callable[[], None]) -> Reformulation | None:
     functions = model.functions
     if not isinstance(functions, CompiledFunctions):
         return None
     # popdip takes no rows, so it is given none.
     removes_kinks = options.reformulate_kinks and options.method != "popdip"
-    removes_kinks = removes_kinks and bool(
-        functions.graph.has_any(_KINKS) or len(functions.graph.norms(functions.parameters, True))
-    )
+    removes_kinks = removes_kinks and _has_kinks(functions)
     if not (removes_kinks or model.complementarity):
         return None
     from .reformulation import Reformulation

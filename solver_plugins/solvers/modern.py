@@ -30,6 +30,12 @@ def _explained(error: Exception, results: Results) -> Exception:
     return error
 
 
+def _asks_for_presolve(*configs: Any) -> bool:
+    """The last is that of the call, which no longer knows what the user had set in the first."""
+    names = [item.name() for config in configs for item in config.writer_config.user_values()]
+    return bool(configs[-1].writer_config.linear_presolve) and any(name.endswith("linear_presolve") for name in names)
+
+
 class IpmxConfig(SolverConfig):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -114,7 +120,7 @@ class Ipmx(SolverBase):
         self.result = answer.result
         results = modern_results(model, answer)
         is_refuted = answer.result.status == "infeasible" and not answer.result.attempts
-        if is_refuted and writer_options.get("linear_presolve"):  # who asks for that expects its verdict
+        if is_refuted and _asks_for_presolve(self.config, config):  # and so expects the verdict of Pyomo's own
             results.termination_condition = TerminationCondition.provenInfeasible
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         if stub:
