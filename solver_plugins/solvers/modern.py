@@ -80,7 +80,7 @@ class Ipmx(SolverBase):
         return solve_block(model, request, self._memories)
 
     def solve(self, model: Any, **keywords: Any) -> Results:
-        from .modern_results import modern_results
+        from .modern_results import has_contradictory_equations, modern_results
         from .solving import Request
 
         started, timestamp = perf_counter(), datetime.now(timezone.utc)
@@ -119,8 +119,7 @@ class Ipmx(SolverBase):
             timer.stop("solve")
         self.result = answer.result
         results = modern_results(model, answer)
-        is_refuted = answer.result.status == "infeasible" and not answer.result.attempts
-        if is_refuted and _asks_for_presolve(self.config, config):  # and so expects the verdict of Pyomo's own
+        if has_contradictory_equations(answer) and _asks_for_presolve(self.config, config):  # as Pyomo's own ends
             results.termination_condition = TerminationCondition.provenInfeasible
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         if stub:

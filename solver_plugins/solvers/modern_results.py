@@ -108,6 +108,15 @@ def _meaning(answer: Answer) -> tuple[TerminationCondition, SolutionStatus]:
     return _MEANINGS[result.status.code // 100]
 
 
+def has_contradictory_equations(answer: Answer) -> bool:
+    """Whether presolve has refuted the model by its equations alone."""
+    result, model = answer.result, answer.translation.model
+    if result.status != "infeasible" or result.attempts or not result.evidence:
+        return False
+    rows = [finding.position for finding in result.evidence.certificate if finding.kind == "row"]
+    return all(i < model.m and model.c_lower[i] == model.c_upper[i] for i in rows)
+
+
 def has_solution(answer: Answer) -> bool:
     return bool(_meaning(answer)[1] != SolutionStatus.noSolution)
 
