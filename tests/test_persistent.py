@@ -158,6 +158,7 @@ def test_files_cannot_be_kept_of_a_model_that_the_solver_does_not_follow():
 @pytest.mark.filterwarnings("ignore:Unknown pytest.mark")
 def test_pyomos_own_tests_of_solvers(monkeypatch):
     """Those that it runs on Ipopt, whose class they take from their module's lists."""
+    pytest.importorskip("parameterized")
     monkeypatch.setattr("pyomo.contrib.solver.solvers.ipopt.Ipopt", type(SolverFactory("ipmx_persistent")))
     path = find_spec("pyomo.contrib.solver.tests.solvers.test_solvers").origin
     module, outcome = runpy.run_path(path), unittest.TestResult()
