@@ -114,6 +114,14 @@ def test_a_variable_in_an_exponent_reaches_a_plateau_without_doubling(x, is_flat
         assert has_run_to_a_plateau(terms, np.zeros(0), True) == is_flat
 
 
+def test_a_variable_that_matters_little_throughout_is_on_no_plateau():
+    m = model({"y": 1, "x": 2}, lambda m: m.y**2, row=lambda m: m.y == 1 + 1e-6 * m.x**2)
+    m = translate(m).model
+    with np.errstate(all="ignore"):
+        terms = Terms(m, Allowance(m, units_of(m), Options()), np.array([1, 0.5]))
+        assert m.names.variable(1) == "x" and not has_run_to_a_plateau(terms, np.zeros(1), True)
+
+
 @pytest.mark.parametrize("size", [1e8, 1e10, 1e12])
 def test_a_far_start_does_not_leave_the_barrier_in_the_answer(size):
     m = model(

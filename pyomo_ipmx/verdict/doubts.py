@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Times its size at the start. In an exponent a modest move is far, but a variable with no start has far to go.
 _FAR, _FAR_WITHOUT_START = 0.5, 10.0
+_FADED = 1e-2  # what is left of a slope on a plateau, at most
 _SHAKE = 0.02, 0.2  # relative
 
 
@@ -37,7 +38,11 @@ def has_run_to_a_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> bool:
     if not anywhere(is_flat := is_flat & (matters(terms) < 1)):
         return False
     is_flat &= terms.stiffness(y, 1.0, terms.sizes * is_flat, uses_hessian) * terms.sizes < negligible
-    return anywhere(is_flat) and anywhere(is_flat & ~(matters(Terms(model, terms.allowance, start)) < 1))
+    if not anywhere(is_flat):
+        return False
+    # On a fine mesh each variable matters little throughout, and may cross that line with no plateau near.
+    before = matters(first := Terms(model, terms.allowance, start))
+    return anywhere(is_flat & ~(before < 1) & ~(matters(terms) / terms.sizes > _FADED * before / first.sizes))
 
 
 def is_mended_by_a_shake(terms: Terms, y: Vector) -> bool:

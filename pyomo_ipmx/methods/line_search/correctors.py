@@ -46,16 +46,12 @@ class Correctors:
         return Candidate(step, extra, *step.longest(it, self._tau))
 
     def second_order(self, affine: Step, plain: float | None) -> Candidate | None:
-        """Mehrotra's corrector allows for the product dd dz. It can mislead, so it is weighted by the affine step's
-        length, and must go about as far as the `plain` step, or else as the affine one. Where the rows are linear
-        and no plain step is at hand, its full weight gets the first try.
+        """Mehrotra's corrector allows for the product dd dz. It can mislead, so it must go about as far as the
+        `plain` step, or else as the affine one.
         """
         reach = min(affine.longest(self._it, 1.0))
-        is_bold = plain is None and self._newton.problem.has_linear_rows
-        found = self.candidate((-1.0 if is_bold else -reach) * affine.dd * affine.dz)
-        if is_bold and _STRETCH * reach < 1 and not _reaches(found, reach):
-            found = self.candidate(-reach * affine.dd * affine.dz)
-        return found if _reaches(found, _AS_FAR * (plain or reach)) else None
+        found = self.candidate(-reach * affine.dd * affine.dz)
+        return found if found and min(found.alpha_pr, found.alpha_du) >= _AS_FAR * (plain or reach) else None
 
     def centred(self, best: Candidate) -> Candidate | None:
         """Gondzio, "Multiple centrality corrections in a primal-dual method for linear programming": the products
@@ -69,7 +65,3 @@ class Correctors:
             centred_targets(it.point.d, step.dd, it.z, step.dz, *aims, self._mu, _NEIGHBOURHOOD, extra)
         )
         return found if found and found.alpha_pr * found.alpha_du >= _WORTHWHILE * alpha_pr * alpha_du else None
-
-
-def _reaches(found: Candidate | None, length: float) -> bool:
-    return found is not None and min(found.alpha_pr, found.alpha_du) >= length
