@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 _REMEMBERED = 3  # points: an iterate, a trial or a probe beside it, and the start that a further attempt goes back to
 
+_REAL = np.dtype(float)
+_ANSWERS = {name: f"what {name}() returns" for name in ("objective", "gradient", "constraints", "jacobian", "hessian")}
+
 
 class CyIpoptEvaluationError(ArithmeticError):
     """A callback raises this where its function is undefined. The solver then takes a shorter step."""
@@ -26,7 +29,9 @@ class CyIpoptEvaluationError(ArithmeticError):
 def vector_of(given: Any, size: int, what: str) -> Vector:
     """A flat copy."""
     try:
-        if given is None or (vector := np.array(given)).dtype.kind in "cSU":
+        if (vector := np.array(given, ndmin=1, order="C")).dtype is _REAL and vector.shape == (size,):
+            return vector
+        if given is None or vector.dtype.kind in "cSU":
             raise TypeError
         vector = vector.astype(float, copy=False).reshape(-1)
     except (TypeError, ValueError):
@@ -36,18 +41,31 @@ def vector_of(given: Any, size: int, what: str) -> Vector:
     return vector
 
 
-class _Structure:
-    """Entries in a user's order, which may repeat, and the pattern that they add up to."""
+class _Structure(NamedTuple):
+    """A pattern, and the place in it of each of the user's `size` entries; None if they are in its own order."""
 
-    def __init__(self, rows: Indices, cols: Indices, shape: tuple[int, int]) -> None:
-        self.pattern, places = Sparsity.from_entries(*shape, rows, cols)
-        self.size = len(places)
-        self._places = None if np.array_equal(places, np.arange(self.size)) else places.astype(np.intp)
+    pattern: Sparsity
+    size: int
+    places: Indices | None = None
+
+    @staticmethod
+    def of(rows: Indices, cols: Indices, shape: tuple[int, int]) -> _Structure:
+        pattern, places = Sparsity.from_entries(*shape, rows, cols)
+        is_in_order = (places[1:] > places[:-1]).all()
+        return _Structure(pattern, len(places), None if is_in_order else places.astype(np.intp))
+
+    @staticmethod
+    def dense(lengths: Indices, n: int) -> _Structure:
+        """Each row is full up to its length."""
+        starts = np.concatenate(([0], lengths.cumsum()))
+        pattern = Sparsity(starts, np.arange(starts[-1]) - starts[:-1].repeat(lengths), n)
+        return _Structure(pattern, pattern.nnz)
 
     def summed(self, values: Vector) -> Vector:
-        if self._places is None:
+        """Repeated entries add up."""
+        if self.places is None:
             return values
-        return np.bincount(self._places, values, self.pattern.nnz).astype(float, copy=False)
+        return np.bincount(self.places, values, self.pattern.nnz).astype(float, copy=False)
 
 
 def _entries(name: str, given: Any, shape: tuple[int, int]) -> tuple[Indices, Indices]:
@@ -84,34 +102,30 @@ class Callbacks:
             return np.full(size, np.nan)
         except Exception as error:
             raise CallbackFailed from error
-        if type(answer) is np.ndarray and answer.shape == (size,) and answer.dtype == float:
-            return answer.copy()
-        return vector_of(answer, size, f"what {name}() returns")
+        return vector_of(answer, size, _ANSWERS[name])
 
     @cached_property
     def jacobian(self) -> _Structure:
         shape = self.m, self.n
         if self.m and self.has("jacobianstructure"):
-            return _Structure(*_entries("jacobianstructure", self.source.jacobianstructure(), shape), shape)
-        rows, cols = np.divmod(np.arange(self.m * self.n), self.n)
-        return _Structure(rows, cols, shape)
+            return _Structure.of(*_entries("jacobianstructure", self.source.jacobianstructure(), shape), shape)
+        return _Structure.dense(np.full(self.m, self.n), self.n)
 
     @cached_property
     def hessian(self) -> _Structure:
         shape = self.n, self.n
         if not self.has("hessianstructure"):
-            lower = np.tri(self.n, dtype=bool).nonzero()
-            return _Structure(lower[0], lower[1], shape)
+            return _Structure.dense(np.arange(1, self.n + 1), self.n)
         rows, cols = _entries("hessianstructure", self.source.hessianstructure(), shape)
         if (is_above := rows < cols).any():
             k = is_above.argmax()
             raise ModelError(f"hessianstructure() has the entry ({rows[k]}, {cols[k]}), above the diagonal")
-        return _Structure(rows, cols, shape)
+        return _Structure.of(rows, cols, shape)
 
 
 class _Point:
-    def __init__(self, x: Vector, key: bytes) -> None:
-        self.x, self.key = x.copy(), key
+    def __init__(self, key: bytes) -> None:
+        self.x, self.key = np.frombuffer(key), key
         self.values: tuple[float, Vector] | None = None
         self.derivatives: tuple[Vector, Vector] | None = None
 
@@ -136,10 +150,15 @@ class CallbackFunctions:
 
     def _point(self, x: Vector) -> _Point:
         key, points = x.tobytes(), self._points
-        if not (points and points[0].key == key):
-            point = next((known for known in points if known.key == key), None) or _Point(x, key)
-            points[:] = [point, *(known for known in points if known is not point)][:_REMEMBERED]
-        return points[0]
+        for k, point in enumerate(points):
+            if point.key == key:
+                del points[k]
+                break
+        else:
+            point = _Point(key)
+            del points[_REMEMBERED - 1 :]
+        points.insert(0, point)
+        return point
 
     def _evaluate(self, point: _Point) -> tuple[float, Vector]:
         call, m = self._callbacks.call, self._callbacks.m

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import sys
 from contextvars import ContextVar
+from math import isfinite
 from operator import index
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._native import norm_1
 from ..attempts.session import Session
 from ..errors import ModelError, OptionError
 from ..linalg.analysis import AnalysisCache
@@ -75,7 +77,10 @@ def _count(name: str, value: Any, least: int) -> int:
 
 
 def _limits(name: str, given: Any, size: int, absent: float) -> Vector:
-    limits = np.full(size, absent) if given is None else vector_of(given, size, name)
+    if given is None:
+        return np.full(size, absent)
+    if isfinite(norm_1(limits := vector_of(given, size, name))):
+        return limits
     limits[limits == -absent] = -np.sign(absent) * _FAR  # programs expect a status for that, and no error
     return np.where(np.isnan(limits), absent, limits)  # NaN is what None has become
 
