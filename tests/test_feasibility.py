@@ -259,3 +259,31 @@ def test_a_small_row_with_a_limit_of_zero_may_be_off_by_an_absolute_tolerance_to
         return in_process(m).result.status
 
     assert status(1e-8) != "infeasible" and status(1e-5) == "infeasible"
+
+
+@PRESOLVE
+@pytest.mark.parametrize("leftover", [-9.9e-9, -1e-10])
+@pytest.mark.parametrize("row", [lambda m: m.a + m.b == m.size, lambda m: m.a * (1 + m.b) == 0.8 * m.size])
+def test_a_unit_that_an_earlier_solve_has_switched_off_stays_off(row, leftover, presolve):
+    m = model({"size": None, "a": (None, 0, None), "b": (None, 0, None)}, lambda m: m.b**2 + m.a, split=row)
+    result = in_process(fixed(m, size=leftover), presolve=presolve).result
+    assert result.status == "optimal" and result.objective == approx(0, abs=1e-7)
+    assert result.warnings[-1].endswith("taken for 0: size.")
+
+
+def water(start, **rows):
+    variables = {"product": None, "h": (start, 0, None), "oh": (start, 0, None)}
+    return fixed(model(variables, lambda m: 0, balance=lambda m: m.h * m.oh == m.product, **rows), product=1e-14)
+
+
+def test_a_tiny_fixed_value_is_a_constant_while_that_gives_an_answer():
+    m = water(1, neutral=lambda m: m.h == m.oh)
+    result = in_process(m).result
+    assert result.status == "optimal" and not result.warnings and m.h.value == approx(1e-7, rel=1e-6)
+
+
+@pytest.mark.parametrize("limits", [(0, 1e-9), (1e-6, 1e-5), (1e-5, 1)])
+def test_a_tiny_fixed_value_still_conflicts_with_other_data_of_its_size(limits):
+    m = water(None)
+    m.h.bounds = m.oh.bounds = limits
+    assert in_process(m).result.status == "infeasible"

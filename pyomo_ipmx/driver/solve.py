@@ -41,7 +41,11 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
             pipeline = Pipeline(model, session.options, session.limits.poll)  # rewrites kinks, and finds the units
             session.timing.add("finding the units", started)
             session = within_memory(pipeline.smooth, session)
-            ending = screened(pipeline) or attempted(reduced_or_refuted(pipeline, session), session)
+            ending = _ending_of(pipeline, session)
+            if model.leftovers and not ending.status.solved:
+                from .leftovers import with_leftovers_at_zero
+
+                pipeline, ending = with_leftovers_at_zero(pipeline, ending, session, _ending_of) or (pipeline, ending)
     except Interrupted as interruption:
         ending = ending_before_any_step(interruption.status, model.start.x, model)
         solution = ending.solution
@@ -52,6 +56,10 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
     if isinstance(model.functions, CompiledFunctions):
         model.functions.last_solve.was_solved = ending.status.solved
     return result_of(model, ending, solution, diagnosis, session)
+
+
+def _ending_of(pipeline: Pipeline, session: Session) -> Ending:
+    return screened(pipeline) or attempted(reduced_or_refuted(pipeline, session), session)
 
 
 def attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:

@@ -63,6 +63,15 @@ class Factors(NamedTuple):
         return Factors(abs(float(objective)) if 0 < abs(objective) < np.inf else 1.0, variables, rows)
 
 
+class Leftovers(NamedTuple):
+    """The variables that are fixed at what may be an earlier solve's 0, and the data that vanish with them."""
+
+    names: str
+    parameters: Mask
+    c_lower: Mask
+    c_upper: Mask
+
+
 class Names(NamedTuple):
     """Names are looked up by index, and only when a message needs them."""
 
@@ -78,6 +87,7 @@ class Model:
     # For one rank's part of a model: the variables that others use too, and how many of them are theirs.
     shared: Indices = np.zeros(0, int)
     n_copies = 0
+    leftovers: Leftovers | None = None
     is_classical = False  # whether its first attempt is the classical method
 
     def __init__(

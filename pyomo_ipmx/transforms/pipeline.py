@@ -30,10 +30,10 @@ class Pipeline:
 
     reduction: Reduction
 
-    def __init__(self, original: Model, options: Options, poll: Callable[[], None]) -> None:
+    def __init__(self, original: Model, options: Options, poll: Callable[[], None], units: Units | None = None) -> None:
         self.original, self.reformulation = original, _reformulation(original, options, poll)
         smooth = self.reformulation.model if self.reformulation else original
-        self.units = remembered_units(smooth)
+        self.units = units or remembered_units(smooth)
         smooth = uncrossed(smooth, Allowance(smooth, self.units, options))
         if not options.honor_original_bounds and not original.complementarity:
             smooth = with_widened_bounds(smooth, self.units.variables, options)

@@ -24,7 +24,7 @@ FLOOR = 0.1
 STEEPEST = 1e4
 # A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
 _TERMS = 100.0
-_ABSOLUTE = Stopping.tol + Problem.bound_relax_factor
+LEFTOVER = Stopping.tol + Problem.bound_relax_factor  # what a solve with absolute tolerances may leave of a 0
 _PLAIN = 1e-3  # a miss in the first three digits of a row's terms is never put down to an earlier solve
 
 
@@ -90,7 +90,7 @@ class Allowance:
         """
         slopes = self._model.functions.jacobian_pattern.dot(magnitudes, np.ones(self._model.n))
         whole = self._whole(terms, magnitudes)
-        left = np.fmin(_ABSOLUTE * np.maximum(slopes, 1.0), _PLAIN * whole)
+        left = np.fmin(LEFTOVER * np.maximum(slopes, 1.0), _PLAIN * whole)
         return np.maximum(self._allowed(terms, whole, magnitudes), left)
 
     def _in_users_scaling(self, magnitudes: Vector) -> Vector:
