@@ -175,6 +175,12 @@ def test_small_multipliers_are_returned_where_they_exist():
     assert m.ipopt_zL_out.get(m.x, 0) - m.dual[m.row] == approx(1, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", [126, 854, 2365, 9844])
+def test_a_row_that_is_close_but_not_met_does_not_keep_the_multipliers_large(seed):
+    assert in_process(m := reducible(seed)).code == 0
+    assert kkt_error(m) < 1e-5 and max(map(abs, m.dual.values())) < 1e3
+
+
 @pytest.mark.parametrize("solve", [in_process, by_executable])
 @pytest.mark.parametrize("conflict", [lambda m: m.w + m.h == 9, lambda m: m.w * m.h == 10])
 def test_after_a_quick_proof_only_the_conflict_is_violated_and_has_multipliers(solve, conflict):

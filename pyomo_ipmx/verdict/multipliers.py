@@ -26,14 +26,23 @@ _NEAR, _FAR = 1e-4, 1e-2
 def least_multipliers(terms: Terms, workspace: Workspace) -> Iterator[Vector]:
     """Candidates for y. Where the active gradients are dependent, a method's multipliers drift along the dependence.
 
-    These minimise |y|^2 + |z|^2 + |grad f + J'y - z|^2 / ridge, in the sizes of rows and variables. A multiplier counts
-    more as its limit is further off. Each round gives it the limit that its sign asked for in the round before.
+    A limit that is close but not met keeps a little of the force, which may be too much. So it is then left out.
+    """
+    for reach in (_FAR, _NEAR):
+        yield from _least_within(reach, terms, workspace)
+
+
+def _least_within(reach: float, terms: Terms, workspace: Workspace) -> Iterator[Vector]:
+    """These minimise |y|^2 + |z|^2 + |grad f + J'y - z|^2 / ridge, in the sizes of rows and variables.
+
+    A multiplier counts more as its limit is further off. Each round gives it the limit that its sign asked for in the
+    round before.
     """
     model = terms.model
     sizes = with_copies(terms.pattern, terms.sizes)
     values, scales = np.concatenate((terms.x, terms.c)), np.concatenate((sizes, terms.row_sizes))
-    below = _nearness((values - np.concatenate((model.x_lower, model.c_lower))) / scales)
-    above = _nearness((np.concatenate((model.x_upper, model.c_upper)) - values) / scales)
+    below = _nearness((values - np.concatenate((model.x_lower, model.c_lower))) / scales, reach)
+    above = _nearness((np.concatenate((model.x_upper, model.c_upper)) - values) / scales, reach)
     is_row = (below + above)[model.n :] > 0
     is_kept = np.concatenate((terms.is_free, is_row))
     below, above, sizes, row_sizes = below[is_kept], above[is_kept], sizes[terms.is_free], terms.row_sizes[is_row]
@@ -57,5 +66,5 @@ def least_multipliers(terms: Terms, workspace: Workspace) -> Iterator[Vector]:
             return
 
 
-def _nearness(distances: Vector) -> Vector:
-    return np.where(distances < _FAR, 1 / (1 + (np.maximum(distances, 0.0) / _NEAR) ** 2), 0.0)
+def _nearness(distances: Vector, reach: float) -> Vector:
+    return np.where(distances < reach, 1 / (1 + (np.maximum(distances, 0.0) / _NEAR) ** 2), 0.0)
