@@ -22,7 +22,7 @@ PROBLEMS = {
     "pendulum, 1,500 variables": (lambda: callbacks.Pendulum(500), 8),
     "pendulum, 150,000 variables": (lambda: callbacks.Pendulum(50_000), 1),
 }
-TURNS = 3
+TURNS = 7  # the sides alternate, and the best turn of each counts
 
 
 def turn(module: str) -> dict[str, tuple[float, float]]:
