@@ -21,22 +21,16 @@ _ROUNDS = 8
 _RIDGE = 1e-10
 # Relative distances. A bound that is met but bears no force is left at about the root of the last barrier parameter.
 _NEAR, _FAR = 1e-4, 1e-2
+# A limit that is close but not met keeps a little of the force, which may be too much. So it is then left out.
+REACHES = _FAR, _NEAR
 
 
-def least_multipliers(terms: Terms, workspace: Workspace) -> Iterator[Vector]:
+def least_multipliers(terms: Terms, workspace: Workspace, reach: float) -> Iterator[Vector]:
     """Candidates for y. Where the active gradients are dependent, a method's multipliers drift along the dependence.
 
-    A limit that is close but not met keeps a little of the force, which may be too much. So it is then left out.
-    """
-    for reach in (_FAR, _NEAR):
-        yield from _least_within(reach, terms, workspace)
-
-
-def _least_within(reach: float, terms: Terms, workspace: Workspace) -> Iterator[Vector]:
-    """These minimise |y|^2 + |z|^2 + |grad f + J'y - z|^2 / ridge, in the sizes of rows and variables.
-
-    A multiplier counts more as its limit is further off. Each round gives it the limit that its sign asked for in the
-    round before.
+    These minimise |y|^2 + |z|^2 + |grad f + J'y - z|^2 / ridge, in the sizes of rows and variables, over the limits
+    within `reach`. A multiplier counts more as its limit is further off. Each round gives it the limit that its sign
+    asked for in the round before.
     """
     model = terms.model
     sizes = with_copies(terms.pattern, terms.sizes)

@@ -278,14 +278,21 @@ class Referee:
 
     def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
         """With small multipliers in place of large ones, if they pass the same tests."""
-        if balance.magnification > _LARGE and count(terms.c) and not self._options.mu_target:
-            from .multipliers import least_multipliers
+        if not (balance.magnification > _LARGE and count(terms.c)) or self._options.mu_target:
+            return balance
+        from .multipliers import REACHES, least_multipliers
 
-            for y in least_multipliers(terms, self._workspace._replace(analyses=AnalysisCache())):
+        workspace = self._workspace._replace(analyses=AnalysisCache())
+        for reach in REACHES:
+            came_close = False
+            for y in least_multipliers(terms, workspace, reach):
                 other = Balance(terms, y, self._uses_hessian, 0.0)
                 errors = other.errors(limit, self._limit * _DIGITS)
                 if other.magnification < _LARGE**-0.5 * balance.magnification and all(e.value <= limit for e in errors):
                     return other
+                came_close |= errors[0].value <= limit**0.5
+            if not came_close:  # to stationarity, which fewer limits will not mend
+                break
         return balance
 
     def _examined(self, ending: Ending, terms: Terms, limit: float) -> _Findings:
