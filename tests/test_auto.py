@@ -4,17 +4,13 @@ import logging
 
 import hs71
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from helpers import in_process, model, parsed_by_pyomo
 
-from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.attempts.watch import Watch
 from pyomo_ipmx.driver import table
 from pyomo_ipmx.options import Options
-from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.result import Iteration
-from pyomo_ipmx.starts.blocks import start_by_blocks
 
 
 def zero_jacobian():
@@ -113,20 +109,3 @@ def test_bad_scaling_is_pointed_out():
         m, method="line-search", max_iter=200, nlp_scaling_method="none", acceptable_iter=0, tol=1e-30
     ).result
     assert not result.status.solved and "badly scaled here: huge" in result.message
-
-
-def test_a_system_is_started_block_by_block():
-    from pyomo_ipmx.solver_plugins.translation.reading import translate
-
-    m = model(
-        dict.fromkeys("xyz", 1),
-        last=lambda m: m.z**3 == m.x * m.y + 2,
-        first=lambda m: pyo.exp(m.x - 2) == 1,
-        second=lambda m: m.y**3 == 25 + m.x,
-    )
-    translation, options = translate(m, 1), Options()
-    with np.errstate(all="ignore"):  # as in a solve
-        x = start_by_blocks(translation.model, None, Session.begin(options, Log(options)))
-    assert {v.name: value for v, value in zip(translation.variables, x, strict=True)} == pytest.approx(
-        {"x": 2, "y": 3, "z": 2}
-    )

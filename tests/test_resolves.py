@@ -91,7 +91,7 @@ def as_read(solver):
         [component and component.name for component in translation.constraints],
         list(map(str, translation.variables)),
     )
-    return functions.graph, read.sense, names, [vector.tolist() for vector in (*data, read.constant_sizes)]
+    return functions.graph, read.sense, names, [vector.tolist() for vector in data]
 
 
 @settings(max_examples=40)

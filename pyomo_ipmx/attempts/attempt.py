@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..barrier.standard_form import Halted, StandardForm
+from ..ipm.iterate import Iterate
 from ..ipm.kkt import KktSystem, linear_solver_for
 from ..ipm.limits import Interrupted
 from ..ipm.start import first_point
-from ..ipm.termination import Overtime, Termination, final_errors
+from ..ipm.termination import Divergence, Overtime, Termination, final_errors
 from ..result import Iteration
 from ..status import Status
 from ..verdict.ending import Ending
@@ -23,19 +24,18 @@ from ..verdict.second_order import SecondOrder
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..barrier.problem import Point
-    from ..ipm.iterate import Iterate, Move, Steps
+    from ..ipm.iterate import Move, Steps
     from ..options import Options
     from ..problem.model import Factors, Model, Solution
     from .pace import Pace
     from .session import Session
-
-_SEEN = 1e-4  # relative: an earlier point that is lower by less is only less feasible
 
 
 class Plan(NamedTuple):
     """An attempt to be made. `units` are the factors that it starts from, and `watch` may find that it has stalled.
 
     `full_x` and `restore` lead to the smooth model. `excess` is above 1 for a point that would not be confirmed.
+    `has_conflict` tells whether an iterate's multipliers prove the model infeasible.
     """
 
     model: Model
@@ -48,6 +48,7 @@ class Plan(NamedTuple):
     restore: Callable[[Solution], Solution] = lambda solution: solution
     pace: Pace | None = None
     excess: Callable[[Solution], float] | None = None
+    has_conflict: Callable[[Solution], bool] | None = None
 
 
 class _Recorder:
@@ -127,9 +128,10 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
             solutions[it] = form.solution(it.point, it.y, it.z)
         return solutions[it]
 
-    excess = plan.excess
+    excess, has_conflict = plan.excess, plan.has_conflict
     overtime = Overtime(lambda it: excess(solution_at(it))) if excess else None
-    termination = Termination(form, options, _Recorder(form, plan, number, session), overtime)
+    watch = Divergence(lambda it: has_conflict(solution_at(it))) if has_conflict else None
+    termination = Termination(form, options, _Recorder(form, plan, number, session), overtime, watch)
     kkt = None
     try:
         if session.history.rows and session.history.iterations >= session.options.max_iter:
@@ -154,12 +156,12 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
     second_order = None
     if kkt and options.hessian_approximation == "exact":
         second_order = SecondOrder(form, it, kkt, termination.needed_no_shift(it) and kkt.holds_newton_factors)
+    elif kkt and plan.excess and session.options.hessian_approximation == "exact":  # it faces the tests of any other
+        exact = StandardForm(plan.model, options.replace(hessian_approximation="exact"), session.timing, plan.units)
+        same = Iterate(exact.evaluate(it.point.w, it.point.d), it.y, it.z)
+        second_order = SecondOrder(exact, same, KktSystem(exact, linear_solver_for(exact, session.workspace)), False)
     return ending._replace(
-        best_feasible=ending
-        if best is it
-        else None
-        if best is None or (status.solved and best.point.f >= it.point.f - _SEEN * abs(it.point.f))
-        else ending_at(best),
+        best_feasible=ending if best is it else None if best is None or status.solved else ending_at(best),
         first_feasible=None if first is None else first / form.factors.variables,
         second_order=second_order,
     )

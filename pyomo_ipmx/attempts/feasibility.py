@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .session import Session
 
 SEARCH_ITERATIONS = 300
+_NEAR = {"nlp_scaling_method": "none", "mu_init": 1e-3}
 
 
 class _NoObjective:
@@ -39,22 +40,25 @@ class _NoObjective:
         return self._functions.hessian(x, y, 0.0)
 
 
-def least_violation(model: Model, units: Factors | None, session: Session) -> Solution | None:
-    """Where the restoration phase ends from the model's start: for the referee to say whether that is feasible."""
+def least_violation(model: Model, units: Factors | None, session: Session, is_near: bool = False) -> Solution | None:
+    """Where the restoration phase ends from the model's start: for the referee to say whether that is feasible.
+
+    A start that `is_near` that end is kept, and so are the weights that the units give the rows.
+    """
     options = Options({"hessian_approximation": session.options.hessian_approximation})
-    plan = Plan(model.replace(functions=_NoObjective(model)), options.replace(method="least-violation"), units)
-    ending = finished(attempt(plan, session))
+    options = options.replace(method="least-violation", bound_relax_factor=0.0, **(_NEAR if is_near else {}))
+    ending = finished(attempt(Plan(model.replace(functions=_NoObjective(model)), options, units), session))
     if ending.status.is_limit:
         raise Interrupted(ending.status)
     return None if ending.status is Status.EVALUATION_ERROR else ending.solution
 
 
 def searched(
-    model: Model, units: Factors | None, session: Session, iterations: int = SEARCH_ITERATIONS
+    model: Model, units: Factors | None, session: Session, iterations: int = SEARCH_ITERATIONS, is_near: bool = False
 ) -> Solution | None:
     """The same with a count of its own. None if that takes too many iterations."""
     try:
-        return least_violation(model, units, session.aside(iterations))
+        return least_violation(model, units, session.aside(iterations), is_near)
     except Interrupted:
         session.limits.poll()
         return None

@@ -38,6 +38,8 @@ class Pace:
         self.has_exploded = self.is_restoring = False
         self.is_strained = False  # its multipliers have been large
         self.standing, self._turns = (inf, inf), 0
+        self.x: Callable[[], Vector] | None = None
+        self.best: tuple[float, Callable[[], Vector]] | None = None  # the objective and x of the best feasible point
         self.restart()
 
     def restart(self) -> None:
@@ -49,6 +51,8 @@ class Pace:
     def note(self, row: Iteration, objective: float, x: Callable[[], Vector]) -> None:
         """The row is in the attempt's own units, and the others are in the model's."""
         self.x, self.standing = x, (max(row.constraint_violation, _NEAR), objective)
+        if row.constraint_violation <= _FEASIBLE and not (self.best and self.best[0] < objective):
+            self.best = objective, x
         if not self._rows:
             self._violation, self._errors[False], self._objective = row.constraint_violation, _error(row), row.objective
             self._huge_dual_error = _HUGE_DUAL_ERROR * max(1.0, row.dual_infeasibility / _STEEPEST)

@@ -12,6 +12,7 @@ from .._native import joined, norm_1, range_violation, row_values
 from ..problem.model import Factors, Model, Solution
 from ..ranks import least
 from ..transforms.scaling import Scaling, choose_factors
+from ..units.allowance import SURELY_HOLDS
 from .bounds import Bounds
 from .hessian import Hessian
 from .limited_memory import LimitedMemory
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 # A function that is scaled by less than this cannot be held to the usual absolute tolerances: they are its twelfth
 # digit.
 _LEAST_RESOLVED = 1e-8
-RESOLVED = 1e-12  # beside a row's terms
 # Found units make a row's terms about 1, and what is left of them at a solution may be far smaller.
 _FINER = 1e-3
 _SMALL_LIMIT = 10.0
@@ -38,7 +38,7 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
     Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
     answer back inside can spoil its feasibility.
     """
-    if not np.count_nonzero(is_range := (lower < upper).astype(float)):
+    if not options.bound_relax_factor or not np.count_nonzero(is_range := (lower < upper).astype(float)):
         return lower, upper
 
     def margin(bound: Vector) -> Vector:
@@ -148,9 +148,9 @@ class StandardForm(BarrierProblem):
     def users_violation(self, point: Point, tolerance: float = np.inf) -> float:
         """In the user's units, but for rows so large that they cannot be held to the `tolerance`."""
         factors = self._users_scales
-        if self._least_users_scale * tolerance < RESOLVED:
+        if self._least_users_scale * tolerance < SURELY_HOLDS:
             terms = abs(point.body) + self.jacobian_pattern.dot(abs(point.jacobian), abs(point.x))
-            factors = np.maximum(factors, RESOLVED / tolerance * np.clip(terms, _FINER, 1.0))
+            factors = np.maximum(factors, SURELY_HOLDS / tolerance * np.clip(terms, _FINER, 1.0))
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]
 
     def solution(self, point: Point, y: Vector, z: Vector) -> Solution:

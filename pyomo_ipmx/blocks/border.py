@@ -110,6 +110,8 @@ class SpreadFunctions:
         self._functions: Functions = local.functions
         self._border, self._n, self._m = border, local.n, local.m
         self.jacobian_pattern = border.pattern(local.functions.jacobian_pattern)
+        if curvatures := getattr(local.functions, "curvatures", None):
+            self.curvatures = lambda *_: curvatures(local.x_lower, local.x_upper)  # the copies have no bounds
 
     @cached_property
     def hessian_pattern(self) -> Sparsity:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..ranks import anywhere
 from ..transforms.pipeline import Pipeline
 from ..transforms.reduction import Reduction
 from ..units.allowance import Allowance
-from ..units.fit import Units, units_of
+from ..units.fit import Units, fitted_units
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -67,21 +68,21 @@ class SpreadPipeline(Pipeline):
     def __init__(self, local: Pipeline, border: Border, options: Options) -> None:
         self._border, self._local = border, _with_common_scaling(local.smooth, border)
         self.original, self.reformulation = border.spread(local.original), local.reformulation
-        self.smooth = border.spread(self._local)
-        self.units = self._agreed(local.units)
+        self.stated = self.smooth = border.spread(self._local)
+        self.units, self._options = self._agreed(local.units), options
+        self.fitted_units = cache(
+            lambda **how: self._agreed(border.team.agreed(lambda: fitted_units(self._local, **how)))
+        )
         self.allowance = Allowance(self.smooth, self.units, options)
         self.reduction = SpreadReduction(local.reduction, self.smooth, border)
         self.model = self.reduction.model
 
-    def whole(self, wider: Model | None = None) -> Pipeline:
-        model, fetched = wider or self.smooth, self._border.fetched
+    def whole(self, model: Model | None = None) -> Pipeline:
+        model, fetched = model or self.smooth, self._border.fetched
         local = self._local.replace(
             x_lower=fetched(model.x_lower), x_upper=fetched(model.x_upper), c_lower=model.c_lower, c_upper=model.c_upper
         )
         return self.reduced(SpreadReduction(Reduction(local), model, self._border))
-
-    def fitted_units(self) -> Units:
-        return self._agreed(self._border.team.agreed(lambda: units_of(self._local, always=True)))
 
     def to_original(self, of_smooth: Solution) -> Solution:
         solution = of_smooth._replace(x=self._border.fetched(of_smooth.x))
@@ -92,7 +93,7 @@ class SpreadPipeline(Pipeline):
         border, model = self._border, self._local
         if is_fitted := anywhere(own.is_fitted):
             is_scaled = anywhere(own.factors is not None)
-            own = border.team.agreed(lambda: own if own.factors else units_of(model, always=True))
+            own = border.team.agreed(lambda: own if own.factors else fitted_units(model))
             own = own if is_scaled else own._replace(factors=None)
         has_objective = border.team.agreed(
             lambda: bool(model.objective_degree or model.functions.derivatives(model.start.x)[0].any())

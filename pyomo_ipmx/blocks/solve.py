@@ -12,7 +12,7 @@ from ..attempts.session import History, Session
 from ..attempts.threads import thread_count, using_threads
 from ..diagnosis.operations import explain_undefined
 from ..driver.preparation import prepared
-from ..driver.presolving import reduced_or_refuted, screened
+from ..driver.presolving import reduced_or_refuted
 from ..driver.solve import attempted, explained, result_of
 from ..errors import ModelError, OptionError
 from ..ipm.limits import Interrupted
@@ -89,7 +89,7 @@ def _set_up(model: Model, border: Border, session: Session) -> tuple[Pipeline, E
     if within_memory(pipeline.smooth, session) is not session:
         raise ModelError(f"the Hessian is too dense for the memory of rank {border.team.rank}, {border.team.holding}")
     pipeline.smooth.shared = border.columns
-    if isinstance(outcome := screened(pipeline) or reduced_or_refuted(pipeline, session), Pipeline):
+    if isinstance(outcome := reduced_or_refuted(pipeline, session), Pipeline):
         return outcome, None, session
     diagnosis = explained(pipeline, outcome, session)[1]
     return pipeline.whole(), outcome._replace(diagnosis=diagnosis), session

@@ -91,7 +91,9 @@ class _Search:
 
     def _least_violation(self, model: Model, factors: Factors | None) -> Solution | None:
         if isinstance(model.functions, CompiledFunctions):
-            reduction = smallest(model, reduced(model, model.functions, self.allowance), self.allowance.units.variables)
+            reduction = smallest(
+                model, reduced(model, model.functions, self.allowance.units.variables), self.allowance.units.variables
+            )
         else:
             reduction = Reduction(model)
         smaller = reduction.model

@@ -11,6 +11,7 @@ from ..problem.model import cold_start
 from ..status import Status
 from ..verdict.ending import is_lower
 from ..verdict.lead import Aim
+from ..verdict.optimality import is_feasible
 from .table import FOLLOW_UPS
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Steps[Ending]:
     """An ending that the referee has confirmed, or a failure."""
     # A named method ends where its paper does.
     if session.options.method == "auto" and plan.options.method in _WARM_METHODS:
-        plan = plan._replace(excess=referee.excess)
+        plan = plan._replace(excess=referee.excess, has_conflict=referee.conflicts.are_shown_by)
     first = yield from attempt(plan, session)
     claim = first.status
     ending, lead = _ruled(first, session, referee)
@@ -66,7 +67,7 @@ def _is_better(other: Ending, confirmed: Ending, aim: Aim, referee: Referee, tol
     if aim is Aim.DESCEND:
         # With multipliers that are not unique, a minimum can show negative curvature. Only a lower point refutes it.
         lower = other if other.status.solved else other.best_feasible
-        return bool(lower and is_lower(lower, confirmed))
+        return bool(lower and is_lower(lower.objective, confirmed))
     if referee.violation(other) > max(referee.violation(confirmed), tolerance):
         return False  # along a ray of optima the variables can drift until the rows hold only beside their rounding
     return other.status.solved and other.status.code <= confirmed.status.code
@@ -81,13 +82,14 @@ def _ruled(proposal: Ending, session: Session, referee: Referee) -> tuple[Ending
     if ending.status.solved:
         return ending._replace(best_feasible=ending), lead
     best = ending.best_feasible
-    return ending._replace(best_feasible=best if best and referee.is_feasible(best.solution.x) else None), lead
+    return ending._replace(best_feasible=best if best and is_feasible(referee.terms(best.solution.x)) else None), lead
 
 
 def _following(first: Plan, lead: Lead, session: Session) -> Plan:
     model, start, mu, options, label = first.model, lead.start, _NEAR, first.options, first.label
     if session.options.method == "auto" and options.method != "augmented-lagrangian":
         options, label = session.options.replace(method="line-search"), "line search"
+    options = options.with_defaults(bound_relax_factor=0.0)
     if lead.aim is Aim.DESCEND:
         # A large barrier parameter would lead straight back to the saddle.
         mu = min(lead.fall * lead.units.objective / (10 * model.whole_n), options.mu_init)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._native import norm_1
 from ..attempts.attempt import Plan
 from ..attempts.feasibility import searched
 from ..attempts.watch import Watch
 from ..problem.model import cold_start
 from ..ranks import anywhere, is_spread
-from ..starts.blocks import has_blocks, start_by_blocks
-from ..starts.guesses import inner_start, shaken_start
+from ..starts.guesses import inner_start, shaken_start, typical_start
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
 from .follow_up import PUSHES
@@ -44,10 +44,14 @@ class Stage:
     def __init__(self, pipeline: Pipeline, session: Session) -> None:
         self.pipeline, self.model, self.kind = pipeline, pipeline.model, class_of(pipeline.model)
         factors = base_factors(pipeline.smooth, pipeline.units, session.options)
-        model, self.units = self.model, (units := factors and pipeline.reduction.factors(factors))
-        self.referee = Referee(
-            pipeline, session.options, session.workspace, cache(lambda: searched(model, units, session))
-        )
+        self.units = factors and pipeline.reduction.factors(factors)
+        self.referee = Referee(pipeline, session.options, session.workspace, partial(searched, session=session))
+
+    def distance(self, x: Vector) -> float:
+        """Of a point of the smooth model from feasibility, in units that are the same for all attempts."""
+        model = self.pipeline.smooth
+        c = model.functions.values(x)[1]
+        return norm_1(np.fmax(np.fmax(model.c_lower - c, c - model.c_upper), 0.0) / self.pipeline.units.rows)
 
 
 class Planner:
@@ -57,7 +61,7 @@ class Planner:
         self._session, self._options, self._is_auto = session, session.options, session.options.method == "auto"
         self._first = Stage(pipeline, session)
         self._whole = self._first if pipeline.reduction.is_plain else None
-        self._wide: Stage | None = None
+        self.moved: Stage | None = None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
         self._rows = list((CLASSICAL_FIRST if pipeline.smooth.is_classical else AUTO) if self._is_auto else NAMED)
         if is_spread():
@@ -68,14 +72,14 @@ class Planner:
         self.best: Vector | None = None  # likewise, of the endings
         self.latest: Callable[[], Vector] | None = None  # of an attempt that still runs
 
-    def widen(self, wider: Model | None) -> None:
-        """For the attempts that begin from now on. None goes back to the model itself."""
-        self._wide = Stage(self._first.pipeline.whole(wider), self._session) if wider else None
+    def widen(self, wider: Model) -> None:
+        """For the attempts that begin from now on."""
+        self.moved = Stage(self._first.pipeline.whole(wider), self._session)
 
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
         for row in [row for row in self._rows if cue in row.cues]:
             stage = self._stage(row)
-            if stage.kind not in row.classes or (row.start is Start.BLOCKS and not has_blocks(stage.model)):
+            if stage.kind not in row.classes:
                 continue
             self._rows.remove(row)
             options, units = self._options_for(row), self._units(row, stage)
@@ -109,8 +113,8 @@ class Planner:
         return plan._replace(model=model, reason=f"{plan.reason}, from a start moved into the functions' domain")
 
     def _stage(self, row: Row) -> Stage:
-        if self._wide:
-            return self._wide
+        if self.moved:
+            return self.moved
         if row.is_whole and not self._whole:
             self._whole = Stage(self._first.pipeline.whole(), self._session)
         return (row.is_whole and self._whole) or self._first
@@ -118,7 +122,10 @@ class Planner:
     def _units(self, row: Row, stage: Stage) -> Factors | None:
         if row.units is Units.USUAL or self._options.nlp_scaling_method != "gradient-based":
             return stage.units
-        return None if row.units is Units.OWN else stage.units or stage.referee.found_units()
+        if row.units is Units.OWN or (row.units is Units.FOUND and stage.units):
+            return stage.units if row.units is Units.FOUND else None
+        factors = stage.pipeline.fitted_units(is_blind=row.units is Units.BLIND).factors
+        return factors and stage.pipeline.reduction.factors(factors)
 
     def _options_for(self, row: Row) -> Options:
         options, settings = self._options, dict(self._first_settings if row.settings is None else row.settings)
@@ -126,13 +133,15 @@ class Planner:
             self._first_settings = dict(settings)
         elif self._is_auto:
             options = options.replace(warm_start_init_point=False)
+        if self._is_auto:  # the user's own model is solved, so that no miss can leak into the answer
+            settings["bound_relax_factor"] = 0.0
         if self._is_auto and options.given.get("mu_strategy") == "adaptive" and row is not CLASSICAL_FIRST[0]:
             options = options.forgetting("mu_strategy")  # it only says what `auto` begins with anyway
         if _STATIC_RULE & options.given.keys():
             settings["mu_strategy"] = "monotone"
         if _OWN_START & options.given.keys():
             settings.pop("init_strategy", None)
-        if row.start in (Start.BEST, Start.LATEST, Start.BLOCKS):
+        if row.start in (Start.BEST, Start.LATEST):
             settings |= dict.fromkeys(PUSHES, _GOOD_POINT_PUSH)
         method = settings.pop("method", "line-search" if self._is_auto else options.method)
         return options.replace(method=method).with_defaults(**settings)
@@ -147,7 +156,13 @@ class Planner:
             (name, getattr(options, name)) for name in names if getattr(options, name) != getattr(type(options), name)
         )
         is_moved = row.start is not Start.INSIDE or self._has_inequalities or not anywhere(stage.model.start.x)
-        return stage, row.start if is_moved else Start.GIVEN, units is None, options.warm_start_init_point, values
+        return (
+            stage,
+            row.start if is_moved else Start.GIVEN,
+            units and row.units is Units.BLIND,
+            options.warm_start_init_point,
+            values,
+        )
 
     def started(self, start: Start, stage: Stage, plan: Plan) -> Plan:
         model, options, reduction = stage.model, plan.options, stage.pipeline.reduction
@@ -155,8 +170,8 @@ class Planner:
             model = model.replace(start=reduction.narrowed(self._start))
         if start is Start.SHAKEN:
             x = shaken_start(model, plan.units)
-        elif start is Start.BLOCKS:
-            x = start_by_blocks(model, plan.units, self._session)
+        elif start is Start.TYPICAL:
+            x = typical_start(model, stage.pipeline.fitted_units(is_blind=True).variables[reduction.variables])
         elif start is Start.BEST and self.best is not None:
             x = self.best[reduction.variables]
         elif start is Start.LATEST and self.latest:

@@ -11,12 +11,14 @@ import numpy as np
 from ..ahead import begun
 from ..attempts.threads import thread_count
 from ..problem.compiled import CompiledFunctions
-from ..problem.model import Solution
 from ..result import Evidence
 from ..status import Status
+from ..transforms.pipeline import Pipeline
 from ..transforms.presolve import contradiction_of, reduced, smallest
-from ..transforms.screening import contradiction
+from ..transforms.screening import contradiction, doubts_at, without_slight_conflicts
+from ..units.allowance import Allowance
 from ..verdict import wording
+from ..verdict.edge import Edge, warning_of_moves
 from ..verdict.ending import Ending, ending_before_any_step
 from ..verdict.farkas import proof_of_infeasibility
 from ..verdict.intervals import Intervals
@@ -26,12 +28,10 @@ if TYPE_CHECKING:
     from ..attempts.session import Session
     from ..options import Options
     from ..problem.model import Model
-    from ..transforms.pipeline import Pipeline
-    from ..units.allowance import Allowance
-
 
 _FIRST_PASSES, _LEAST_WORK = 1.0, 2e4  # of intervals, so that a feasible model hardly notices; in nodes
 _WORTH_A_THREAD = 1e5  # nodes
+_MOST_ROUNDS = 10  # of presolve. The second has the data's doubts, and any further one those of another leftover
 
 
 def _is_wanted(options: Options) -> bool:
@@ -40,44 +40,59 @@ def _is_wanted(options: Options) -> bool:
     return is_chosen and options.max_iter > 0 and not options.mu_target
 
 
-def screened(pipeline: Pipeline) -> Ending | None:
-    """The ending of a model whose fate is plain from its data."""
-    smooth, allowance = pipeline.smooth, pipeline.allowance
-    x, constant = np.minimum(np.maximum(smooth.start.x, smooth.x_lower), smooth.x_upper), allowance.constant_rows
-    if len(constant) and not np.isfinite(smooth.functions.values(x)[1][constant]).all():
-        return ending_before_any_step(Status.EVALUATION_ERROR, x, smooth)
-    if diagnosis := contradiction(smooth, x, allowance):
-        evidence = Evidence("Confirmed from the model's data alone.", {}, diagnosis.findings)
-        return ending_before_any_step(Status.INFEASIBLE, x, smooth)._replace(evidence=evidence, diagnosis=diagnosis)
-    return None
-
-
 def reduced_or_refuted(pipeline: Pipeline, session: Session) -> Pipeline | Ending:
+    """First comes what is plain from the model's data."""
+    stated, constant = pipeline.stated, pipeline.allowance.constant_rows
+    x = np.minimum(np.maximum(stated.start.x, stated.x_lower), stated.x_upper)
+    if len(constant) and not np.isfinite(stated.functions.values(x)[1][constant]).all():
+        return ending_before_any_step(Status.EVALUATION_ERROR, x, stated)
+    if contradiction(stated, x):
+        model = without_slight_conflicts(stated, x, allowance := pipeline.fitted_allowance())
+        if diagnosis := contradiction(model, np.clip(x, model.x_lower, model.x_upper), allowance):
+            evidence = Evidence("Proven by the model's data alone.", {}, diagnosis.findings)
+            ending = ending_before_any_step(Status.INFEASIBLE, x, stated)
+            return ending._replace(evidence=evidence, diagnosis=diagnosis, is_certain=True)
+        pipeline = pipeline.replace(
+            stated=model, smooth=model, allowance=Allowance(model, pipeline.units, session.options)
+        )
+    outcome = _presolved(pipeline, session)
+    if isinstance(outcome, Pipeline) and outcome.smooth is not stated:
+        session.warnings.extend(warning_of_moves(stated, outcome.smooth, pipeline.units))
+    return outcome
+
+
+def _presolved(pipeline: Pipeline, session: Session) -> Pipeline | Ending:
     model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
     if not (model.m and isinstance(functions, CompiledFunctions) and _is_wanted(options)) or (
         functions.last_solve.was_solved
         and functions.last_solve.was_irreducible  # then a re-solve will hardly repay the search
     ):
         return pipeline.whole()
-    started, allowance = perf_counter(), pipeline.allowance
-    by_intervals = _by_intervals(model, functions, allowance, options)
-    kernel = reduced(model, functions, allowance)
+    started, sizes, ending = perf_counter(), pipeline.units.variables, None
+    by_intervals = _by_intervals(model, functions, pipeline.allowance, options)
+    kernel, doubts = reduced(model, functions, sizes), np.zeros(model.m)
     functions.last_solve.was_irreducible = not kernel.n_removed
-    met = contradiction_of(model, kernel)
-    ending = (met and _confirmed(met, Terms(model, allowance, met.x), options)) or by_intervals()
-    if not ending:
-        pipeline = pipeline.reduced(smallest(model, kernel, allowance.units.variables))
+    for _ in range(_MOST_ROUNDS):
+        if not (met := contradiction_of(model, kernel)):
+            break
+        terms, allowance = Terms(model, pipeline.allowance, met.x), pipeline.fitted_allowance()
+        proof = proof_of_infeasibility(terms, met.y, options.hessian_approximation == "exact")
+        if (edge := Edge(terms, proof, allowance, options)).refutes(edge.best_row()):
+            ending = Ending(Status.INFEASIBLE, met, evidence=wording.of_proof(terms, proof), is_certain=True)
+            break
+        least = doubts_at(model, np.clip(0.0, model.x_lower, model.x_upper), allowance)[0]
+        if (doubts >= (wider := np.maximum(least, edge.rows * (proof.y != 0)))).all():
+            break
+        doubts = np.maximum(doubts, wider)
+        kernel = reduced(
+            model, functions, sizes, doubts, np.maximum(doubts, options.constr_viol_tol / model.judged_scales)
+        )
+    if not (ending := ending or by_intervals()):
+        pipeline = pipeline.reduced(smallest(model, kernel, sizes))
         if not pipeline.reduction.is_plain:
             session.log.note(f"Presolve leaves {pipeline.model.n} variables and {pipeline.model.m} rows.")
     session.timing.add("presolve", started)
     return ending or pipeline
-
-
-def _confirmed(met: Solution, terms: Terms, options: Options) -> Ending | None:
-    proof = proof_of_infeasibility(terms, met.y, options.hessian_approximation == "exact")
-    if not proof.holds:
-        return None
-    return Ending(Status.INFEASIBLE, met, evidence=wording.of_infeasibility(terms, proof), is_certain=True)
 
 
 def _by_intervals(

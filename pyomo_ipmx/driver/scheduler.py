@@ -11,10 +11,12 @@ from ..attempts.pace import TURN, Pace
 from ..ipm.limits import Interrupted
 from ..result import Diagnosis
 from ..status import Status
+from ..verdict.edge import warning_of_moves
 from ..verdict.ending import Doubt, Ending, ending_before_any_step, is_lower
 from .follow_up import settled
 from .planning import Planner, Stage
-from .table import Cue, Row
+from .table import Cue, Row, Start
+from .witnesses import Witnesses
 
 if TYPE_CHECKING:
     from ..attempts.attempt import Plan
@@ -28,7 +30,8 @@ _IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so man
 _HEAD_START = 4  # the attempt at the best point gets so many turns for the price of one
 _RELIEF = "augmented-lagrangian"
 _OPINION = 100  # iterations for a second opinion
-_AGREEING = 3  # attempts that must end at a local infeasibility, not all by one method, unless the table runs out
+_OPINIONS = {Doubt.PLATEAU: Cue.PLATEAU, Doubt.PINCH: Cue.DOUBT}
+_AFTER_NEWS = Cue.LOWER_POINT, *_OPINIONS.values()
 _NEARLY_FEASIBLE = 1e-6
 _RIVAL = 100.0  # an ending with this many times less violation casts doubt on a local infeasibility
 
@@ -59,10 +62,9 @@ class _Runner:
             smooth = self.stage.pipeline.smooth
             return ending_before_any_step(interruption.status, smooth.start.x, smooth)
         except StopIteration as end:
-            ending = end.value
+            ending = end.value.lifted(self.stage.pipeline)
             if not ending.status.solved and ending.violation < np.inf:  # to compare it with those in other units
-                ending = ending._replace(violation=self.stage.referee.relative_violation(ending))
-            ending = ending.lifted(self.stage.pipeline)
+                ending = ending._replace(violation=self.stage.distance(ending.solution.x))
             if self.row.is_aside and ending.status is Status.ITERATION_LIMIT:
                 ending = ending._replace(status=Status.STALLED)
             return ending
@@ -72,16 +74,22 @@ class _Runner:
 
 class Scheduler:
     def __init__(self, pipeline: Pipeline, session: Session, start: Solution | None = None, reason: str = "") -> None:
-        self._session, self._planner = session, Planner(pipeline, session, start, reason)
+        self._pipeline, self._session, self._planner = pipeline, session, Planner(pipeline, session, start, reason)
         self._runners: list[_Runner] = []
+        self._paces: list[Pace] = []  # of all attempts, whose best points have not been gone on from
         self._endings: list[Ending] = []
+        self._witnesses = Witnesses()
         self._doubted: Ending | None = None
         self._last_iteration = np.inf
-        self._witnesses: list[str] = []  # the methods of the attempts that have ended at a local infeasibility
-        self._is_agreed = False  # on that. Then no more attempts begin
 
     def run(self) -> Ending:
         """The ending is in the smooth model."""
+        ending, pipeline = self._ending(), self._pipeline
+        if moved := self._planner.moved:
+            self._session.warnings.extend(warning_of_moves(pipeline.smooth, moved.pipeline.smooth, pipeline.units))
+        return ending._replace(is_start_to_blame=self._witnesses.blame_the_start)
+
+    def _ending(self) -> Ending:
         self._begin(Cue.BEGIN, 0)
         while self._runners and self._session.history.iterations < self._last_iteration:
             runner = min(self._runners, key=lambda runner: runner.turns)
@@ -89,16 +97,25 @@ class Scheduler:
             if ending is None:
                 runner.turns += self._cost(runner.pace)
                 self._on_pace(runner.pace, turns)
-                continue
-            self._runners.remove(runner)
-            if final := self._on_ending(ending, runner, turns):
-                return final
+            else:
+                self._runners.remove(runner)
+                if final := self._on_ending(ending, runner, turns):
+                    return final
+            if self._witnesses.are_agreed:
+                self._runners = [other for other in self._runners if self._may_refute_them(other)]
         return self._doubted or _conclusion(self._endings)
 
     def _begin(self, cue: Cue, turns: float) -> bool:
-        if answer := not self._is_agreed and self._planner.answer(cue):
+        if answer := (cue in _AFTER_NEWS or not self._witnesses.are_agreed) and self._planner.answer(cue):
             self._runners.insert(0, _Runner(*answer, self._planner, self._session, turns))
+            self._paces.append(self._runners[0].pace)
         return bool(answer)
+
+    def _may_refute_them(self, runner: _Runner) -> bool:
+        pace = runner.pace
+        if pace.is_confirmed or self._doubted or pace.best:
+            return True
+        return not pace.is_lost and pace.x is not None and self._witnesses.is_nearer(runner.stage.distance(pace.x()))
 
     def _cost(self, pace: Pace) -> float:
         """Of the turn that it has just had. Whoever has paid least gets the next."""
@@ -134,48 +151,49 @@ class Scheduler:
     def _on_ending(self, ending: Ending, runner: _Runner, turns: float) -> Ending | None:
         """The solve's ending, if this one settles it."""
         status, doubted = ending.status, self._doubted
-        if doubted:
-            is_better = status is Status.UNBOUNDED or (status.solved and is_lower(ending, doubted))
-            return ending if is_better else doubted if status.solved or status.is_limit else None
         if status.solved and runner.row.is_aside:
             ending = ending._replace(status=Status.STALLED, evidence=None)
-        elif status.solved:
-            return None if self._is_doubtful(ending, runner) and self._seek_opinion(ending, runner) else ending
-        if status is Status.UNBOUNDED or (ending.is_certain and not ending.best_feasible):
+        elif status is Status.UNBOUNDED or (doubted and status.is_limit):
+            return ending if status is Status.UNBOUNDED else doubted
+        elif status.solved and (not doubted or is_lower(ending.objective, doubted)):
+            return self._unless_doubted(ending, runner.stage)
+        elif doubted:
+            return self._unless_doubted(
+                doubted if doubted.doubt is Doubt.PLATEAU else doubted._replace(doubt=None), runner.stage
+            )
+        if ending.is_certain and not ending.best_feasible:
             return ending
         self._endings.append(ending)
         if status.is_limit:
             self._endings[:0] = [stopped for other in self._runners if (stopped := other.turn(status))]
             return _conclusion(self._endings)
         self._planner.best = min(self._endings, key=_merit).solution.x
+        if ending.widened:
+            self._planner.widen(ending.widened)
+            self._runners, self._witnesses = [], Witnesses()
+            if self._begin(Cue.CONTRADICTION, turns):
+                return None
         is_infeasible = _verdict(self._endings).status is Status.INFEASIBLE
-        if status is Status.INFEASIBLE:
-            self._witnesses.append(runner.method)
-        self._is_agreed = is_infeasible and len(self._witnesses) >= _AGREEING and len(set(self._witnesses)) > 1
-        self._planner.widen(ending.widened)
-        if ending.widened and self._begin(Cue.CONTRADICTION, turns):
-            return None
-        if all(other.pace.is_lost for other in self._runners):
+        self._witnesses.hear(ending, runner.row.start is Start.TYPICAL, is_infeasible)
+        if is_infeasible or all(other.pace.is_lost for other in self._runners):
             self._begin(Cue.INFEASIBILITY if is_infeasible else Cue.FAILURE, turns)
         return None
 
-    def _is_doubtful(self, optimum: Ending, runner: _Runner) -> bool:
-        seen = (ending.best_feasible for ending in self._endings)
-        return (
-            optimum.doubt is Doubt.STRONG
-            or (optimum.doubt is Doubt.WEAK and Cue.BEGIN in runner.row.cues)
-            or any(other and is_lower(other, optimum, optimum.noticeable) for other in seen)
+    def _unless_doubted(self, optimum: Ending, stage: Stage) -> Ending | None:
+        """The solve goes on from a lower point that any attempt has passed, or else asks for a second opinion."""
+        self._doubted, self._runners, self._last_iteration = optimum, [], np.inf
+        passed = sorted((pace.best for pace in self._paces if pace.best), key=lambda best: best[0])
+        self._paces = []
+        for f, x in passed:
+            if is_lower(f, optimum, optimum.noticeable) and stage.referee.holds_at(best := x()):
+                self._planner.best = best
+                if self._begin(Cue.LOWER_POINT, 0):
+                    return None
+        iterations, self._planner.best = self._session.history.iterations, optimum.elsewhere
+        self._last_iteration = iterations + (
+            _OPINION if optimum.doubt is Doubt.PLATEAU else min(_OPINION, 2 * iterations)
         )
-
-    def _seek_opinion(self, optimum: Ending, runner: _Runner) -> bool:
-        """The static rule waits at each mu until the iterates have left a plateau, or a dead end such as a washout."""
-        self._runners.clear()
-        iterations = self._session.history.iterations
-        self._doubted, self._last_iteration = (
-            optimum,
-            iterations + (_OPINION if optimum.doubt is Doubt.STRONG else min(_OPINION, 2 * iterations)),
-        )
-        return self._begin(Cue.DOUBT, 0)
+        return None if optimum.doubt and self._begin(_OPINIONS[optimum.doubt], 0) else optimum
 
 
 def _merit(ending: Ending) -> tuple[float, float]:

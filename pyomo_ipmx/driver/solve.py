@@ -19,11 +19,10 @@ from ..report.log import DETAILS
 from ..report.scaling import scaling_note, user_scaling_table
 from ..result import Result
 from ..status import Status
-from ..text import listing
 from ..transforms.pipeline import Pipeline
 from ..transforms.scaling import base_factors
 from ..verdict.ending import Ending, ending_before_any_step
-from .presolving import reduced_or_refuted, screened
+from .presolving import reduced_or_refuted
 from .scheduler import Scheduler
 
 if TYPE_CHECKING:
@@ -41,25 +40,16 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
             pipeline = Pipeline(model, session.options, session.limits.poll)  # rewrites kinks, and finds the units
             session.timing.add("finding the units", started)
             session = within_memory(pipeline.smooth, session)
-            ending = _ending_of(pipeline, session)
-            if model.leftovers and not ending.status.solved:
-                from .leftovers import with_leftovers_at_zero
-
-                pipeline, ending = with_leftovers_at_zero(pipeline, ending, session, _ending_of) or (pipeline, ending)
+            ending = attempted(reduced_or_refuted(pipeline, session), session)
     except Interrupted as interruption:
         ending = ending_before_any_step(interruption.status, model.start.x, model)
         solution = ending.solution
     else:
         solution, diagnosis = (ending.solution, None) if ending.status.solved else explained(pipeline, ending, session)
-        _warn_of_crossed_bounds(pipeline.smooth, solution, session)
         solution = pipeline.to_original(solution)
     if isinstance(model.functions, CompiledFunctions):
         model.functions.last_solve.was_solved = ending.status.solved
     return result_of(model, ending, solution, diagnosis, session)
-
-
-def _ending_of(pipeline: Pipeline, session: Session) -> Ending:
-    return screened(pipeline) or attempted(reduced_or_refuted(pipeline, session), session)
 
 
 def attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
@@ -92,16 +82,6 @@ def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Sol
     diagnosis = ending.diagnosis or diagnose(pipeline.smooth, ending, session)
     timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
     return solution, diagnosis
-
-
-def _warn_of_crossed_bounds(model: Model, solution: Solution, session: Session) -> None:
-    is_outside = (solution.x < model.x_lower) | (solution.x > model.x_upper)
-    if is_outside.any() and (outside := np.flatnonzero(is_outside & (model.x_lower <= model.x_upper)).tolist()):
-        session.warnings.append(
-            "The rows could not be met within the bounds, so these variables cross theirs, by no more than "
-            f"bound_relax_factor allows: {listing(outside, model.names.variable)}. "
-            "honor_original_bounds=yes forbids that."
-        )
 
 
 def result_of(

@@ -28,7 +28,9 @@ class Cue(Enum):
     FROZEN = "since the violation does not move"
     FAILURE = "after a failure"
     INFEASIBILITY = "after a doubtful infeasibility"
-    CONTRADICTION = "with the rows widened by what their data may be off by"
+    CONTRADICTION = "with data moved that conflict slightly"
+    LOWER_POINT = "since a better feasible point has been passed"
+    PLATEAU = "since a variable has run to where it has no effect"
     DOUBT = "as a second opinion on a doubtful optimum"
 
 
@@ -36,7 +38,7 @@ class Start(Enum):
     GIVEN = auto()
     INSIDE = auto()  # where none is given, well inside the bounds
     SHAKEN = auto()
-    BLOCKS = auto()  # from the block triangle
+    TYPICAL = auto()  # of the sizes that the other data suggest
     BEST = auto()  # of the endings so far
     LATEST = auto()  # of the attempt that it begins beside
 
@@ -45,6 +47,7 @@ class Units(Enum):
     USUAL = auto()  # those that the data suggest, if the model is badly scaled
     OWN = auto()
     FOUND = auto()  # those that the data suggest, in any case
+    BLIND = auto()  # the same, without regard to the start
 
 
 LP, QP, BOUNDS = "a linear program", "a quadratic program", "a model with only bounds"
@@ -81,8 +84,7 @@ class Row(NamedTuple):
     @property
     def needs_one_process(self) -> bool:
         settings = self.settings or {}
-        is_other_method = settings.get("method") in ("trust-region", "modified-barrier")
-        return is_other_method or settings is _SECANT or self.start is Start.BLOCKS
+        return settings.get("method") == "trust-region" or settings is _SECANT
 
 
 _ADAPTIVE = {"mu_strategy": "adaptive"}
@@ -111,6 +113,28 @@ AUTO = (
     _first(f"{_STATIC}, restoring to the end", _TO_THE_END, SYSTEM),
     _first("line search with adaptive mu and a corrector", _GUARDED | _ROOMY, GENERAL, Start.INSIDE),
     Row("the same on the whole model", (Cue.CONTRADICTION,), None, start=Start.INSIDE),
+    Row(f"{_STATIC}, from there", (Cue.LOWER_POINT,), {"mu_init": 1e-4}, start=Start.BEST),
+    Row(f"{_STATIC}, with it back at its start", (Cue.PLATEAU,), {}, start=Start.BEST),
+    Row(_STATIC, (Cue.PLATEAU,), {}),
+    Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),
+    Row("augmented Lagrangian", (Cue.INFEASIBILITY,), _AUGMENTED, _WITH_ROWS, Start.INSIDE, is_whole=False),
+    Row(
+        "augmented Lagrangian from typical values",
+        (Cue.INFEASIBILITY,),
+        _AUGMENTED,
+        _WITH_ROWS,
+        Start.TYPICAL,
+        is_whole=False,
+    ),
+    Row(
+        "line search from typical values",
+        (Cue.INFEASIBILITY,),
+        _GUARDED | _ROOMY,
+        _WITH_ROWS,
+        Start.TYPICAL,
+        Units.BLIND,
+    ),
+    Row("augmented Lagrangian from a shaken start", (Cue.INFEASIBILITY,), _AUGMENTED, _WITH_ROWS, Start.SHAKEN),
     Row("augmented Lagrangian", (Cue.CONTRADICTION,), _AUGMENTED, start=Start.INSIDE),
     Row("full Newton steps", (Cue.SLOW_END,), _FULL_STEPS, (BOUNDS,), Start.LATEST),
     Row("full Newton steps from the best point", _LAST, _FULL_STEPS, (BOUNDS,), Start.BEST),
@@ -138,7 +162,6 @@ AUTO = (
     Row("trust region", _SETBACK, {"method": "trust-region"}, (SYSTEM,)),
     Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
     Row("augmented Lagrangian", (Cue.STRAIN, *_SETBACK), _AUGMENTED, (SYSTEM,), Start.INSIDE),
-    Row("line search after solving block by block", _SETBACK, _ADAPTIVE | _TO_THE_END, (SYSTEM,), Start.BLOCKS),
     Row(
         "line search from a shaken start",
         (Cue.FROZEN, *_SETBACK),
@@ -147,12 +170,8 @@ AUTO = (
     ),
     Row("line search with adaptive mu, in the units found", _SETBACK, _CORRECTED, _WITH_ROWS, units=Units.FOUND),
     Row("line search with adaptive mu, in the model's own units", _SETBACK, _CORRECTED, units=Units.OWN),
-    Row("search for the least violation", _SETBACK, _LEAST, _WITH_ROWS, Start.INSIDE),
-    Row("line search from the best point", _SETBACK, _GUARDED | _TO_THE_END, _WITH_ROWS, Start.BEST),
+    Row("line search from typical values", _LAST, _GUARDED | _ROOMY, _WITH_ROWS, Start.TYPICAL, Units.BLIND),
     Row("trust region", _LAST, {"method": "trust-region"}),
-    Row("modified barrier", _LAST, {"method": "modified-barrier"}, _WITH_ROWS),
-    Row("quasi-Newton steps", _LAST, _SECANT, _WITH_ROWS),
-    Row("line search from the best point, to the end", _LAST, {"mu_init": 1e-4}, start=Start.BEST, is_patient=True),
 )
 
 # A model that comes as callbacks shows neither its class nor its units, and its program was written for the path that
@@ -168,7 +187,7 @@ NAMED = (
     Row("", (Cue.BEGIN,), {}, is_whole=False, is_patient=True),
     Row("", (*_SETBACK, Cue.CONTRADICTION), None, is_patient=True),
     Row("", (Cue.INFEASIBILITY,), _LEAST, start=Start.SHAKEN, is_aside=True),
-    Row("", (Cue.INFEASIBILITY,), _LEAST, units=Units.FOUND, is_aside=True),
+    Row("", (Cue.INFEASIBILITY,), _LEAST, start=Start.TYPICAL, units=Units.BLIND, is_aside=True),
     Row("", (Cue.INFEASIBILITY,), _LEAST, units=Units.OWN, is_aside=True),
 )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from .._native import norm_inf
+from .._native import dot, norm_inf
 from ..problem.model import AFFINE
 from ..ranks import anywhere
 from ..result import Errors
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
 _STILL_FALLING = 1e-4  # an iteration that lowers the objective's fourth digit is not counted
+_LARGE_MULTIPLIER, _GROWTH = 1e3, 10.0  # the first is ten times the steepest scaled gradient
 
 
 class Judge(Protocol):
@@ -90,6 +91,22 @@ class Overtime:
         return self._least <= 1 or self._idle >= _OVERTIME_PATIENCE
 
 
+class Divergence:
+    """On an infeasible model the multipliers grow without end, along a certificate. So each time that they have grown
+    tenfold, and the rows' violation outweighs the room to the bounds, they are tried as one.
+    """
+
+    def __init__(self, is_certificate: Callable[[Iterate], bool]) -> None:
+        self._is_certificate, self._next = is_certificate, _LARGE_MULTIPLIER
+
+    def has_certificate(self, it: Iterate) -> bool:
+        gap = it.average_complementarity * it.point.problem.bounds.whole_count
+        if not (dot(it.y, it.point.c) > gap and (size := norm_inf(it.y)) > self._next):
+            return False
+        self._next = _GROWTH * size
+        return self._is_certificate(it)
+
+
 class Termination:
     """Ipopt's tests: optimal, acceptable for long enough, diverging, and then the limits.
 
@@ -97,9 +114,14 @@ class Termination:
     """
 
     def __init__(
-        self, form: StandardForm, options: Options, progress: Progress, overtime: Overtime | None = None
+        self,
+        form: StandardForm,
+        options: Options,
+        progress: Progress,
+        overtime: Overtime | None = None,
+        divergence: Divergence | None = None,
     ) -> None:
-        self._overtime = overtime
+        self._overtime, self._divergence = overtime, divergence
         self.form, self._options, self._progress = form, options, progress
         self._is_system = form.model.objective_degree == AFFINE and form.whole_m > 0 and not options.mu_target
         self._optimal, self._acceptable_level = self._tolerances(""), self._tolerances("acceptable_")
@@ -159,6 +181,8 @@ class Termination:
             self._acceptable_streak = 0
         if norm_inf(point.x) > options.diverging_iterates_tol:
             return Outcome(Status.UNBOUNDED, it)
+        if self._divergence and self._divergence.has_certificate(it):
+            return Outcome(Status.INFEASIBLE, it)
         self._progress.check_limits()
         return None
 

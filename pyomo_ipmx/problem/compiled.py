@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._native import Graph, Sparsity, Tape
+from .._native import Graph, Propagation, Sparsity, Tape
 from .model import Model, Solution
 
 if TYPE_CHECKING:
-    from ..arrays import Vector
+    from ..arrays import Indices, Vector
     from ..imported import Imported
 
 
@@ -79,6 +79,10 @@ class CompiledFunctions:
 
             self.tape.set_call_handler(Calls(imported, self.graph.strings))
         self.tape.set_parameters(parameters)
+
+    def curvatures(self, lower: Vector, upper: Vector) -> Indices:
+        """For each row within these bounds, the sum of CONVEX and CONCAVE as far as it is sure to be so."""
+        return Propagation(self.graph, self.parameters).curvatures(lower, upper)
 
     @cached_property
     def hessian_pattern(self) -> Sparsity:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..result import Result
 
 AFFINE, QUADRATIC, GENERAL = 0, 1, 2
+CONVEX, CONCAVE = 1, 2
 
 
 class Functions(Protocol):
@@ -63,15 +64,6 @@ class Factors(NamedTuple):
         return Factors(abs(float(objective)) if 0 < abs(objective) < np.inf else 1.0, variables, rows)
 
 
-class Leftovers(NamedTuple):
-    """The variables that are fixed at what may be an earlier solve's 0, and the data that vanish with them."""
-
-    names: str
-    parameters: Mask
-    c_lower: Mask
-    c_upper: Mask
-
-
 class Names(NamedTuple):
     """Names are looked up by index, and only when a message needs them."""
 
@@ -79,6 +71,8 @@ class Names(NamedTuple):
     row: Callable[[int], str] = "c[{}]".format
     objective: Callable[[], str] = lambda: "the objective"
     expression: Callable[[int], str] = lambda k: ""  # of a defined variable, if it has one
+    # The fixed variables, with their values, that a front end has folded into these rows. Only messages use them.
+    fixed_in: Callable[[list[int]], list[tuple[str, float]]] = lambda rows: []
 
 
 class Model:
@@ -87,7 +81,6 @@ class Model:
     # For one rank's part of a model: the variables that others use too, and how many of them are theirs.
     shared: Indices = np.zeros(0, int)
     n_copies = 0
-    leftovers: Leftovers | None = None
     is_classical = False  # whether its first attempt is the classical method
 
     def __init__(
@@ -109,7 +102,6 @@ class Model:
         self.warnings: tuple[str, ...] = ()
         self.user_scaling: Factors | None = None
         self.is_always_scaled = False  # by those factors, whatever the options say
-        self.constant_sizes: Vector = np.zeros(self.m)  # of the terms that a front end has moved into each row's limits
         self.row_degrees: Indices = np.full(self.m, GENERAL)
         self.objective_degree = GENERAL
 
@@ -134,6 +126,13 @@ class Model:
     def judged_scales(self) -> Vector | float:
         """The factors of the rows as the user's absolute tolerances judge them."""
         return self.user_scaling.rows if self.user_scaling and self.is_always_scaled else 1.0
+
+    def convex_rows(self, y: Vector) -> Mask:
+        """Those that are sure to be convex within the bounds, once multiplied by y."""
+        is_convex = (self.row_degrees == AFFINE) | (y == 0)
+        if is_convex.all() or not (curvatures := getattr(self.functions, "curvatures", None)):
+            return is_convex
+        return is_convex | (curvatures(self.x_lower, self.x_upper) & np.where(y > 0, CONVEX, CONCAVE) > 0)
 
     def with_rows(self, is_kept: Mask) -> Model:
         """The other rows lose their limits."""

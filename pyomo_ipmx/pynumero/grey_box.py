@@ -168,11 +168,13 @@ def with_boxes(model: Model, boxes: Sequence[Box]) -> Model:
         start=model.start._replace(y=np.append(model.start.y, zeros)),
         c_lower=np.append(model.c_lower, zeros),
         c_upper=np.append(model.c_upper, zeros),
-        constant_sizes=np.append(model.constant_sizes, zeros),
         row_degrees=np.append(model.row_degrees, np.full(len(names), GENERAL)),
         objective_degree=GENERAL if any(box.has_objective for box in boxes) else model.objective_degree,
         is_classical=True,
         has_hessian=model.has_hessian and all(box.has_hessian for box in boxes),
-        names=model.names._replace(row=lambda i: model.names.row(i) if i < model.m else names[i - model.m]),
+        names=model.names._replace(
+            row=lambda i: model.names.row(i) if i < model.m else names[i - model.m],
+            fixed_in=lambda rows: model.names.fixed_in([i for i in rows if i < model.m]),
+        ),
         user_scaling=factors._replace(rows=np.concatenate([factors.rows, *(box.row_factors() for box in boxes)])),
     )

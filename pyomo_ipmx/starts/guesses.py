@@ -42,3 +42,12 @@ def shaken_start(model: Model, units: Factors | None) -> Vector:
     x = np.clip(model.start.x, model.x_lower, model.x_upper)
     reach = np.minimum(np.maximum(abs(x), 1 / units.variables if units else 1.0), model.x_upper - model.x_lower)
     return x + scattered(model.n, *_SHAKE) * reach
+
+
+def typical_start(model: Model, sizes: Vector) -> Vector:
+    """Each variable at about its size, or else well inside its bounds. Only the signs of the model's own start count."""
+    lower, upper, sizes = model.x_lower, model.x_upper, sizes * scattered(model.n, 0.5, 1)
+    x = np.where((model.start.x < 0) | (upper <= 0), -sizes, sizes)
+    between = lower + (upper - lower) * scattered(model.n, _DEEP, 1 - _DEEP)
+    inside = np.where(np.isfinite(between), between, np.where(x <= lower, lower + sizes, upper - sizes))
+    return np.where((lower < x) & (x < upper), x, inside)

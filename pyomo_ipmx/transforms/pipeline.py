@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._native import OPS
 from ..problem.compiled import CompiledFunctions
 from ..units.allowance import Allowance
-from ..units.fit import Units, remembered_units, units_of
+from ..units.fit import fitted_units, remembered_units
 from .reduction import Reduction
-from .screening import uncrossed, with_widened_bounds
+from .screening import with_widened_bounds
 
 if TYPE_CHECKING:
     from ..options import Options
@@ -23,36 +24,38 @@ _KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
 
 
 class Pipeline:
-    """`smooth` is the user's model with kinks and pairs rewritten, on which verdicts are checked.
+    """`stated` is the user's model with kinks and pairs rewritten, and `smooth` is that with any data moved.
 
     `model` is what the methods get. Each attempt then scales it, which is the last transform.
     """
 
     reduction: Reduction
 
-    def __init__(self, original: Model, options: Options, poll: Callable[[], None], units: Units | None = None) -> None:
+    def __init__(self, original: Model, options: Options, poll: Callable[[], None]) -> None:
         self.original, self.reformulation = original, _reformulation(original, options, poll)
         smooth = self.reformulation.model if self.reformulation else original
-        self.units = units or remembered_units(smooth)
-        smooth = uncrossed(smooth, Allowance(smooth, self.units, options))
+        self.units, self._options = remembered_units(smooth), options
         if not options.honor_original_bounds and not original.complementarity:
             smooth = with_widened_bounds(smooth, self.units.variables, options)
-        self.model = self.smooth = smooth
+        self.model = self.stated = self.smooth = smooth
         self.allowance = Allowance(smooth, self.units, options)
+        self.fitted_units = cache(partial(fitted_units, smooth))
 
-    def reduced(self, reduction: Reduction) -> Pipeline:
-        """A copy with this reduction of the smooth model, in place of any earlier one."""
+    def replace(self, **changes: Any) -> Pipeline:
         other = object.__new__(type(self))
-        other.__dict__ = self.__dict__ | {"reduction": reduction, "model": reduction.model}
+        other.__dict__ = self.__dict__ | changes
         return other
 
-    def whole(self, wider: Model | None = None) -> Pipeline:
-        """Without presolve: of the smooth model, or of that with `wider` ranges."""
-        return self.reduced(Reduction(wider or self.smooth))
+    def reduced(self, reduction: Reduction) -> Pipeline:
+        """A copy with this reduction, in place of any earlier one."""
+        return self.replace(reduction=reduction, model=reduction.model, smooth=reduction.original)
 
-    def fitted_units(self) -> Units:
-        """However well scaled the model looks."""
-        return units_of(self.smooth, always=True)
+    def whole(self, model: Model | None = None) -> Pipeline:
+        """Without presolve: of the smooth model, or of that with other ranges."""
+        return self.reduced(Reduction(model or self.smooth))
+
+    def fitted_allowance(self) -> Allowance:
+        return Allowance(self.stated, self.units if self.units.is_fitted else self.fitted_units(), self._options)
 
     def to_original(self, of_smooth: Solution) -> Solution:
         return self.reformulation.restore(of_smooth) if self.reformulation else of_smooth

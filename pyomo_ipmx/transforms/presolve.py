@@ -15,34 +15,33 @@ from .._native import Presolver, Selection, Sparsity, dot, norm_1, tied_point
 from ..arrays import EPSILON
 from ..problem.compiled import LastSolve
 from ..problem.inside import push_inside
-from ..problem.model import QUADRATIC, Solution
+from ..problem.model import QUADRATIC, Solution, constant_rows
+from ..units.allowance import ROUNDING
 from .reduction import Reduction, narrowed
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
     from ..problem.compiled import CompiledFunctions
     from ..problem.model import Model
-    from ..units.allowance import Allowance
 
 _ROUNDS = 10  # each costs an evaluation, and makes linear the rows whose other variables the last one fixed
 _NUDGE = 2 * EPSILON  # relative: the least that surely changes a number
 
 
-def reduced(model: Model, functions: CompiledFunctions, allowance: Allowance | None = None) -> Presolver:
+def reduced(
+    model: Model, functions: CompiledFunctions, sizes: Vector, doubts: Vector | float = 0.0, most: Vector | float = 0.0
+) -> Presolver:
+    """A row's limit may be moved by `most`, if the `doubts` of one of the rows that lead to the conflict explain it."""
     lower, upper = model.x_lower, model.x_upper
     start = np.minimum(np.maximum(model.start.x, lower), upper)
     # At 0 a linear row's constant is exact. But a library's functions should not be called just anywhere.
     free = start if functions.imported else 0.0
     x = np.where(lower == upper, lower, free)
-    derivatives = functions.derivatives(x)
-    least: Vector = np.zeros(model.m)
-    share, sizes = 0.0, np.ones(model.n)
-    if allowance:
-        least, share = allowance.of_rows(0.0, abs(derivatives[1])), allowance.leftover
-        sizes = np.maximum(abs(start), allowance.units.variables)
-        least[allowance.constant_rows] = np.inf  # they have been screened
-    ranges = lower, upper, model.c_lower, model.c_upper
-    kernel = Presolver(functions.tape, functions.jacobian_pattern, *ranges, least, share, sizes)
+    derivatives, constant = functions.derivatives(x), constant_rows(model)
+    doubts, most = np.full(model.m, doubts), np.full(model.m, most)
+    doubts[constant] = most[constant] = np.inf  # they have been screened
+    ranges, sizes = (lower, upper, model.c_lower, model.c_upper), np.maximum(abs(start), sizes)
+    kernel = Presolver(functions.tape, functions.jacobian_pattern, *ranges, ROUNDING, doubts, most, sizes)
     for j in model.shared.tolist():
         kernel.protect(j)
     for _ in range(_ROUNDS):
@@ -69,6 +68,11 @@ def contradiction_of(model: Model, kernel: Presolver) -> Solution | None:
 
 def smallest(model: Model, kernel: Presolver, sizes: Vector) -> Reduction:
     is_reduced = kernel.n_removed and not len(kernel.contradiction())
+    if is_reduced and (shifts := kernel.shifts()).any():
+        shifts[constant_rows(model)] = 0.0
+        model = model.replace(
+            c_lower=model.c_lower + np.minimum(shifts, 0), c_upper=model.c_upper + np.maximum(shifts, 0)
+        )
     return Presolve(model, kernel, sizes) if is_reduced else Reduction(model)
 
 

@@ -40,7 +40,6 @@ def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indic
         names=names._replace(
             variable=lambda j: names.variable(int(variables[j])), row=lambda i: names.row(int(rows[i]))
         ),
-        constant_sizes=model.constant_sizes[rows],
         user_scaling=given and Factors(given.objective, given.variables[variables], given.rows[rows]),
     )
 

@@ -58,7 +58,7 @@ class Reformulation:
         directions = np.isfinite(model.c_upper).astype(int) - np.isfinite(model.c_lower)
         if (model.c_lower == model.c_upper).any():  # an equation that defines the objective is part of it
             directions = np.where(
-                directions, directions, np.sign(reduced(model, self._functions).weights()).astype(int)
+                directions, directions, np.sign(reduced(model, self._functions, np.ones(model.n)).weights()).astype(int)
             )
         pending = [(graph.rows[i][0], int(directions[i]), i) for i in directions.nonzero()[0].tolist()]
         norms = set(self._functions.graph.norms(self._functions.parameters, True).tolist())
@@ -189,9 +189,10 @@ class Reformulation:
         smooth.names = Names(
             lambda j: model.names.variable(j) if j < model.n else variables[j - model.n][2],
             lambda i: model.names.row(i) if i < model.m else rows[i - model.m][2],
-            *model.names[2:],
+            model.names.objective,
+            model.names.expression,
+            lambda places: model.names.fixed_in([i for i in places if i < model.m]),
         )
-        smooth.constant_sizes = extended(model.constant_sizes, 0.0, len(rows))
         smooth.is_always_scaled = model.is_always_scaled
         smooth.user_scaling = model.user_scaling and self.factors(model.user_scaling)
         return smooth

@@ -1,4 +1,4 @@
-"""By how much a row may miss its limits and still hold, for screening, presolve, the proofs and the referee alike."""
+"""By how much a row may miss and still hold, and by how much its data may be off."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays import EPSILON
 from ..options.general import Problem, Stopping
 from ..problem.model import constant_rows
 
 if TYPE_CHECKING:
-    from ..arrays import Indices, Vector
+    from ..arrays import Indices, Mask, Vector
     from ..options import Options
     from ..problem.model import Model
     from .fit import Units
@@ -22,85 +23,110 @@ FLOOR = 0.1
 # A slope near a pole does not hold over its variable's size, and gives itself away by being this many times steeper
 # than the data suggest.
 STEEPEST = 1e4
+ROUNDING = 100 * EPSILON  # of a sum, beside its terms
 # A method's own tests are absolute, and allow terms of up to 100 times the unit. So ours allow 100 times its tolerance.
 _TERMS = 100.0
-LEFTOVER = Stopping.tol + Problem.bound_relax_factor  # what a solve with absolute tolerances may leave of a 0
-_PLAIN = 1e-3  # a miss in the first three digits of a row's terms is never put down to an earlier solve
+SURELY_HOLDS = 1e-12  # beside its terms, a row cannot be held to less, whatever the tolerances
+_EIGHTH_DIGIT = 5e-8  # half a unit in it
+_LEFTOVER = Stopping.acceptable_tol  # what a solve with absolute tolerances may leave in a variable, however small
+_FOURTH_DIGIT = 2e-4  # of a row's terms, which count both of its sides. More would show in the third
+
+
+def _is_fraction(values: Vector) -> Mask:
+    return np.rint(values) != values
 
 
 class Allowance:
-    """A row may miss by `limit` of its terms. For a large row that is cut to `constr_viol_tol`, but not to less than
-    `leftover` of its terms: a solve leaves that much in its answer, which may since have become data.
-
-    Data reach a row through its coefficients, so the terms include each variable at its typical size, and the constants
-    that were moved into the limits. A tolerance that the user tightens is the method's business.
-    """
+    """Nothing here depends on how the model was handed over. `magnitudes` is always |J|."""
 
     def __init__(self, model: Model, units: Units, options: Options) -> None:
         self.units, self._model, self._options = units, model, options
-        tol = max(options.tol, Stopping.tol)
-        self.limit, self.leftover = _TERMS * tol, tol + Problem.bound_relax_factor
+        self.limit = _TERMS * max(options.tol, Stopping.tol)  # a tolerance that the user tightens is the method's
+        self._most = options.constr_viol_tol / model.judged_scales
 
     @cached_property
     def constant_rows(self) -> Indices:
         return constant_rows(self._model)
 
-    @cached_property
-    def _shapeless_rows(self) -> Indices:
-        """Those that read a x = 0. A tiny a is no unit there, but what is left where fixed values have cancelled."""
-        model = self._model
-        starts = model.functions.jacobian_pattern.starts()
-        rows = (starts[1:] - starts[:-1] == 1).nonzero()[0]
-        if not len(rows):
-            return rows
-        return rows[(model.row_degrees[rows] == 0) & (model.c_lower[rows] == 0) & (model.c_upper[rows] == 0)]
-
-    def _whole(self, terms: Vector | float, magnitudes: Vector) -> Vector:
+    def _typical(self, magnitudes: Vector) -> Vector:
         model, units = self._model, self.units
         reach = model.functions.jacobian_pattern.dot(magnitudes, units.variables)
-        reach = np.where(model.row_degrees, np.fmin(reach, STEEPEST * units.rows), reach)
-        return terms + model.constant_sizes + FLOOR * (units.rows + reach)
+        return FLOOR * (units.rows + np.where(model.row_degrees, np.fmin(reach, STEEPEST * units.rows), reach))
 
-    def of_rows(self, terms: Vector | float, magnitudes: Vector) -> Vector:
-        """`terms` is what is known of |c| + |J| |x|, and `magnitudes` is |J|."""
-        return self._allowed(terms, self._whole(terms, magnitudes), magnitudes)
+    def of_rows(self, terms: Vector, magnitudes: Vector) -> Vector:
+        """What a method may leave: `limit` of the `terms`, but no more than Ipopt would unless that is rounding."""
+        whole, usual = terms + self._typical(magnitudes), Stopping.constr_viol_tol / self._model.judged_scales
+        allowed = np.maximum(np.minimum(self.limit * whole, usual), SURELY_HOLDS * whole)
+        return np.maximum(allowed, self.waived(terms, magnitudes))
 
-    def _allowed(self, terms: Vector | float, whole: Vector, magnitudes: Vector) -> Vector:
-        model, options = self._model, self._options
-        absolute = options.constr_viol_tol / model.judged_scales
-        usual = Stopping.constr_viol_tol / model.judged_scales
-        allowed = np.maximum(np.minimum(self.limit * whole, usual), self.leftover * whole)
-        if options.constr_viol_tol > Stopping.constr_viol_tol:
-            allowed += absolute
-        if options.bound_relax_factor > Problem.bound_relax_factor:  # once by this solve, and once by an earlier one
-            allowed += 2 * np.minimum(options.bound_relax_factor * (1 + whole), absolute)
-        if options.nlp_scaling_method == "user-scaling" or model.is_always_scaled:
-            allowed = np.maximum(allowed, self._in_users_scaling(magnitudes))
-        if len(rows := self._shapeless_rows):
-            allowed[rows] = np.maximum(allowed[rows], Stopping.tol)
+    def of_data(self, x: Vector, c: Vector, jacobian: Vector, hides: Mask, may_vanish: bool = False) -> Vector:
+        """By how much each row's limits may be moved, since its numbers may come from an earlier solve.
+
+        A fixed value may stand in a limit, in a coefficient or in a bound, so any fraction among them counts, and any
+        that the row's body `hides`. Data that `may_vanish` are not held to their leading digits.
+        """
+        model, magnitudes, dot = self._model, abs(jacobian), self._model.functions.jacobian_pattern.dot
+        has_fraction = _is_fraction(model.x_lower) | _is_fraction(model.x_upper)
+        is_open = 1.0 * (has_fraction | (model.x_lower < model.x_upper))
+        is_inexact = (
+            _is_fraction(model.c_lower)
+            | _is_fraction(model.c_upper)
+            | hides
+            | (dot(1.0 * _is_fraction(magnitudes), np.ones(model.n)) + dot(magnitudes, 1.0 * has_fraction) > 0)
+        )
+        terms = abs(c - dot(jacobian, x * (1 - is_open))) + dot(magnitudes, abs(x) * is_open)
+        typical = self._typical(magnitudes * is_open[model.functions.jacobian_pattern.cols()])
+        left = _LEFTOVER * dot(magnitudes, is_open)
+        if not may_vanish:
+            left = np.fmin(left, _FOURTH_DIGIT * np.fmax(terms, typical))
         if len(rows := self.constant_rows):  # their data may all have cancelled, and left nothing to be measured by
-            sizes = np.maximum(terms + model.constant_sizes, 1 / model.judged_scales)
-            blind = np.minimum(options.acceptable_tol * sizes, absolute)
-            allowed[rows] = np.fmax(allowed, blind)[rows]
-        return allowed
+            left[rows] = np.fmax(left, _LEFTOVER / model.judged_scales)[rows]
+        return np.nan_to_num(_EIGHTH_DIGIT * (terms + typical / FLOOR) + left) * is_inexact
 
-    def in_proofs(self, terms: Vector, magnitudes: Vector) -> Vector:
-        """Ipopt's tolerances are absolute, so its answer may be off by so much in a row or a variable, however small
-        that is. A conflict that this explains is no verdict, though a point with such a miss is no optimum either.
-        """
-        slopes = self._model.functions.jacobian_pattern.dot(magnitudes, np.ones(self._model.n))
-        whole = self._whole(terms, magnitudes)
-        left = np.fmin(LEFTOVER * np.maximum(slopes, 1.0), _PLAIN * whole)
-        return np.maximum(self._allowed(terms, whole, magnitudes), left)
+    def capped(self, doubts: Vector, terms: Vector, magnitudes: Vector) -> Vector:
+        """No limit moves by more than `constr_viol_tol`, unless that is rounding or the user's options allow it."""
+        least = np.fmax(ROUNDING * self.sizes_at(terms), self.waived(terms, magnitudes))
+        return np.fmax(np.minimum(doubts, self._most), least)
 
-    def _in_users_scaling(self, magnitudes: Vector) -> Vector:
-        """Who scales a model has said that less than `tol` is nothing, as of a trace species in a flowsheet. A row that
-        is merely left tiny must still hold to half the digits in its variables.
-        """
-        model, tol = self._model, self.limit / _TERMS
-        _, variables, rows = model.user_scaling or (1.0, np.ones(model.n), 1.0)
-        return np.fmin(tol / rows, tol**0.5 * model.functions.jacobian_pattern.dot(magnitudes, 1 / variables))
+    def sizes_at(self, terms: Vector) -> Vector:
+        return terms + FLOOR * self.units.rows
 
-    def of_bounds(self, lower: Vector, upper: Vector) -> Vector:
-        """By how much a variable's bounds may cross."""
-        return self.limit * (np.minimum(abs(lower), abs(upper)) + FLOOR * self.units.variables)
+    def of_data_at(self, x: Vector, c: Vector, jacobian: Vector, may_vanish: bool = False) -> Vector:
+        """For the rows' true values and slopes at x, which show a constant in a row's body."""
+        dot = self._model.functions.jacobian_pattern.dot
+        constant = c - dot(jacobian, x)
+        hides = abs(constant - np.rint(constant)) > ROUNDING * dot(abs(jacobian), abs(x))
+        return self.of_data(x, c, jacobian, hides, may_vanish)
+
+    def of_bounds(self, bounds: Vector) -> Vector:
+        """Likewise for one side's bounds. None passes a whole number."""
+        doubts = np.minimum(_EIGHTH_DIGIT * np.maximum(abs(bounds), 1.0), 2 * _FOURTH_DIGIT * abs(bounds))
+        return np.minimum(
+            np.minimum(doubts, np.nan_to_num(abs(bounds - np.rint(bounds)))), self._options.constr_viol_tol
+        )
+
+    def of_crossing(self, lower: Vector, upper: Vector) -> Vector:
+        """By how much a variable's bounds may cross. One of them may be a leftover 0."""
+        leftover = np.minimum(_LEFTOVER, _FOURTH_DIGIT * self.units.variables)
+        return np.maximum(self.of_bounds(lower) + self.of_bounds(upper), leftover)
+
+    def waived(self, terms: Vector, magnitudes: Vector) -> Vector:
+        """What the user's options and scaling say is nothing."""
+        model, options, pattern = self._model, self._options, self._model.functions.jacobian_pattern
+        waived, whole = np.zeros(model.m), terms + self._typical(magnitudes)
+        if options.tol > Stopping.tol:
+            waived += np.minimum(self.limit * whole, self._most)
+        if options.constr_viol_tol > Stopping.constr_viol_tol:
+            waived += self._most
+        if options.bound_relax_factor > Problem.bound_relax_factor:  # once by this solve, and once by an earlier one
+            waived += 2 * np.minimum(options.bound_relax_factor * (1 + whole), self._most)
+        if options.nlp_scaling_method == "user-scaling" or model.is_always_scaled:
+            # As of a trace species in a flowsheet. A row that is merely left tiny must still hold to half the digits.
+            tol, (_, variables, rows) = self.limit / _TERMS, model.user_scaling or (1.0, np.ones(model.n), 1.0)
+            waived = np.maximum(waived, np.fmin(tol / rows, tol**0.5 * pattern.dot(magnitudes, 1 / variables)))
+        # In a row that reads a x = 0, a tiny a is no unit, but what is left where fixed values have cancelled.
+        if len(rows := (np.diff(pattern.starts()) == 1).nonzero()[0]):
+            is_shapeless = (model.row_degrees[rows] == 0) & (model.c_lower[rows] == 0) & (model.c_upper[rows] == 0)
+            rows = rows[is_shapeless & (magnitudes[pattern.starts()[rows]] < Stopping.tol)]
+            waived[rows] = np.maximum(waived[rows], Stopping.tol)
+        return waived

@@ -80,6 +80,11 @@ def units_of(model: Model, always: bool = False) -> Units:
     return Units(sizes[:n], sizes[n:-1], float(sizes[-1]), terms, factors, is_fitted)
 
 
+def fitted_units(model: Model, is_blind: bool = False) -> Units:
+    """However well scaled the model looks. If `is_blind`, the start values have no say."""
+    return units_of(model.replace(start=model.start._replace(x=np.zeros(model.n))) if is_blind else model, always=True)
+
+
 def remembered_units(model: Model) -> Units:
     """A model that was solved as written stays well scaled while none of its data changes its power of 2."""
     functions = model.functions

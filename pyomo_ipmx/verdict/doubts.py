@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import dot
-from ..arrays import scattered
-from ..ranks import anywhere, everywhere
+from ..ranks import anywhere
 from .optimality import variation
 from .terms import Terms
 
@@ -18,17 +16,18 @@ if TYPE_CHECKING:
 # Times its size at the start. In an exponent a modest move is far, but a variable with no start has far to go.
 _FAR, _FAR_WITHOUT_START = 0.5, 10.0
 _FADED = 1e-2  # what is left of a slope on a plateau, at most
-_SHAKE = 0.02, 0.2  # relative
 
 
-def has_run_to_a_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> bool:
-    """Whether a variable that mattered at the start has gone far from it, to where it no longer affects anything."""
+def off_the_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> Vector | None:
+    """The point with those variables back at their start that mattered there, and have gone far from it, to where they
+    no longer affect anything. None if there are none.
+    """
     model, limit = terms.model, terms.allowance.limit
     start = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
     sizes = np.where(start != 0, abs(start), terms.units.variables)
     is_flat = abs(terms.x - start) > np.where(model.start.x != 0, _FAR, _FAR_WITHOUT_START) * sizes
     if not anywhere(is_flat):
-        return False
+        return None
     negligible = limit * (variation(terms) + abs(terms.f))
 
     def matters(at: Terms) -> Vector:
@@ -36,18 +35,11 @@ def has_run_to_a_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> bool:
         return np.maximum(abs(at.gradient) / negligible, in_rows / limit) * at.sizes
 
     if not anywhere(is_flat := is_flat & (matters(terms) < 1)):
-        return False
+        return None
     is_flat &= terms.stiffness(y, 1.0, terms.sizes * is_flat, uses_hessian) * terms.sizes < negligible
     if not anywhere(is_flat):
-        return False
+        return None
     # On a fine mesh each variable matters little throughout, and may cross that line with no plateau near.
     before = matters(first := Terms(model, terms.allowance, start))
-    return anywhere(is_flat & ~(before < 1) & ~(matters(terms) / terms.sizes > _FADED * before / first.sizes))
-
-
-def is_mended_by_a_shake(terms: Terms, y: Vector) -> bool:
-    """A symmetric start can leave a method on a maximum of the violation, where no slope shows the way down."""
-    model = terms.model
-    x = np.clip(terms.x + scattered(model.n, *_SHAKE) * terms.sizes, model.x_lower, model.x_upper)
-    gains = terms.misses - Terms(model, terms.allowance, x).misses
-    return everywhere(gains >= -terms.allowed) and dot(abs(y), gains - terms.allowed) > 0
+    is_flat &= ~(before < 1) & ~(matters(terms) / terms.sizes > _FADED * before / first.sizes)
+    return np.where(is_flat, start, terms.x) if anywhere(is_flat) else None

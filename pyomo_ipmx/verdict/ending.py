@@ -22,8 +22,8 @@ _LEAST_GAIN = 1e-6  # relative, by which another point must be lower
 
 
 class Doubt(Enum):
-    WEAK = auto()  # it is held by multipliers that dwarf the objective, as at a dead end of the feasible set
-    STRONG = auto()  # it lies on a plateau, or above a feasible point that was passed on the way
+    PINCH = auto()  # it is held by multipliers that dwarf the objective, as at a dead end of the feasible set
+    PLATEAU = auto()  # a variable has run to where it no longer affects anything
 
 
 class Ending(NamedTuple):
@@ -41,7 +41,9 @@ class Ending(NamedTuple):
     restored: Solution | None = None  # a confirmed optimum in the smooth model, with the multipliers to return
     is_of_whole: bool = False  # or else presolve had turned some rows into bounds
     is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
+    is_start_to_blame: bool = False  # for a local one, since attempts from other starts have ended elsewhere
     doubt: Doubt | None = None  # of a confirmed optimum
+    elsewhere: Vector | None = None  # in the smooth model: that optimum, with its variables off their plateau
     noticeable: float = 0.0  # a fall from a confirmed optimum that a user would see
     widened: Model | None = None  # the smooth model, if its rows contradict one another by less than they may
     chain: Chain | None = None  # in the smooth model, if intervals have proven infeasibility
@@ -62,8 +64,8 @@ class Ending(NamedTuple):
         )
 
 
-def is_lower(other: Ending, confirmed: Ending, margin: float = 0.0) -> bool:
-    return other.objective < confirmed.objective - max(_LEAST_GAIN * abs(confirmed.objective), margin)
+def is_lower(objective: float, confirmed: Ending, margin: float = 0.0) -> bool:
+    return objective < confirmed.objective - max(_LEAST_GAIN * abs(confirmed.objective), margin)
 
 
 def ending_before_any_step(status: Status, x: Vector, model: Model) -> Ending:

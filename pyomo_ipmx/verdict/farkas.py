@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._native import dot
+from ..arrays import EPSILON
 from ..ranks import anywhere, greatest, place_of_largest, summed
-from .optimality import Error, feasibility
+from .optimality import Error, relative_miss
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -24,31 +25,32 @@ _NOISE_LEVELS = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
 class Proof(NamedTuple):
-    """The rows' weights, and the share of their violation that the variables could still mend. It holds below 1/2."""
+    """The rows' weights, and the share of their violation that the variables might still mend. It holds below 1/2."""
 
     y: Vector
-    violation: float  # of the combination, relative to its terms
     mendable: Error
+    conflict: float = 0.0  # what is left of that violation when the variables have gone to their bounds
+    violation: float = 0.0  # of the combination, relative to its terms
+    is_global: bool = False  # or else it holds only near the point
 
     @property
     def holds(self) -> bool:
         return self.mendable.value < 0.5
 
 
-def proof_of_infeasibility(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
-    """The best that these multipliers give. With nonlinear rows it holds only near the point."""
-    worst = feasibility(terms)
-    best = Proof(y, 0.0, Error("violation", np.inf, "row", worst.position))
-    if not terms.allowance.limit < worst.value < np.inf:
-        return best
+def proof_of_infeasibility(terms: Terms, y: Vector, uses_hessian: bool, may_be_local: bool = True) -> Proof:
+    """The best that these multipliers give. A sum of convex rows lies above its tangent, so it speaks for all x."""
+    best = Proof(y, Error("violation", np.inf, "row", relative_miss(terms).position))
     y = np.where(terms.slack(y) < np.inf, y, 0.0)
-    shares = abs(y) * terms.row_sizes
+    shares, is_convex = abs(y) * terms.row_sizes, terms.model.convex_rows(y)
     largest = greatest(shares)
-    for level in _NOISE_LEVELS:
-        proof = _checked(terms, _without_loose_ends(terms, np.where(shares > level * largest, y, 0.0)), uses_hessian)
-        best = min(best, proof, key=lambda proof: proof.mendable.value)
-        if best.holds:
-            break
+    for is_global in (True, False)[: 1 + (may_be_local and anywhere(terms.model.row_degrees * y))]:
+        used = np.where(is_convex | (not is_global), shares, 0.0)
+        for level in _NOISE_LEVELS if largest < np.inf else ():
+            weights = _without_loose_ends(terms, np.where(used > level * largest, y, 0.0))
+            if (proof := _checked(terms, weights, uses_hessian, is_global)).holds:
+                return proof
+            best = min(best, proof, key=lambda proof: proof.mendable.value)
     return best
 
 
@@ -71,22 +73,20 @@ def _without_loose_ends(terms: Terms, y: Vector) -> Vector:
     return y
 
 
-def _checked(terms: Terms, y: Vector, uses_hessian: bool) -> Proof:
-    violation, size = -dot(abs(y), terms.slack(y)), dot(abs(y), terms.row_sizes)
-    # The sum must still be violated when each of its own rows has been granted what it may miss by.
-    granted = np.where(y != 0, terms.allowance.in_proofs(terms.own_row_sizes, terms.magnitudes), 0.0)
-    if not (excess_violation := violation - dot(abs(y), granted)) > 0:
-        return Proof(y, 0.0, Error("violation", np.inf, "row", place_of_largest(abs(y))[1]))
+def _checked(terms: Terms, y: Vector, uses_hessian: bool, is_global: bool) -> Proof:
+    if not (violation := -dot(abs(y), terms.slack(y))) > EPSILON * dot(abs(y), terms.own_row_sizes):
+        return Proof(y, Error("violation", np.inf, "row", place_of_largest(abs(y))[1]))
     force, columns = _columns(terms, y)
-    excess = np.maximum(abs(force) - _CANCELLED * columns, 0.0)
+    excess, room = np.maximum(abs(force) - _CANCELLED * columns, 0.0), terms.room(force)
     is_curved = terms.pattern.transposed_dot(terms.magnitudes, abs(y) * (terms.model.row_degrees > 0)) > 0
-    is_open = (abs(force) > _OPEN * columns) & ~is_curved
-    reach = np.minimum(
-        terms.room(force), np.where(is_open, np.inf, np.where(is_curved, _CURVED_REACH, _REACH) * terms.sizes)
-    )
-    if anywhere(terms.model.row_degrees * y):
-        # Curvature turns a slope round within this distance.
-        reach = np.fmin(reach, excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian))
-    gains = np.where(excess > 0, excess * reach, 0.0)
-    share = float(np.nan_to_num(summed(gains) / excess_violation, nan=np.inf))
-    return Proof(y, violation / size, Error("cancellation", share, "variable", place_of_largest(gains)[1]))
+    reach = np.where((abs(force) > _OPEN * columns) & ~is_curved, np.inf, _REACH * terms.sizes)
+    if not is_global:  # curvature turns a slope round within this distance
+        turn = excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian)
+        reach = np.fmin(np.where(is_curved, _CURVED_REACH * terms.sizes, reach), turn)
+    gains = np.where(excess > 0, excess * np.minimum(room, reach), 0.0)
+    conflict = violation - summed(np.where(room <= reach, gains, 0.0))
+    # A local proof needs a point where the violation is stationary. Any other needs only something left over.
+    doubtful = summed(np.where(room <= reach, 0.0, gains)) / conflict if is_global and conflict > 0 else np.inf
+    share = float(np.nan_to_num(min(doubtful, summed(gains) / violation), nan=np.inf))
+    mendable = Error("cancellation", share, "variable", place_of_largest(gains)[1])
+    return Proof(y, mendable, conflict, violation / dot(abs(y), terms.row_sizes), is_global)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._native import Propagation, finite_sizes
+from .._native import Propagation
+from ..units.allowance import FLOOR
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -33,20 +34,15 @@ class Intervals:
     def __init__(self, model: Model, functions: CompiledFunctions, allowance: Allowance) -> None:
         self._model, self._kernel = model, Propagation(functions.graph, functions.parameters)
         self._size = functions.graph.size + model.n + model.m
-        x, is_free = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), model.x_lower < model.x_upper
-        magnitudes = finite_sizes(functions.derivatives(x)[1])
-        limits = np.minimum(abs(model.c_lower), abs(model.c_upper))
-        allowed = allowance.in_proofs(
-            limits + functions.jacobian_pattern.dot(magnitudes, abs(x) * ~is_free), magnitudes
-        )
-        allowed[allowance.constant_rows] = np.inf  # they have been screened
-        self._lower, self._upper = model.c_lower - allowed, model.c_upper + allowed
-        # In proportion, so that a bound of 0 still keeps its variable's sign.
-        share = allowance.leftover * is_free
-        self._bounds = (
-            model.x_lower * (1 - share * np.sign(model.x_lower)),
-            model.x_upper * (1 + share * np.sign(model.x_upper)),
-        )
+        start, is_free = np.clip(model.start.x, model.x_lower, model.x_upper), model.x_lower < model.x_upper
+        x = np.where(is_free, np.maximum(abs(start), allowance.units.variables) / FLOOR, start)  # at the largest
+        jacobian = np.nan_to_num(functions.derivatives(start)[1], posinf=0.0, neginf=0.0)
+        doubts = allowance.of_data(x, np.clip(0.0, model.c_lower, model.c_upper), jacobian, model.row_degrees > 0, True)
+        doubts = allowance.capped(doubts, functions.jacobian_pattern.dot(abs(jacobian), abs(x)), abs(jacobian))
+        doubts[allowance.constant_rows] = np.inf  # they have been screened
+        self._lower, self._upper = model.c_lower - doubts, model.c_upper + doubts
+        lower, upper = map(allowance.of_bounds, (model.x_lower, model.x_upper))
+        self._bounds = model.x_lower - lower, model.x_upper + upper
 
     def refutation(self, passes: float) -> list[int]:
         """The rows of a proof, if one is found within so many passes over the model."""

@@ -11,7 +11,7 @@ from ..arrays import EPSILON
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
 from ..ranks import anywhere, greatest, least, place_of_largest
-from ..units.allowance import FLOOR
+from ..units.allowance import FLOOR, SURELY_HOLDS
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
 _MOVE_WEIGHT = 100.0
+_PRICE_WEIGHT = 100.0  # likewise, so that the misses may not buy a tenth of what a user would see
+NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
+PRICE = "price of the misses"
+LARGE = 1e3  # multipliers beside the objective's own slopes, that cost half of the digits which are confirmed
 _UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search
 _MOST_WORK = 10.0  # of one column, beside the objective's whole variation
 _CANCELLING = 1e-8  # with the usual limit, a hundred rounding errors
@@ -48,7 +52,7 @@ def relative_miss(terms: Terms) -> Error:
 
 def feasibility(terms: Terms) -> Error:
     """It is at the allowance's limit where a row misses by all that it may."""
-    if (error := relative_miss(terms)).value <= terms.allowance.leftover:  # which every row may
+    if (error := relative_miss(terms)).value <= SURELY_HOLDS:
         return error
     return _largest("feasibility", "row", terms.allowance.limit * terms.misses / terms.allowed)
 
@@ -127,6 +131,28 @@ class Balance:
             row = place_of_largest(self._terms.pattern.dot(self._terms.magnitudes, column) * self._idle)[1]
             idle = idle._replace(kind="row", position=row)
         return [_largest("stationarity", "variable", self.unbalanced / self.work), idle]
+
+    @property
+    def worth(self) -> float:
+        """Of the objective. An origin far from the variables makes its variation say too much."""
+        return min(self.variation, abs(self._terms.f) + NOTICEABLE * self.variation)
+
+    def price(self, limit: float) -> Error:
+        """What the objective has bought with the rows' misses. It is at the `limit` in the fourth digit.
+
+        Multipliers that have exploded overstate that. They still show whether the misses add up to more than the data
+        of one row explain.
+        """
+        terms, allowance, y = self._terms, self._terms.allowance, abs(self._y)
+        bought, unit = y * terms.misses, _PRICE_WEIGHT * self.worth
+        if norm_1(bought) > limit * unit:
+            doubts = allowance.of_data_at(terms.x, terms.c, terms.jacobian)
+            waived = allowance.capped(0 * doubts, terms.own_row_sizes, terms.magnitudes)
+            bought = y * np.maximum(terms.misses - waived, 0.0)
+            if self.magnification > LARGE:
+                explained = greatest(y * allowance.capped(doubts, terms.own_row_sizes, terms.magnitudes))
+                unit = max(unit, explained / limit)
+        return _largest(PRICE, "row", bought)._replace(value=norm_1(bought) / unit)
 
     def hidden_slope(self, limit: float) -> float:
         """The work of the objective's slopes that only the data's size excuses, if they go on falling; else 0.

@@ -2,48 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._native import dot, norm_inf
-from ..arrays import EPSILON
-from ..barrier.standard_form import RESOLVED
 from ..linalg.analysis import AnalysisCache
-from ..problem.compiled import CompiledFunctions
 from ..problem.model import QUADRATIC, Factors
 from ..ranks import anywhere, count, place_of_largest
 from ..status import Status
-from ..units.allowance import FLOOR, Allowance
+from ..transforms.scaling import base_factors
+from ..units.allowance import FLOOR, ROUNDING, SURELY_HOLDS, Allowance
 from . import wording
-from .doubts import has_run_to_a_plateau, is_mended_by_a_shake
-from .ending import Doubt, Ending, is_lower
-from .intervals import Intervals
+from .doubts import off_the_plateau
+from .ending import Doubt, Ending
+from .infeasibility import Conflicts, Search
 from .lead import Aim, Lead
-from .optimality import Balance, Error, feasibility, gain, is_feasible, relative_miss, variation
+from .optimality import (
+    LARGE,
+    NOTICEABLE,
+    PRICE,
+    Balance,
+    Error,
+    feasibility,
+    gain,
+    is_feasible,
+    variation,
+)
 from .terms import Terms
-from .widening import widened
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
     from ..linalg.solver import Workspace
     from ..options import Options
-    from ..problem.model import Model, Solution
+    from ..problem.model import Solution
     from ..transforms.pipeline import Pipeline
 
 _ACCEPTABLE_ALLOWANCE = 1 / FLOOR  # so that where all terms vanish, `acceptable_tol` of the data's size is the most
 # Beside the limit, the relative change in x that may explain a force: usually the ninth digit, one beyond what the
 # objective's values can resolve.
 _DIGITS = 1e-3
-_NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
 _FAR = 1e6  # a variable that has travelled this many of its sizes may be running away
-_INTERVAL_PASSES = 300.0  # about as costly as the attempts that a proof spares
-# Multipliers beside the objective's own slopes. Large ones cost half of the digits that are confirmed, and in a pinch
-# the objective hardly counts at all.
-_LARGE, _PINCH = 1e3, 1e6
-_ROUNDING = 100 * EPSILON
+# Multipliers beside the objective's own slopes, when the objective hardly counts at all.
+_PINCH = 1e6
 _WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
 
 
@@ -78,17 +80,22 @@ def _is_constant(terms: Terms) -> bool:
 
 def _is_objective_hidden(terms: Terms, uses_hessian: bool) -> bool:
     """Whether the objective's own terms are too small to be seen beside the sizes that stand in for them."""
-    x, visible = abs(terms.x), _NOTICEABLE * norm_inf(terms.gradient * terms.sizes)
+    x, visible = abs(terms.x), NOTICEABLE * norm_inf(terms.gradient * terms.sizes)
     if dot(abs(terms.gradient), x) >= visible:
         return False
     return dot(terms.stiffness(np.zeros(terms.model.m), 1.0, x, uses_hessian), x) < visible
+
+
+def _is_miss_hidden(terms: Terms) -> bool:
+    """Whether a row holds only beside the sizes that stand in for its terms."""
+    return anywhere(terms.misses > np.maximum(terms.allowance.limit * terms.own_row_sizes, ROUNDING * terms.units.rows))
 
 
 def _blurred_equations(terms: Terms, is_held: Mask) -> Mask:
     """Those that hold only beside the data's size, not beside their terms at the point. Terms that vanish because
     their variables are held at their bounds have no digits to find.
     """
-    visible = np.maximum(_NOTICEABLE * terms.own_row_sizes, _ROUNDING * terms.units.rows)
+    visible = np.maximum(NOTICEABLE * terms.own_row_sizes, ROUNDING * terms.units.rows)
     is_blurred = (terms.misses > visible) & (terms.model.c_lower == terms.model.c_upper)
     if not anywhere(is_blurred):
         return is_blurred
@@ -98,16 +105,11 @@ def _blurred_equations(terms: Terms, is_held: Mask) -> Mask:
 class Referee:
     """Endings and leads are in the pipeline's last model. All tests are made on its smooth one."""
 
-    def __init__(
-        self,
-        pipeline: Pipeline,
-        options: Options,
-        workspace: Workspace,
-        find_feasible: Callable[[], Solution | None],
-    ) -> None:
+    def __init__(self, pipeline: Pipeline, options: Options, workspace: Workspace, search: Search) -> None:
+        self._pipeline, self.conflicts = pipeline, Conflicts(pipeline, options, search)
         self._reduction, self._model, self._options = pipeline.reduction, pipeline.smooth, options
         self._allowance, self._fitted_units = pipeline.allowance, pipeline.fitted_units
-        self._workspace, self._find_feasible = workspace, find_feasible
+        self._workspace, self._search = workspace, search
         self._least_optimum = np.inf  # of those confirmed
         self._last: _FirstOrder | None = None
         self._uses_hessian = options.hessian_approximation == "exact"
@@ -124,23 +126,15 @@ class Referee:
         violation = ending.errors[2].violation if ending.errors else np.inf
         return self._has_usual_tolerances and violation <= self._options.constr_viol_tol
 
-    def found_units(self) -> Factors | None:
-        """Those that the data suggest, however well scaled the model looks."""
-        factors = self._fitted_units().factors
-        return factors and self._reduction.factors(factors)
-
     def terms(self, x: Vector) -> Terms:
         return Terms(self._model, self._allowance, self._reduction.full_x(x))
 
-    def is_feasible(self, x: Vector) -> bool:
-        return is_feasible(self.terms(x))
+    def holds_at(self, full_x: Vector) -> bool:
+        return is_feasible(Terms(self._model, self._allowance, full_x))
 
     def violation(self, ending: Ending) -> float:
         """As the user sees it: in the model's own units, and of the rows that presolve has removed too."""
         return norm_inf(self.terms(ending.solution.x).misses)
-
-    def relative_violation(self, ending: Ending) -> float:
-        return relative_miss(self.terms(ending.solution.x)).value
 
     def excess(self, solution: Solution) -> float:
         """The largest first-order error of a point that is said to be optimal, divided by its limit."""
@@ -152,6 +146,7 @@ class Referee:
             restored = self._reduction.restore(solution)
             balance = Balance(terms, restored.y, self._uses_hessian, self._options.mu_target)
             errors = feasibility(terms), *balance.errors(limit, self._limit * _DIGITS)
+            errors += () if _is_constant(terms) else (balance.price(limit),)
             self._last = _FirstOrder(solution, restored, terms, limit, balance, errors)
         return self._last
 
@@ -166,7 +161,7 @@ class Referee:
         if not self._allowance.units.is_fitted and (
             lead.aim in (Aim.REJECTED, Aim.REFUTED)
             if lead
-            else ruled.status.solved and _is_objective_hidden(terms, self._uses_hessian)
+            else ruled.status.solved and (_is_miss_hidden(terms) or _is_objective_hidden(terms, self._uses_hessian))
         ):
             # The model may not be as well scaled as it looked.
             self._allowance = Allowance(self._model, self._fitted_units(), self._options)
@@ -183,8 +178,10 @@ class Referee:
             return self._on_unboundedness(bare, terms)
         else:
             ruled, lead = self._on_failure(ending, terms), None
-            if not ruled.evidence and feasibility(terms).value <= self._acceptable_limit:
-                ruled = ruled._replace(widened=self._widened(ending, terms))
+        is_bought = lead and lead.error and lead.error.test == PRICE
+        is_settled = ruled.evidence or status is Status.INFEASIBLE or (lead and not is_bought)
+        if not is_settled and ((ruled := self.conflicts.ruled(ruled)).evidence or ruled.widened):
+            lead = None
         if ruled.status.solved:
             self._least_optimum = min(self._least_optimum, terms.f)
         elif ruled.evidence is None and self._may_be_running_away(terms):
@@ -194,7 +191,7 @@ class Referee:
         return ruled, lead
 
     def _may_be_running_away(self, terms: Terms) -> bool:
-        if terms.f + _NOTICEABLE * abs(terms.f) >= self._least_optimum:
+        if terms.f + NOTICEABLE * abs(terms.f) >= self._least_optimum:
             return False
         return self._is_far(terms) or terms.f < -(_FAR**2) * self._allowance.units.objective
 
@@ -221,42 +218,26 @@ class Referee:
                 return ruled._replace(status=Status.ACCEPTABLE)
         return ending._replace(second_order=None)
 
-    def _widened(self, ending: Ending, terms: Terms) -> Model | None:
-        if self._is_far(terms):  # out there a row may miss by more than at any solution
-            return None
-        return widened(terms, self._reduction.restore(ending.solution, 0.0).y, self._options)
-
-    def _unseen_misses(self, terms: Terms) -> Vector | None:
-        """Of the rows that no method has seen, beyond the `constr_viol_tol` that it holds the others to."""
-        most = self._options.constr_viol_tol / self._model.judged_scales
-        if not anywhere(terms.misses > most):
-            return None
-        resolved = RESOLVED * np.minimum(terms.own_row_sizes, terms.units.rows / FLOOR)
-        is_range = self._model.c_lower < self._model.c_upper  # which the methods widen by up to as much again
-        misses = np.where(terms.misses > np.maximum(most * (1 + is_range), resolved), terms.misses, 0.0)
+    def _unseen_miss(self, terms: Terms) -> Error | None:
+        """Of a row that no method has seen, beyond the `constr_viol_tol` that it holds the others to."""
+        misses = terms.misses * self._model.judged_scales * (terms.misses > SURELY_HOLDS * terms.row_sizes)
         misses[self._reduction.rows] = 0.0
-        return misses if anywhere(misses) else None
+        miss, row = place_of_largest(misses)
+        return Error("absolute feasibility", miss, "row", row) if miss > 2 * self._options.constr_viol_tol else None
 
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
-        if (misses := self._unseen_misses(terms)) is not None:
-            (miss, row), wider = place_of_largest(misses * self._model.judged_scales), self._widened(ending, terms)
-            is_fate = not (wider or anywhere(np.delete(misses, self._allowance.constant_rows)))  # no variable can help
-            if not (is_fate and miss <= self._options.acceptable_constr_viol_tol):
-                missed = Error("absolute feasibility", miss, "row", row)
-                objection = wording.objection(self._model, "the point is optimal", missed)
-                return ending._replace(
-                    status=Status.STALLED, objection=objection, second_order=None, widened=wider
-                ), None
-            ending = ending._replace(status=Status.ACCEPTABLE)
+        if missed := self._unseen_miss(terms):
+            objection = wording.objection(self._model, "the point is optimal", missed)
+            return ending._replace(status=Status.STALLED, objection=objection, second_order=None), None
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit
         found = self._examined(ending, terms, limit)
         worst, ending = found.worst, ending._replace(second_order=None)
         if worst.value <= self._acceptable_limit:
             balance = self._tamed(found.balance, terms, max(limit, worst.value))
             restored = balance.completed(found.solution, limit)
-            noticeable = _NOTICEABLE * (abs(terms.f) + self._limit**0.5 * balance.variation)
+            noticeable = NOTICEABLE * (abs(terms.f) + self._limit**0.5 * balance.variation)
             ending = ending._replace(restored=restored, noticeable=noticeable)
-            ending = ending._replace(doubt=self._doubt(ending, terms, balance, restored.y))
+            ending = self._with_doubt(ending, terms, balance, restored.y)
         if worst.value <= limit:
             ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
         elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
@@ -267,18 +248,18 @@ class Referee:
             ruled = ending._replace(status=Status.STALLED, objection=objection)
         return ruled, self._lead_from(ending, terms, found, limit)
 
-    def _doubt(self, optimum: Ending, terms: Terms, balance: Balance, y: Vector) -> Doubt | None:
-        model, seen = self._model, optimum.best_feasible
+    def _with_doubt(self, optimum: Ending, terms: Terms, balance: Balance, y: Vector) -> Ending:
+        model = self._model
         if _is_constant(terms) or not (model.has_nonlinear_rows or model.objective_degree > QUADRATIC):
-            return None
-        is_above = seen and is_lower(seen, optimum, optimum.noticeable) and self.is_feasible(seen.solution.x)
-        if is_above or has_run_to_a_plateau(terms, y, self._uses_hessian):
-            return Doubt.STRONG
-        return Doubt.WEAK if model.has_nonlinear_rows and balance.magnification > _PINCH else None
+            return optimum
+        if (x := off_the_plateau(terms, y, self._uses_hessian)) is not None:
+            return optimum._replace(doubt=Doubt.PLATEAU, elsewhere=x)
+        is_pinched = model.has_nonlinear_rows and balance.magnification > _PINCH
+        return optimum._replace(doubt=Doubt.PINCH if is_pinched else None)
 
     def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
         """With small multipliers in place of large ones, if they pass the same tests."""
-        if not (balance.magnification > _LARGE and count(terms.c)) or self._options.mu_target:
+        if not (balance.magnification > LARGE and count(terms.c)) or self._options.mu_target:
             return balance
         from .multipliers import REACHES, least_multipliers
 
@@ -288,7 +269,7 @@ class Referee:
             for y in least_multipliers(terms, workspace, reach):
                 other = Balance(terms, y, self._uses_hessian, 0.0)
                 errors = other.errors(limit, self._limit * _DIGITS)
-                if other.magnification < _LARGE**-0.5 * balance.magnification and all(e.value <= limit for e in errors):
+                if other.magnification < LARGE**-0.5 * balance.magnification and all(e.value <= limit for e in errors):
                     return other
                 came_close |= errors[0].value <= limit**0.5
             if not came_close:  # to stationarity, which fewer limits will not mend
@@ -307,11 +288,11 @@ class Referee:
             if not self._options.mu_target and (step := probe.newton_step):
                 dx = self._reduction.full_x(ending.solution.x + step[0]) - terms.x
                 (error, move), fall = gain(terms, dx, step[1], limit), abs(step[1])
-                if fall <= _NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
+                if fall <= NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
                     move = 0.0  # the objective hardly determines that variable, as on a singular arc
                 errors.append(error)
-                if error.value > limit or move > _NOTICEABLE:
-                    unit = min(unit, fall / _NOTICEABLE)
+                if error.value > limit or move > NOTICEABLE:
+                    unit = min(unit, fall / NOTICEABLE)
         return _Findings(
             errors, first_order.restored, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, fall, way_down
         )
@@ -323,59 +304,46 @@ class Referee:
             return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), fall=fall)
         if found.worst.value > limit:
             return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit), error=found.worst)
-        if limit >= _NOTICEABLE:  # the user has asked for few digits
+        if limit >= NOTICEABLE:  # the user has asked for few digits
             return None
         if not _is_constant(terms) and (work := found.balance.hidden_slope(limit)):
             least = norm_inf(terms.gradient * terms.sizes) / _WIDEST
             return Lead(Aim.POLISH, solution, self._rescaled(terms, max(work, least)))
         # At a flat minimum x is right to many digits, while the objective that the user reads may not be to one.
-        visible = max(_NOTICEABLE * abs(terms.f), limit**0.5)
+        visible = max(NOTICEABLE * abs(terms.f), limit**0.5)
         if found.fall > visible:
             return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, found.fall)))
         # In units that a far start has set, the last mu can still outweigh the objective, and hide that fall.
         if ending.errors and ending.errors[2].complementarity > visible and not _is_constant(terms):
-            return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, visible / _NOTICEABLE)))
+            return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, visible / NOTICEABLE)))
         blurred = _blurred_equations(terms, found.balance.is_held)
-        if found.move > max(_NOTICEABLE, limit**0.5) or anywhere(blurred):
+        if found.move > max(NOTICEABLE, limit**0.5) or anywhere(blurred):
             return Lead(Aim.POLISH, solution, self._rescaled(terms, found.unit, blurred))
         return None
 
     def _on_infeasibility(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
-        from .farkas import proof_of_infeasibility
-
-        y = self._reduction.restore(ending.solution, 0.0).y
-        proof = proof_of_infeasibility(terms, y, self._uses_hessian)
-        if proof.holds:
-            is_linear = not anywhere(self._model.row_degrees * proof.y)
-            if not is_linear and is_mended_by_a_shake(terms, proof.y):
-                return ending._replace(status=Status.RESTORATION_FAILED), None
-            evidence = wording.of_infeasibility(terms, proof)
-            return ending._replace(evidence=evidence, is_certain=is_linear or self._is_refuted_by_intervals), None
-        objection = wording.objection(self._model, "the model is infeasible", proof.mendable)
-        wider = self._widened(ending, terms) if proof.mendable.test == "violation" else None
-        lead = None if wider else Lead(Aim.REFUTED, ending.solution, self._rescaled(terms, variation(terms)))
-        return ending._replace(status=Status.RESTORATION_FAILED, objection=objection, widened=wider), lead
+        if (ruled := self.conflicts.ruled(ending)).evidence or ruled.widened:
+            return ruled, None
+        return ruled, Lead(Aim.REFUTED, ending.solution, self._rescaled(terms, variation(terms)))
 
     @cached_property
-    def _is_refuted_by_intervals(self) -> bool:
-        functions = self._model.functions
-        return isinstance(functions, CompiledFunctions) and bool(
-            Intervals(self._model, functions, self._allowance).refutation(_INTERVAL_PASSES)
-        )
+    def _least_violation(self) -> Solution | None:
+        factors = base_factors(self._model, self._pipeline.units, self._options)
+        return self._search(self._pipeline.model, factors and self._reduction.factors(factors))
 
     def _on_unboundedness(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         from .ray import is_foot, ray_through
 
         foot = None if ending.first_feasible is None else self.terms(ending.first_feasible)
-        if not (foot and is_foot(foot, self._acceptable_limit)) and (found := self._find_feasible()):
+        if not (foot and is_foot(foot, self._acceptable_limit)) and (found := self._least_violation):
             foot = self.terms(found.x)
             # Iterates can run away along a ray of a model that has no feasible point.
             searched = Ending(Status.INFEASIBLE, found, foot.f, feasibility(foot).value)
-            if (infeasible := self._on_infeasibility(searched, foot)[0]).evidence:
+            if (infeasible := self.conflicts.ruled(searched)).evidence:
                 return infeasible, None
         if not (foot and is_foot(foot, self._acceptable_limit)):
             error = feasibility(foot or terms)._replace(test="foot")
-        elif ray := ray_through(foot, terms.x, self._workspace):
+        elif ray := ray_through(foot, terms.x, self._pipeline.stated, self._workspace):
             evidence = wording.of_unboundedness(foot, ray, feasibility(foot))
             return ending._replace(status=Status.UNBOUNDED, evidence=evidence), None
         else:

@@ -41,7 +41,7 @@ class Terms:
         # Oettli and Prager, "Compatibility of approximate solution of linear equations with given error bounds for
         # coefficients and right-hand sides": the body stands for the limit, which it is near wherever that matters.
         self.own_row_sizes = abs(self.c) + self.pattern.dot(self.magnitudes, abs(x))
-        self.row_sizes = self.own_row_sizes + FLOOR * units.rows
+        self.row_sizes = allowance.sizes_at(self.own_row_sizes)
         self.misses = np.maximum(np.maximum(model.c_lower - self.c, self.c - model.c_upper), 0.0)
         if not isfinite(norm_1(self.misses)):  # a row without limits may be undefined
             self.misses[np.isinf(model.c_lower) & np.isinf(model.c_upper)] = 0.0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..ranks import anywhere, gathered
+from ..ranks import gathered
 from ..result import Diagnosis, Evidence, Finding
 from ..text import listing, printable
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _FAILURES = {
     "feasibility": "{name} is violated by {value:.1e} of its own terms",
     "absolute feasibility": "{name} is violated by {value:.1e}, which is more than constr_viol_tol",
+    "price of the misses": "the objective gains from the violation of {name}",
     "stationarity": "the slopes in {name} fail to balance by {value:.1e} of their size",
     "complementarity": "{name} has a multiplier but is not at its limit, a relative error of {value:.1e}",
     "remaining gain": "a Newton step still moves {name}, for a relative gain of {value:.1e}",
@@ -58,18 +59,18 @@ def _largest_first(model: Model, kind: str, values: Vector, shares: Vector) -> t
     return tuple(Finding(kind, name, k, value / abs(found[0][3])) for _, name, k, value in found)
 
 
-def of_infeasibility(terms: Terms, proof: Proof) -> Evidence:
+def of_proof(terms: Terms, proof: Proof) -> Evidence:
     rows = _largest_first(terms.model, "row", proof.y, abs(proof.y) * terms.row_sizes)
-    scope = "near this point" if anywhere(terms.model.row_degrees * proof.y) else "within the bounds"
+    claim, scope = ("Proven", "within the bounds") if proof.is_global else ("Confirmed", "near this point")
     listed = listing(rows, lambda row: f"{row.value:.3g} * {row.name}", 6)
-    text = f"Confirmed: no variable can mend this sum of rows {scope}: {listed}."
+    text = f"{claim}: no variable can mend this sum of rows {scope}: {listed}."
     return Evidence(text, {"violation": proof.violation, "cancellation": proof.mendable.value}, rows)
 
 
 def of_chain(model: Model, chain: Chain) -> Evidence:
     rows = tuple(Finding("row", model.names.row(i), i, 1.0) for i in chain.rows)
     listed = listing(rows, lambda row: row.name, 6)
-    return Evidence(f"Confirmed: interval arithmetic on these rows, in turn, leaves no point: {listed}.", {}, rows)
+    return Evidence(f"Proven: interval arithmetic on these rows, in turn, leaves no point: {listed}.", {}, rows)
 
 
 def of_unboundedness(foot: Terms, ray: Ray, error: Error) -> Evidence:

@@ -96,7 +96,7 @@ def _translation(
     )
     model = compiled_model(compiled, start, updates.bounds(variables, x_bounds), read.limits)
     model.names = names_of(variables, owners, objectives, read.expressions)
-    model.integers, model.constant_sizes, model.leftovers = integers, read.constant_sizes, read.leftovers
+    model.integers = integers
     model.warnings += several_objectives(len(order), model.names) if objectives else ()
     if exports.has("scaling_factor"):
         by_objective, *rest = (

@@ -12,9 +12,6 @@ from pyomo.core.expr.numvalue import value
 from pyomo_ipmx._native import are_same
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.imported import VALUE
-from pyomo_ipmx.problem.model import Leftovers
-from pyomo_ipmx.text import listing
-from pyomo_ipmx.units.allowance import LEFTOVER
 
 from .components import plain_leaves
 from .external import imported_function
@@ -26,7 +23,6 @@ if TYPE_CHECKING:
     from pyomo_ipmx.imported import Arguments
 
 _SLACK = 1e-8  # by which Pyomo's writer lets a fixed value pass its bounds
-_ROOT_GROWTH = 1.4  # just less than a square root's
 
 
 class Read(NamedTuple):
@@ -37,8 +33,6 @@ class Read(NamedTuple):
     functions: list[Any]  # the ExternalFunction behind each that the graph calls
     is_nonlinear: list[bool]  # for each objective
     limits: tuple[Vector, Vector]  # of the rows
-    constant_sizes: Vector
-    leftovers: Leftovers | None = None
 
 
 class Seen(NamedTuple):
@@ -85,21 +79,7 @@ class Outline:
         used = set(map(id, read.variables)) if odd else ()
         if unset := [self.leaves[k] for k in odd if id(self.leaves[k]) in used]:
             raise ModelError(f"{getattr(unset[0], 'name', unset[0])} is fixed or a parameter, and has no value")
-        if (tiny := np.flatnonzero((abs(values) <= LEFTOVER) & (values != 0))).size:
-            read = read._replace(leftovers=self._leftovers(read, values, tiny))
         return read, [self.leaves[k] for k in outside]
-
-    def _leftovers(self, read: Read, values: Vector, tiny: Indices) -> Leftovers | None:
-        """A datum vanishes with the tiny fixed variables if it grows when they are doubled."""
-        if not (fixed := [k for k in tiny.tolist() if isinstance(self.leaves[k], VarData)]):
-            return None
-        doubled = values.copy()
-        doubled[fixed] *= 2
-        if not (other := self._patched(doubled)):
-            return None
-        pairs = zip((other.parameters, *other.limits), (read.parameters, *read.limits), strict=True)
-        names = listing(fixed, lambda k: self.leaves[k].name)
-        return Leftovers(names, *(abs(new) > _ROOT_GROWTH * abs(old) for new, old in pairs))
 
     def _folded(self, kernel: _native.Outline, values: Vector) -> Read:
         has_sound_limits, *parts = kernel.folded(values, self.leaves, self._named, self._functions, _call)
@@ -120,9 +100,9 @@ class Outline:
             are_same(getattr(new, name), getattr(old, name)) for name in ("variables", "expressions", "functions")
         ):
             return None
-        lower, upper, sizes = (v.copy() for v in (*whole.limits, whole.constant_sizes))
-        lower[rows], upper[rows], sizes[rows] = *new.limits, new.constant_sizes
-        return whole._replace(parameters=new.parameters, limits=(lower, upper), constant_sizes=sizes)
+        lower, upper = (v.copy() for v in whole.limits)
+        lower[rows], upper[rows] = new.limits
+        return whole._replace(parameters=new.parameters, limits=(lower, upper))
 
 
 def value_of(leaf: Any) -> float:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pyomo.core.expr.visitor import identify_variables
+
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.problem.model import Model, Names
 
@@ -36,4 +38,11 @@ def names_of(
         lambda i: str(constraints[i].name),
         lambda: str(objectives[0].name) if objectives else "the objective",
         lambda k: str(expressions[k].name) if k < len(expressions) else "",
+        lambda rows: _fixed_in([constraints[i] for i in rows]),
     )
+
+
+def _fixed_in(owners: list[Any]) -> list[tuple[str, float]]:
+    """A row's owner is a constraint as a rule, but may have no expression."""
+    fixed = {id(x): x for owner in owners for x in identify_variables(getattr(owner, "expr", None)) if x.fixed}
+    return [(str(x.name), float(x.value)) for x in fixed.values() if x.value is not None]

@@ -45,7 +45,8 @@ void run_kernels(const NlFile& file) {
         .run(zipped<Interval>(file.x_lower, file.x_upper), zipped<Interval>(file.c_lower, file.c_upper), 1e4);
 
     Presolver presolver(pattern, tape.linearity(), zipped<Range>(file.x_lower, file.x_upper),
-                        zipped<Range>(file.c_lower, file.c_upper), {Reals(tape.m, 1e-9), 1e-8}, Reals(tape.n, 1));
+                        zipped<Range>(file.c_lower, file.c_upper), {1e-14, Reals(tape.m, 1e-6), Reals(tape.m, 1e-4)},
+                        Reals(tape.n, 1));
     if (presolver.reduce(x.data(), gradient.data(), jacobian.data(), rows.data()))
         presolver.reduce(x.data(), gradient.data(), jacobian.data(), rows.data());
     presolver.finish();

@@ -74,14 +74,15 @@ void bind_presolver(nb::module_& module) {
         .def(
             "__init__",
             [](Presolver* self, Tape& tape, const Sparsity& jacobian, const Vector& x_lower, const Vector& x_upper,
-               const Vector& c_lower, const Vector& c_upper, const Vector& least, double share, const Vector& sizes) {
+               const Vector& c_lower, const Vector& c_upper, double share, const Vector& doubts, const Vector& most,
+               const Vector& sizes) {
                 if (jacobian.rows() != tape.m || jacobian.cols != tape.n ||
                     jacobian.entries() != size_of(tape.linearity().is_varying))
                     throw std::invalid_argument("the pattern is not the tape's");
-                least.sized(tape.m), sizes.sized(tape.n);
-                new (self)
-                    Presolver(jacobian, tape.linearity(), zipped<Range>(x_lower, x_upper, tape.n),
-                              zipped<Range>(c_lower, c_upper, tape.m), {least.to_vector(), share}, sizes.to_vector());
+                doubts.sized(tape.m), most.sized(tape.m), sizes.sized(tape.n);
+                new (self) Presolver(jacobian, tape.linearity(), zipped<Range>(x_lower, x_upper, tape.n),
+                                     zipped<Range>(c_lower, c_upper, tape.m),
+                                     {share, doubts.to_vector(), most.to_vector()}, sizes.to_vector());
             },
             nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
         .def("reduce",
@@ -102,6 +103,7 @@ void bind_presolver(nb::module_& module) {
         .def("touched",
              [](const Presolver& self) { return where(n_of(self), [&](int j) { return self.is_touched[j]; }); })
         .def("weights", [](const Presolver& self) { return Vector::copy_of(self.weight); })
+        .def("shifts", [](const Presolver& self) { return Vector::copy_of(self.shift); })
         .def("contradiction", [](const Presolver& self) { return Vector::copy_of(self.contradiction); })
         .def("define",
              [](const Presolver& self, const Vector& x, const Vector& rows, const Vector& wanted) {
@@ -146,6 +148,10 @@ void bind_presolve(nb::module_& module) {
                      rows = self.run(std::move(bounds), limits, budget);
                  }
                  return Indices::copy_of(rows);
+             })
+        .def("curvatures",
+             [](Propagation& self, const Vector& x_lower, const Vector& x_upper) {
+                 return Indices::copy_of(self.curvatures(zipped<Interval>(x_lower, x_upper, self.n())));
              })
         .def("ranges",
              [](const Propagation& self) { return unzipped(self.ranges, std::min(self.n(), size_of(self.ranges))); });

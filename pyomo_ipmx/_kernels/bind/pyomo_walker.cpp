@@ -217,10 +217,10 @@ nb::tuple folded(const Outline& outline, const Vector& values, const nb::list& l
     });
     nb::list is_nonlinear;
     for (bool flag : out.is_nonlinear) is_nonlinear.append(flag);
-    return nb::make_tuple(
-        out.has_sound_limits, std::move(out.graph), picked(leaves, out.variables), Vector::copy_of(out.parameters),
-        picked(named_expressions, out.defined), picked(functions, out.functions), is_nonlinear,
-        nb::make_tuple(Vector::copy_of(out.lower), Vector::copy_of(out.upper)), Vector::copy_of(out.constant_sizes));
+    return nb::make_tuple(out.has_sound_limits, std::move(out.graph), picked(leaves, out.variables),
+                          Vector::copy_of(out.parameters), picked(named_expressions, out.defined),
+                          picked(functions, out.functions), is_nonlinear,
+                          nb::make_tuple(Vector::copy_of(out.lower), Vector::copy_of(out.upper)));
 }
 
 }  // namespace

@@ -38,19 +38,15 @@ public:
     // Sets an expression's constant terms to 0, and returns their sum as one leaf.
     Node take_constant(Node* root) {
         Node sum = Node::constant(0);
-        taken_size = 0;
         over(root, 1, [&](Node& term, double weight) {
             if (term.op == Op::Param || (term.op == Op::Const && term.value != 0)) {
                 sum.op = Op::Param;  // its weight may be one
-                const double value = term.value == 0 ? 0 : weight * term.value;
-                sum.value += value, taken_size += std::abs(value);
+                sum.value += term.value == 0 ? 0 : weight * term.value;
                 term = Node::constant(0);
             }
         });
         return sum;
     }
-
-    double taken_size = 0;  // the sum of those terms' magnitudes
 
 private:
     std::vector<std::pair<Node*, double>> stack_;

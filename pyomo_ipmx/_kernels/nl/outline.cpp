@@ -53,7 +53,6 @@ private:
         const double constant = is_whole ? 0 : linear_.take_constant(&graph_.nodes[root]).value;
         out_.lower.push_back(std::isinf(limit[0]) ? limit[0] : limit[0] - constant);
         out_.upper.push_back(std::isinf(limit[1]) ? limit[1] : limit[1] - constant);
-        out_.constant_sizes.push_back(is_whole || !std::isfinite(constant) ? 0 : linear_.taken_size);
     }
 
     double next_value() {

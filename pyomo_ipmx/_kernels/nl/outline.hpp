@@ -28,7 +28,7 @@ struct Outline {
 struct Folded {
     Graph graph;
     Ints variables, defined, functions;  // for each of the graph's, its number in the outline
-    Reals parameters, lower, upper, constant_sizes;
+    Reals parameters, lower, upper;
     std::vector<bool> is_nonlinear;  // by objective
     bool has_sound_limits = true;    // or else a computed one makes no row, and the item's own number stands for it
 };

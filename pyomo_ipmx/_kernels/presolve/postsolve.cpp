@@ -11,9 +11,10 @@ void Presolver::finish() {
     columns_ = {};
     for (Ints* items : {&row_of_, &n_varying_, &n_rows_, &members_, &next_member_, &lonely_, &term_of_})
         release(*items);
-    for (Reals* items : {&allowance_.least, &sizes_, &error_, &leverage_, &constant_, &cost_, &term_size_})
+    for (Reals* items :
+         {&allowance_.doubts, &allowance_.most, &sizes_, &error_, &leverage_, &constant_, &cost_, &term_size_})
         release(*items);
-    release(gearing_);
+    release(gearing_), release(credit_);
     if (defining_rows().empty()) release(coefficient_);
 }
 

@@ -30,6 +30,7 @@ Presolver::Presolver(const Pattern& jacobian, const Linearity& linearity, std::v
       is_kept(limits.size(), true),
       is_touched(bounds.size()),
       weight(limits.size()),
+      shift(limits.size()),
       rows_(jacobian),
       linearity_(linearity),
       n_(size_of(bounds)),
@@ -42,6 +43,7 @@ Presolver::Presolver(const Pattern& jacobian, const Linearity& linearity, std::v
       error_(n_),
       gearing_(n_, {1, 1}),
       leverage_(n_, 1),
+      credit_(n_),
       n_varying_(m_),
       n_rows_(n_),
       parent_(n_),
@@ -113,8 +115,8 @@ bool Presolver::reduce(const double* x, const double* gradient, const double* ja
 
 // Leaves the row's terms in the roots that are not fixed, and returns its constant.
 double Presolver::read(int i) {
-    double shift = constant_[i];
-    shift_size_ = std::abs(shift), shift_error_ = 0;
+    double constant = constant_[i];
+    shift_size_ = std::abs(constant), shift_error_ = typical_ = 0, row_credit_ = {allowance_.doubts[i], 0};
     terms_.clear(), term_size_.clear();
     budget_ -= 1 + rows_.start[i + 1] - rows_.start[i];
     for (int q = rows_.start[i]; q < rows_.start[i + 1]; ++q) {
@@ -122,7 +124,10 @@ double Presolver::read(int i) {
         const Tie to = tie(rows_.index[q]);
         const double a = coefficient_[q] * to.factor, offset = coefficient_[q] * to.offset;
         const double fixed = is_fixed(to.root) ? a * bounds[to.root].lower : 0;
-        shift += offset + fixed, shift_size_ += std::abs(offset) + std::abs(fixed);
+        constant += offset + fixed, shift_size_ += std::abs(offset) + std::abs(fixed);
+        typical_ += std::abs(coefficient_[q]) * sizes_[rows_.index[q]];
+        row_credit_.doubt = std::max(row_credit_.doubt, std::abs(a) * credit_[to.root].doubt);
+        row_credit_.spent += std::abs(a) * credit_[to.root].spent;
         if (is_fixed(to.root)) {
             shift_error_ += std::abs(a) * std::max({error_[to.root], sizes_[to.root], std::abs(bounds[to.root].lower)});
             continue;
@@ -137,7 +142,7 @@ double Presolver::read(int i) {
         if (std::abs(terms_[k].coefficient) > cancelled * term_size_[k]) terms_[count++] = terms_[k];
     }
     terms_.resize(count);
-    return shift;
+    return constant;
 }
 
 Presolver::Activity Presolver::activity() const {
@@ -152,19 +157,19 @@ Presolver::Activity Presolver::activity() const {
 }
 
 void Presolver::examine(int i) {
-    const double shift = read(i);
+    const double constant = read(i);
     const auto shifted = [&](double limit) {
-        return std::abs(limit - shift) <= rounding * shift_size_ ? 0 : limit - shift;
+        return std::abs(limit - constant) <= rounding * shift_size_ ? 0 : limit - constant;
     };
     const Range wanted{shifted(limits[i].lower), shifted(limits[i].upper)};
     const auto [reach, size] = activity();
-    if (!std::isfinite(shift + size.lower + size.upper)) return;
+    if (!std::isfinite(constant + size.lower + size.upper)) return;
     const bool is_protected = std::any_of(terms_.begin(), terms_.end(), [&](Term t) { return is_protected_[t.root]; });
     // How much room the row leaves at each end of its reach.
     for (const int side : {1, -1}) {
         const double room = side > 0 ? wanted.upper - reach.lower : reach.upper - wanted.lower;
         const double terms = side > 0 ? size.lower : size.upper;
-        if (!is_allowed(i, -room, terms)) return contradict(i, side);
+        if (!takes_miss(i, side, -room, terms)) return contradict(i, side);
         if (room <= rounding * terms && !is_protected) return force(i, side);
     }
     if (wanted.lower <= reach.lower && reach.upper <= wanted.upper) return remove(i);
@@ -179,8 +184,19 @@ void Presolver::examine(int i) {
     }
 }
 
-bool Presolver::is_allowed(int i, double miss, double terms) const {
-    return miss <= std::max(allowance_.least[i], allowance_.share * terms);
+// Of the row last read, at its upper limit if `side` is 1.
+bool Presolver::takes_miss(int i, int side, double miss, double terms) {
+    if (miss <= allowance_.share * (terms + typical_)) return true;
+    if (miss > allowance_.most[i] || (row_credit_.spent += miss) > row_credit_.doubt) return false;
+    shift[i] = side * miss;
+    return true;
+}
+
+// For a root whose bounds the row last read has set.
+void Presolver::pass_credit(int root, double coefficient) {
+    Credit& credit = credit_[root];
+    credit.doubt = std::max(credit.doubt, row_credit_.doubt / std::abs(coefficient));
+    credit.spent = std::max(credit.spent, row_credit_.spent / std::abs(coefficient));
 }
 
 // For a range that the row last read gives a root. False if the errors of its fixed values would swamp that range, as
@@ -190,6 +206,7 @@ bool Presolver::take_error(int root, double coefficient, Range range) {
     const double size = std::max({sizes_[root], finite_size(range.lower), finite_size(range.upper)});
     if (error * gearing_[root].upper > most_magnification * size) return false;
     error_[root] = std::max(error_[root], error);
+    pass_credit(root, coefficient);
     return true;
 }
 
@@ -209,7 +226,7 @@ void Presolver::force(int i, int side) {
     remove(i);
     steps_.push_back({Step::force, false, false, i, size_of(forced_), static_cast<double>(side)});
     for (const auto [root, a] : terms_) {
-        forced_.push_back({root, a});
+        forced_.push_back({root, a}), pass_credit(root, a);
         Range& range = bounds[root];
         side* a > 0 ? range.upper = range.lower : range.lower = range.upper;
         note_fixed(root);
@@ -310,9 +327,9 @@ void Presolver::define_if_free(int j) {
 // Rows are sorted by a hash of their roots and of the leading bits of their coefficients' ratios.
 bool Presolver::merge_duplicates() {
     const auto sorted_read = [&](int i) {
-        const double shift = read(i);
+        const double constant = read(i);
         std::sort(terms_.begin(), terms_.end(), [](Term a, Term b) { return a.root < b.root; });
-        return shift;
+        return constant;
     };
     std::vector<std::pair<std::uint64_t, int>> hashed;
     for (int i = 0; i < m_; ++i) {
@@ -336,32 +353,33 @@ bool Presolver::merge_duplicates() {
     for (std::size_t first = 0, last; first < hashed.size() && contradiction.empty(); first = last) {
         for (last = first + 1; last < hashed.size() && hashed[last].first == hashed[first].first;) ++last;
         if (last == first + 1) continue;
-        const double kept_shift = sorted_read(hashed[first].second), kept_size = shift_size_;
+        const double kept_constant = sorted_read(hashed[first].second), kept_size = shift_size_;
+        const double kept_doubt = row_credit_.doubt;
         const std::vector<Term> kept = terms_;
         for (std::size_t k = first + 1; k < last && contradiction.empty(); ++k) {
-            const double shift = sorted_read(hashed[k].second), ratio = terms_[0].coefficient / kept[0].coefficient;
+            const double constant = sorted_read(hashed[k].second), ratio = terms_[0].coefficient / kept[0].coefficient;
             const auto is_same = [&](Term a, Term b) {
                 return a.root == b.root &&
                        std::abs(a.coefficient - ratio * b.coefficient) <= rounding * std::abs(a.coefficient);
             };
             shift_size_ = shift_size_ / std::abs(ratio) + kept_size;
+            row_credit_.doubt = std::max(row_credit_.doubt, std::abs(ratio) * kept_doubt);
             if (std::equal(terms_.begin(), terms_.end(), kept.begin(), kept.end(), is_same))
-                merge(hashed[k].second, hashed[first].second, ratio, shift - ratio * kept_shift);
+                merge(hashed[k].second, hashed[first].second, ratio, constant - ratio * kept_constant);
         }
     }
     return size_of(steps_) > before;
 }
 
-// Row i is ratio * (row kept) + shift.
-void Presolver::merge(int i, int kept, double ratio, double shift) {
-    const Range own = divided({limits[i].lower - shift, limits[i].upper - shift}, ratio);
+// Row i is ratio * (row kept) + offset.
+void Presolver::merge(int i, int kept, double ratio, double offset) {
+    const Range own = divided({limits[i].lower - offset, limits[i].upper - offset}, ratio);
     Range& now = limits[kept];
     const double lower = std::max(own.lower, now.lower), upper = std::min(own.upper, now.upper);
     const double terms = shift_size_ + std::min(std::abs(lower), std::abs(upper));
-    if (!is_allowed(i, (lower - upper) * std::abs(ratio), terms * std::abs(ratio))) {
-        const double side = own.lower > now.upper ? 1 : -1;
+    const int side = own.lower > now.upper ? 1 : -1;
+    if (!takes_miss(i, ratio > 0 ? -side : side, (lower - upper) * std::abs(ratio), terms * std::abs(ratio)))
         return contradict(kept, side), contradict(i, -side / ratio);
-    }
     steps_.push_back({Step::duplicate, own.lower > now.lower, own.upper < now.upper, i, kept, ratio});
     const double meeting = own.lower > now.lower ? upper : lower;  // if they cross, it is row i that misses
     now = upper - lower <= rounding * terms ? Range{meeting, meeting} : Range{lower, upper};

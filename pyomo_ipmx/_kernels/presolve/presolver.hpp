@@ -21,10 +21,11 @@ struct Tie {
     double factor, offset;
 };
 
-// A row holds if it misses its limits by no more than its `least`, or than `share` of its terms.
+// A row holds if it misses its limits by no more than `share` of its terms, counted with the variables' sizes. A larger
+// miss is put down to the `doubts` of one row among those that lead to the conflict, and may be `most` at most.
 struct Allowance {
-    Reals least;
     double share;
+    Reals doubts, most;
 };
 
 class Presolver {
@@ -48,6 +49,7 @@ public:
     std::vector<char> is_touched;       // by variable: its bound multipliers are not simply those of the reduced model
     Reals weight;                       // by row: the objective gains weight * (row - its limit)
     Reals contradiction;                // empty, or weights of rows that cannot hold
+    Reals shift;                        // by row: how far a doubt has moved one of its limits, up or down
     Tie tie(int j) const;
     bool is_fixed(int root) const { return bounds[root].lower == bounds[root].upper; }
     bool is_defined(int j) const { return is_defined_[j]; }
@@ -78,10 +80,16 @@ private:
         Range range, size;
     };
 
+    // The largest doubt that a value has met on its way, and how much of that earlier misses have spent.
+    struct Credit {
+        double doubt = 0, spent = 0;
+    };
+
     void examine(int i);
     double read(int i);
     Activity activity() const;
-    bool is_allowed(int i, double miss, double terms) const;
+    bool takes_miss(int i, int side, double miss, double terms);
+    void pass_credit(int root, double coefficient);
     bool take_error(int root, double coefficient, Range range);
     void remove(int i);
     void force(int i, int side);
@@ -92,7 +100,7 @@ private:
     void note_fixed(int root);
     void define_if_free(int j);
     bool merge_duplicates();
-    void merge(int i, int kept, double ratio, double shift);
+    void merge(int i, int kept, double ratio, double offset);
     void contradict(int i, double weight);
 
     const Pattern& rows_;
@@ -108,8 +116,10 @@ private:
     Reals error_;
     std::vector<Range> gearing_;
     Reals leverage_;
-    Ints n_varying_;  // by row: entries whose variable is not fixed yet
-    Ints n_rows_;     // by variable: kept rows
+    std::vector<Credit> credit_;  // by root, of its bounds
+    Credit row_credit_;           // of the row last read
+    Ints n_varying_;              // by row: entries whose variable is not fixed yet
+    Ints n_rows_;                 // by variable: kept rows
     std::vector<Tie> parent_;
     Ints members_, next_member_;  // a tree's size, and a ring through its variables
     std::vector<char> is_linear_, is_queued_, is_defined_, is_settled_, is_protected_;
@@ -119,7 +129,7 @@ private:
     std::vector<Term> terms_, forced_;
     Reals term_size_;
     Ints term_of_;
-    double shift_size_ = 0, shift_error_ = 0;
+    double shift_size_ = 0, shift_error_ = 0, typical_ = 0;
     long long budget_;
     bool has_new_linear_rows_ = false, is_finished_ = false;
 };

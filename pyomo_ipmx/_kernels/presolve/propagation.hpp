@@ -21,6 +21,8 @@ public:
 
     // Returns the rows of a proof, in the order in which it uses them, or none. It visits at most `budget` nodes.
     Ints run(std::vector<Interval> bounds, const std::vector<Interval>& limits, double budget);
+    // For each row within the bounds: 1 if it is sure to be convex, 2 if concave, 3 if both, and else 0.
+    Ints curvatures(std::vector<Interval> bounds);
 
 private:
     // A function has narrowed a range.
@@ -34,6 +36,7 @@ private:
     bool revise(int f, Interval limit);
     Interval forward(int i) const;
     bool backward(int i);
+    char curvature_at(int i, const char* shapes, const std::vector<char>& leaves) const;
     template <class Term, class Narrow>
     bool narrow_sum(int count, Interval total, Term term, Narrow narrow);
     bool has_domain(int i) const;
