@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .session import Session
 
 SEARCH_ITERATIONS = 300
-_NEAR = {"nlp_scaling_method": "none", "mu_init": 1e-3}
+_NEAR = {"nlp_scaling_method": "none", "mu_init": 1e-3, "resto_proximity_weight": 1e-3}
 
 
 class _NoObjective:

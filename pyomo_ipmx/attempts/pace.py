@@ -37,7 +37,7 @@ class Pace:
         self.is_exploding = self.is_frozen = False  # of the multipliers, and of the violation
         self.has_exploded = self.is_restoring = False
         self.is_strained = False  # its multipliers have been large
-        self.standing, self._turns = (inf, inf), 0
+        self.standing, self.turns = (inf, inf), 0
         self.x: Callable[[], Vector] | None = None
         self.best: tuple[float, Callable[[], Vector]] | None = None  # the objective and x of the best feasible point
         self.restart()
@@ -63,8 +63,8 @@ class Pace:
         rows, self._rows = self._rows[1:], self._rows[-1:]
         if not rows:
             return
-        self._turns += 1
-        is_leaping, is_opening = leaps > 1, self._turns <= _OPENING
+        self.turns += 1
+        is_leaping, is_opening = leaps > 1, self.turns <= _OPENING
         # A rule that has lost its way still stumbles on better points now and then.
         gains = self._gains(rows, _GAIN / _LEAP if is_leaping else _GAIN)
         steep = [row for row in rows if row.dual_infeasibility > _STEEPEST and not row.restoring]
@@ -76,7 +76,7 @@ class Pace:
             or sum(row.mu <= _SMALL_MU and row.dual_infeasibility > self._huge_dual_error for row in rows) > 1
         )
         self.has_exploded |= self.is_exploding
-        gains &= self._turns < _LONG
+        gains &= self.turns < _LONG
         self.idle_turns = 0 if gains and not (is_shifted or self.is_exploding) else self.idle_turns + 1
         self.is_lost = self.idle_turns > (0 if is_leaping or is_shifted else 1 if is_opening else _OPENING)
         self.is_late = max(row.mu for row in rows) < _LATE_MU or not (is_leaping or is_opening)

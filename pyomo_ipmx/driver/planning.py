@@ -177,10 +177,10 @@ class Planner:
         elif start is Start.LATEST and self.latest:
             x = self.latest()[reduction.variables]
         elif start is Start.INSIDE and not (options.warm_start_init_point or _OWN_START & options.given.keys()):
-            x = inner_start(model, plan.units, options)
+            x, options = inner_start(model, plan.units, options)
         else:
             return plan._replace(model=model)
-        return plan._replace(model=model.replace(start=cold_start(x, model.m)))
+        return plan._replace(model=model.replace(start=cold_start(x, model.m)), options=options)
 
 
 def _has_inequalities(model: Model) -> bool:

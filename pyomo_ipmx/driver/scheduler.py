@@ -29,6 +29,7 @@ _MOST_RUNNERS = 3  # side by side. Each costs as much as the one that wins, unle
 _IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so many times the last
 _HEAD_START = 4  # the attempt at the best point gets so many turns for the price of one
 _RELIEF = "augmented-lagrangian"
+_FAR_TURNS = 5
 _OPINION = 100  # iterations for a second opinion
 _OPINIONS = {Doubt.PLATEAU: Cue.PLATEAU, Doubt.PINCH: Cue.DOUBT}
 _AFTER_NEWS = Cue.LOWER_POINT, *_OPINIONS.values()
@@ -41,7 +42,7 @@ class _Runner:
 
     def __init__(self, row: Row, stage: Stage, plan: Plan, planner: Planner, session: Session, turns: float) -> None:
         self.row, self.stage, self.turns, self.pace = row, stage, turns, Pace()
-        self.method = plan.options.method
+        self.method, self.is_far = plan.options.method, row.start is Start.TYPICAL
         aside = session.aside(SEARCH_ITERATIONS) if row.is_aside else session
         self._steps = self._run(plan._replace(pace=self.pace), planner, aside)
 
@@ -52,6 +53,9 @@ class _Runner:
         if is_undefined and (moved := planner.repaired(self.stage, plan)):
             ending = yield from settled(moved, session, self.stage.referee)
         return ending
+
+    def distance(self) -> float:
+        return self.stage.distance(self.pace.x()) if self.pace.x else np.inf
 
     def turn(self, stop: Status | None = None) -> Ending | None:
         """Its ending, if it gets there, in the smooth model."""
@@ -93,10 +97,13 @@ class Scheduler:
         self._begin(Cue.BEGIN, 0)
         while self._runners and self._session.history.iterations < self._last_iteration:
             runner = min(self._runners, key=lambda runner: runner.turns)
-            turns, ending = runner.turns, runner.turn()
+            turns, ending = runner.turns, runner.turn(Status.STALLED if self._is_futile(runner) else None)
             if ending is None:
-                runner.turns += self._cost(runner.pace)
-                self._on_pace(runner.pace, turns)
+                runner.turns += self._cost(runner.pace) * (
+                    not runner.row.is_urgent or (runner.pace.is_lost and not runner.is_far)
+                )
+                if not runner.row.is_urgent:
+                    self._on_pace(runner, turns)
             else:
                 self._runners.remove(runner)
                 if final := self._on_ending(ending, runner, turns):
@@ -111,11 +118,19 @@ class Scheduler:
             self._paces.append(self._runners[0].pace)
         return bool(answer)
 
+    def _is_futile(self, runner: _Runner) -> bool:
+        return (
+            runner.row.is_urgent
+            and runner.is_far
+            and runner.pace.turns >= _FAR_TURNS
+            and not self._may_refute_them(runner)
+        )
+
     def _may_refute_them(self, runner: _Runner) -> bool:
         pace = runner.pace
         if pace.is_confirmed or self._doubted or pace.best:
             return True
-        return not pace.is_lost and pace.x is not None and self._witnesses.is_nearer(runner.stage.distance(pace.x()))
+        return not pace.is_lost and self._witnesses.is_nearer(runner.distance())
 
     def _cost(self, pace: Pace) -> float:
         """Of the turn that it has just had. Whoever has paid least gets the next."""
@@ -131,7 +146,8 @@ class Scheduler:
         is_ahead = pace in sound and all(pace.standing <= other.standing for other in sound)
         return min(_IDLE_COST ** min(pace.idle_turns, 9), _MOST_COST) / (_HEAD_START if is_ahead else 1)
 
-    def _on_pace(self, pace: Pace, turns: float) -> None:
+    def _on_pace(self, runner: _Runner, turns: float) -> None:
+        pace = runner.pace
         if self._doubted or pace.is_confirmed or self._session.history.iterations < self._runners[0].row.alone:
             return
         paces = [runner.pace for runner in self._runners]
@@ -139,6 +155,7 @@ class Scheduler:
         are_lost = has_room and all(other.is_lost for other in paces)
         self._planner.latest = lambda: pace.x()  # pace.x itself would keep this iterate alive for a whole turn
         cues = {
+            Cue.CONFLICT: runner.stage.referee.conflicts.is_suspected and pace.idle_turns + pace.has_exploded > 0,
             Cue.FROZEN: all(other.is_frozen for other in paces),
             Cue.EXPLOSION: has_room and pace.is_exploding,
             Cue.RESTORATION: has_room and pace.is_restoring,
@@ -174,7 +191,8 @@ class Scheduler:
             if self._begin(Cue.CONTRADICTION, turns):
                 return None
         is_infeasible = _verdict(self._endings).status is Status.INFEASIBLE
-        self._witnesses.hear(ending, runner.row.start is Start.TYPICAL, is_infeasible)
+        stuck = [(other.method, other.distance()) for other in self._runners if is_infeasible and other.pace.is_lost]
+        self._witnesses.hear(ending, runner.method, runner.is_far, is_infeasible, stuck)
         if is_infeasible or all(other.pace.is_lost for other in self._runners):
             self._begin(Cue.INFEASIBILITY if is_infeasible else Cue.FAILURE, turns)
         return None

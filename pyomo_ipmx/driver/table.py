@@ -26,6 +26,7 @@ class Cue(Enum):
     EXPLOSION = "since the multipliers explode"
     RESTORATION = "beside an attempt that needs restoration"
     FROZEN = "since the violation does not move"
+    CONFLICT = "since the rows seem to conflict"
     FAILURE = "after a failure"
     INFEASIBILITY = "after a doubtful infeasibility"
     CONTRADICTION = "with data moved that conflict slightly"
@@ -79,6 +80,9 @@ class Row(NamedTuple):
     is_whole: bool = True  # or else presolved
     is_patient: bool = False  # then it is never found to have stalled
     is_aside: bool = False  # then it is not logged or counted
+    is_urgent: bool = (
+        False  # then the others wait for it. A far start is given up unless it comes near feasibility soon
+    )
     alone: int = 0  # iterations of the solve before any other may begin beside it
 
     @property
@@ -106,6 +110,10 @@ def _first(label: str, settings: dict[str, Any], kind: str, start: Start = Start
     return Row(label, (Cue.BEGIN,), settings, (kind,), start, is_whole=False)
 
 
+def _witness(label: str, settings: dict[str, Any], start: Start, units: Units = Units.USUAL) -> Row:
+    return Row(label, (Cue.INFEASIBILITY,), settings, _WITH_ROWS, start, units, is_whole=False, is_urgent=True)
+
+
 AUTO = (
     _first("predictor-corrector steps from Mehrotra's start", _MEHROTRA | {"init_strategy": "mehrotra"}, LP),
     _first("predictor-corrector steps", _MEHROTRA | {"init_strategy": "convex"}, QP),
@@ -117,24 +125,10 @@ AUTO = (
     Row(f"{_STATIC}, with it back at its start", (Cue.PLATEAU,), {}, start=Start.BEST),
     Row(_STATIC, (Cue.PLATEAU,), {}),
     Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),
-    Row("augmented Lagrangian", (Cue.INFEASIBILITY,), _AUGMENTED, _WITH_ROWS, Start.INSIDE, is_whole=False),
-    Row(
-        "augmented Lagrangian from typical values",
-        (Cue.INFEASIBILITY,),
-        _AUGMENTED,
-        _WITH_ROWS,
-        Start.TYPICAL,
-        is_whole=False,
-    ),
-    Row(
-        "line search from typical values",
-        (Cue.INFEASIBILITY,),
-        _GUARDED | _ROOMY,
-        _WITH_ROWS,
-        Start.TYPICAL,
-        Units.BLIND,
-    ),
-    Row("augmented Lagrangian from a shaken start", (Cue.INFEASIBILITY,), _AUGMENTED, _WITH_ROWS, Start.SHAKEN),
+    _witness("augmented Lagrangian", _AUGMENTED, Start.INSIDE)._replace(cues=(Cue.INFEASIBILITY, Cue.CONFLICT)),
+    _witness("augmented Lagrangian from typical values", _AUGMENTED, Start.TYPICAL),
+    _witness("line search from typical values", _GUARDED | _ROOMY, Start.TYPICAL, Units.BLIND),
+    _witness("augmented Lagrangian from a shaken start", _AUGMENTED, Start.SHAKEN),
     Row("augmented Lagrangian", (Cue.CONTRADICTION,), _AUGMENTED, start=Start.INSIDE),
     Row("full Newton steps", (Cue.SLOW_END,), _FULL_STEPS, (BOUNDS,), Start.LATEST),
     Row("full Newton steps from the best point", _LAST, _FULL_STEPS, (BOUNDS,), Start.BEST),
@@ -161,7 +155,7 @@ AUTO = (
     Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL), units=Units.OWN),
     Row("trust region", _SETBACK, {"method": "trust-region"}, (SYSTEM,)),
     Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
-    Row("augmented Lagrangian", (Cue.STRAIN, *_SETBACK), _AUGMENTED, (SYSTEM,), Start.INSIDE),
+    Row("augmented Lagrangian", (Cue.STRAIN, *_SETBACK), _AUGMENTED, (SYSTEM,), Start.INSIDE, is_whole=False),
     Row(
         "line search from a shaken start",
         (Cue.FROZEN, *_SETBACK),

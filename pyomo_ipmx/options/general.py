@@ -139,10 +139,11 @@ class Start:
     """Start"""
 
     init_strategy = Choice(
-        "default least-squares roomy affine-uniform affine-componentwise mehrotra andersen convex",
+        "default least-squares roomy gentle affine-uniform affine-componentwise mehrotra andersen convex",
         "How `line-search` picks its first slacks, multipliers and mu. "
         "`roomy` is `least-squares` with slacks as large as the violation, and shorter pushes for variables that stand "
-        "in over 100 rows. "
+        "in over 100 rows. `gentle` is that for a start worth keeping: far bounds do not raise mu, and a push that "
+        "spoils the rows is shortened. "
         "The last three also move the variables; `convex` does so only if the quadratic model is convex. "
         "Left unset, `method=auto` picks one for the model's class.",
     )

@@ -69,17 +69,20 @@ class Edge:
         shares = self._terms.misses / self._resolved
         return 1.0 * (shares > _NOISE * greatest(np.minimum(shares, 1.0), _ROOM))
 
+    def _explains_misses(self) -> bool:
+        return not anywhere(self._terms.misses * self.missing() > self.rows)
+
     def with_wider_bounds(self) -> Model | None:
         """Steep rows may have magnified an error beyond `constr_viol_tol`. Then only the bounds can take it up."""
-        model, (lower, upper), misses = self._terms.model, self._bounds, self._terms.misses
-        if self.refutes(self.missing()) or not anywhere(misses > self._resolved) or not anywhere(lower + upper):
+        model, (lower, upper) = self._terms.model, self._bounds
+        if self._explains_misses() or self.refutes(self.missing()) or not anywhere(lower + upper):
             return None
         return model.replace(x_lower=model.x_lower - lower, x_upper=model.x_upper + upper)
 
     def widened(self, moved: Model) -> Model | None:
         """With room around such a point. None if it needs none, or if the data do not explain its misses."""
         terms, stated, ranges = self._terms, self._terms.model, {}
-        if anywhere(terms.misses > self._resolved):
+        if not self._explains_misses():
             return None
         margins = np.minimum(2 * terms.misses + _ROOM * self.rows, self.rows) * self.missing()
         is_equation = stated.c_lower == stated.c_upper

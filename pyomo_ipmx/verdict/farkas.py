@@ -38,18 +38,21 @@ class Proof(NamedTuple):
         return self.mendable.value < 0.5
 
 
-def proof_of_infeasibility(terms: Terms, y: Vector, uses_hessian: bool, may_be_local: bool = True) -> Proof:
-    """The best that these multipliers give. A sum of convex rows lies above its tangent, so it speaks for all x."""
+def proof_of_infeasibility(terms: Terms, y: Vector, uses_hessian: bool, is_stationary: bool = True) -> Proof:
+    """The best that these multipliers give. A sum of convex rows lies above its tangent, so it speaks for all x.
+
+    Of other rows, the curvature counts too if the violation `is_stationary`.
+    """
     best = Proof(y, Error("violation", np.inf, "row", relative_miss(terms).position))
     y = np.where(terms.slack(y) < np.inf, y, 0.0)
     shares, is_convex = abs(y) * terms.row_sizes, terms.model.convex_rows(y)
     largest = greatest(shares)
-    for is_global in (True, False)[: 1 + (may_be_local and anywhere(terms.model.row_degrees * y))]:
+    for is_global in (True, False)[: 1 + anywhere(terms.model.row_degrees * y)]:
         used = np.where(is_convex | (not is_global), shares, 0.0)
         for level in _NOISE_LEVELS if largest < np.inf else ():
             weights = _without_loose_ends(terms, np.where(used > level * largest, y, 0.0))
-            if (proof := _checked(terms, weights, uses_hessian, is_global)).holds:
-                return proof
+            if (proof := _checked(terms, weights, uses_hessian, is_global or not is_stationary)).holds:
+                return proof._replace(is_global=is_global)
             best = min(best, proof, key=lambda proof: proof.mendable.value)
     return best
 
@@ -73,20 +76,20 @@ def _without_loose_ends(terms: Terms, y: Vector) -> Vector:
     return y
 
 
-def _checked(terms: Terms, y: Vector, uses_hessian: bool, is_global: bool) -> Proof:
+def _checked(terms: Terms, y: Vector, uses_hessian: bool, by_tangents: bool) -> Proof:
     if not (violation := -dot(abs(y), terms.slack(y))) > EPSILON * dot(abs(y), terms.own_row_sizes):
         return Proof(y, Error("violation", np.inf, "row", place_of_largest(abs(y))[1]))
     force, columns = _columns(terms, y)
     excess, room = np.maximum(abs(force) - _CANCELLED * columns, 0.0), terms.room(force)
     is_curved = terms.pattern.transposed_dot(terms.magnitudes, abs(y) * (terms.model.row_degrees > 0)) > 0
     reach = np.where((abs(force) > _OPEN * columns) & ~is_curved, np.inf, _REACH * terms.sizes)
-    if not is_global:  # curvature turns a slope round within this distance
+    if not by_tangents:  # curvature turns a slope round within this distance
         turn = excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian)
         reach = np.fmin(np.where(is_curved, _CURVED_REACH * terms.sizes, reach), turn)
     gains = np.where(excess > 0, excess * np.minimum(room, reach), 0.0)
     conflict = violation - summed(np.where(room <= reach, gains, 0.0))
     # A local proof needs a point where the violation is stationary. Any other needs only something left over.
-    doubtful = summed(np.where(room <= reach, 0.0, gains)) / conflict if is_global and conflict > 0 else np.inf
+    doubtful = summed(np.where(room <= reach, 0.0, gains)) / conflict if by_tangents and conflict > 0 else np.inf
     share = float(np.nan_to_num(min(doubtful, summed(gains) / violation), nan=np.inf))
     mendable = Error("cancellation", share, "variable", place_of_largest(gains)[1])
-    return Proof(y, mendable, conflict, violation / dot(abs(y), terms.row_sizes), is_global)
+    return Proof(y, mendable, conflict, violation / dot(abs(y), terms.row_sizes))

@@ -38,12 +38,13 @@ class Conflicts:
     def __init__(self, pipeline: Pipeline, options: Options, search: Search) -> None:
         self._pipeline, self._options, self._search = pipeline, options, search
         self._uses_hessian, self._searches_left = options.hessian_approximation == "exact", _MOST_SEARCHES
+        self.is_suspected = False  # the rows' tangents have had no solution
         self._found: Callable[[Ending], Ending] | None = None  # what a search has shown, as a change to any ending
 
-    def _proof(self, solution: Solution, reduction: Reduction, may_be_local: bool = True) -> tuple[Terms, Proof]:
+    def _proof(self, solution: Solution, reduction: Reduction, is_stationary: bool = True) -> tuple[Terms, Proof]:
         restored = reduction.restore(solution, 0.0)
         terms = Terms(self._pipeline.stated, self._pipeline.allowance, restored.x)
-        proof = proof_of_infeasibility(terms, restored.y, self._uses_hessian, may_be_local or self._is_near(terms))
+        proof = proof_of_infeasibility(terms, restored.y, self._uses_hessian, is_stationary or self._is_near(terms))
         return terms, proof
 
     def _edge(self, terms: Terms, proof: Proof) -> Edge:
@@ -59,6 +60,7 @@ class Conflicts:
         if not proof.holds:
             return False
         if (edge := self._edge(terms, proof)).refutes():
+            self.is_suspected = True
             return proof.is_global
         is_telling = self._is_near(terms) or 2 * proof.conflict > -dot(abs(proof.y), terms.slack(proof.y))
         return is_telling and self._searched(terms, edge) is not None

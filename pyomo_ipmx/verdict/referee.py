@@ -304,7 +304,7 @@ class Referee:
             return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), fall=fall)
         if found.worst.value > limit:
             return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit), error=found.worst)
-        if limit >= NOTICEABLE:  # the user has asked for few digits
+        if limit >= NOTICEABLE or ending.doubt is Doubt.PLATEAU:  # few digits are wanted, or first another point
             return None
         if not _is_constant(terms) and (work := found.balance.hidden_slope(limit)):
             least = norm_inf(terms.gradient * terms.sizes) / _WIDEST

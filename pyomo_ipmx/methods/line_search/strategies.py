@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from ...ipm.kkt import KktSystem
     from ...options import Options
 
+
 _TALKS_FLOOR = 0.1
+_FAR = 10.0  # a bound further off gets less of a multiplier, or its product alone would set mu
 _FLAT = 1e-8  # negative curvature below this, in scaled units, may be rounding
 _LEAST_ROOM = 1e-2
 _MOST_BARRIER = 1e4  # bounds for each unit of the objective's slope: with more, the floor would drown the objective
@@ -33,13 +35,15 @@ _MOST_BARRIER = 1e4  # bounds for each unit of the objective's slope: with more,
 def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float] | None:
     strategy, tight = options.init_strategy, form.tight_point(point.x)
     n_bounds = form.bounds.whole_count
-    if strategy in ("least-squares", "roomy"):
+    if strategy in ("least-squares", "roomy", "gentle"):
         y, z = least_norm_multipliers(tight, kkt)
         # A slack that is small beside what the rows must move would cut every early step short.
-        least_d = max(_TALKS_FLOOR, point.infeasibility * (strategy == "roomy"))
+        least_d = max(_TALKS_FLOOR, point.infeasibility * (strategy != "least-squares"))
         least_z = min(least_d, 1.0)
         least_z *= min(1.0, _MOST_BARRIER * max(1.0, summed(abs(point.gradient))) / max(n_bounds, 1))
-        guess: tuple[Vector, ...] | None = (tight.w, np.maximum(tight.d, least_d), y, np.maximum(z, least_z))
+        d = np.maximum(tight.d, least_d)
+        floors = np.minimum(least_z, _FAR / d) if strategy == "gentle" else least_z
+        guess: tuple[Vector, ...] | None = (tight.w, d, y, np.maximum(z, floors))
     elif strategy == "convex":
         if not n_bounds:  # the first step is the solution, whatever y is
             return Iterate(point, np.zeros(form.m), np.zeros(0)), options.mu_init
