@@ -16,7 +16,7 @@ from ..verdict.ending import Doubt, Ending, ending_before_any_step, is_lower
 from .follow_up import settled
 from .planning import Planner, Stage
 from .table import Cue, Row, Start
-from .witnesses import Witnesses
+from .witnesses import ENOUGH, Witnesses
 
 if TYPE_CHECKING:
     from ..attempts.attempt import Plan
@@ -191,7 +191,9 @@ class Scheduler:
             if self._begin(Cue.CONTRADICTION, turns):
                 return None
         is_infeasible = _verdict(self._endings).status is Status.INFEASIBLE
-        stuck = [(other.method, other.distance()) for other in self._runners if is_infeasible and other.pace.is_lost]
+        # At this rate, the iterations would run out before there are enough witnesses.
+        is_late = is_infeasible and self._session.history.iterations * ENOUGH > self._session.options.max_iter
+        stuck = [(other.method, other.distance()) for other in self._runners if is_late and other.pace.is_lost]
         self._witnesses.hear(ending, runner.method, runner.is_far, is_infeasible, stuck)
         if is_infeasible or all(other.pace.is_lost for other in self._runners):
             self._begin(Cue.INFEASIBILITY if is_infeasible else Cue.FAILURE, turns)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _SAME = 1.05  # two violations within this ratio are taken for one minimum, reached under slightly different weights
 _NEARER = 2.0
 _FAR_STARTS = 2  # in the table
-_ENOUGH = 6  # different minima, after which a further one is the likeliest outcome of a further attempt
+ENOUGH = 6  # different minima, after which a further one is the likeliest outcome of a further attempt
 
 
 class _Witness(NamedTuple):
@@ -41,14 +41,15 @@ class Witnesses:
     ) -> None:
         """`is_infeasible` says that no ending so far is much nearer to feasibility than all of theirs.
 
-        `stuck` has the method and the violation of each attempt that still runs, but gets nowhere.
+        `stuck` has the method and the violation of each attempt that still runs, but gets nowhere, if these may count.
         """
         self._far_starts += is_far
         if ending.status is Status.INFEASIBLE and ending.evidence:
             self._witnesses.append(_Witness(ending.violation, ending.evidence.errors["violation"], is_far, method))
         pairs = [(a, b) for a, b in combinations(self._witnesses, 2) if a.agrees_with(b)]
         self.blame_the_start = not any(a.is_far or b.is_far for a, b in pairs)
-        is_enough = any(a.method != b.method for a, b in pairs) or len(self._witnesses) >= _ENOUGH
+        is_varied = len(self._witnesses) > 2 and len({witness.method for witness in self._witnesses}) > 1
+        is_enough = len(self._witnesses) >= ENOUGH or any(is_varied or a.method != b.method for a, b in pairs)
         is_enough |= any(
             w.method != other and 1 / _NEARER < w.violation / violation < _NEARER
             for w in self._witnesses

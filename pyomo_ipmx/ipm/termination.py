@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
 _STILL_FALLING = 1e-4  # an iteration that lowers the objective's fourth digit is not counted
+_PLAINLY_CONCAVE = 1e-2  # a shift of the scaled Hessian
 _LARGE_MULTIPLIER, _GROWTH = 1e3, 10.0  # the first is ten times the steepest scaled gradient
 
 
@@ -175,7 +176,9 @@ class Termination:
         if self._is_acceptable(errors, it, previous):
             self._acceptable = it
             self._acceptable_streak += 1
-            if self._acceptable_streak == options.acceptable_iter and not self.proposal:
+            # Only rounding would lead away from a saddle point, and slowly. The referee finds the way down at once.
+            is_saddle = overtime and move.delta_w > _PLAINLY_CONCAVE and not self.form.whole_m
+            if (self._acceptable_streak == options.acceptable_iter or is_saddle) and not self.proposal:
                 return Outcome(Status.ACCEPTABLE, it)
         else:
             self._acceptable_streak = 0

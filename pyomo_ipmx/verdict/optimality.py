@@ -168,6 +168,15 @@ class Balance:
         force = np.where(is_hidden, gradient + terms.pattern.transposed_dot(jacobian, self._y), 0.0)
         return greatest(own[is_hidden]) if dot(force, step) < 0 else 0.0
 
+    def hidden_residual(self, limit: float, fall: float) -> float:
+        """The work of the residuals, if the objective is as tiny as that of a fit to precise data, is not about to
+        vanish by Newton's `fall`, and has slopes that are not small beside that work. Else 0.
+        """
+        f, floor = abs(self._terms.f), greatest(self._floor)
+        work = (f * floor) ** 0.5
+        is_hidden = fall < _UNBALANCED * f < limit * floor and norm_inf(self._own_work) < floor * limit**0.25
+        return work if is_hidden and norm_inf(self.unbalanced) > limit * work else 0.0
+
     def least_failing_work(self, limit: float) -> float:
         """The unit of the objective in which a method would notice every column that fails."""
         is_failing = np.maximum(self.unbalanced, self._idle_work) > limit * self.work

@@ -159,9 +159,9 @@ class Referee:
         ruled, lead = self._rule(ending, terms)
         self._last = None
         if not self._allowance.units.is_fitted and (
-            lead.aim in (Aim.REJECTED, Aim.REFUTED)
-            if lead
-            else ruled.status.solved and (_is_miss_hidden(terms) or _is_objective_hidden(terms, self._uses_hessian))
+            (lead and lead.aim in (Aim.REJECTED, Aim.REFUTED))
+            or (ruled.status.solved and _is_miss_hidden(terms))
+            or (ruled.status.solved and not lead and _is_objective_hidden(terms, self._uses_hessian))
         ):
             # The model may not be as well scaled as it looked.
             self._allowance = Allowance(self._model, self._fitted_units(), self._options)
@@ -306,7 +306,9 @@ class Referee:
             return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit), error=found.worst)
         if limit >= NOTICEABLE or ending.doubt is Doubt.PLATEAU:  # few digits are wanted, or first another point
             return None
-        if not _is_constant(terms) and (work := found.balance.hidden_slope(limit)):
+        if not _is_constant(terms) and (
+            work := found.balance.hidden_slope(limit) or found.balance.hidden_residual(limit, found.fall)
+        ):
             least = norm_inf(terms.gradient * terms.sizes) / _WIDEST
             return Lead(Aim.POLISH, solution, self._rescaled(terms, max(work, least)))
         # At a flat minimum x is right to many digits, while the objective that the user reads may not be to one.

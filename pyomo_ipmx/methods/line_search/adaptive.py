@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from ...ipm.newton import Newton
     from ...options import Options
 
-from xp import X
 
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
@@ -57,8 +56,7 @@ class AdaptiveRule(MonotoneRule):
             )
         self._largest = self._largest or min(
             self._options.mu_max,
-            X("BIG" if it.point.problem.whole_m else "BIGB", 1e3)
-            * max(it.average_complementarity, min(self._error, 1e-3)),
+            1e3 * max(it.average_complementarity, min(self._error, 1e-3)),
         )
         if not is_stuck and self._is_progress(it):
             self._is_free, self._is_first_given = not self._is_first_given, False
