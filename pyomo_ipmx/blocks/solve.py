@@ -10,10 +10,11 @@ import numpy as np
 from ..attempts.memory import within_memory
 from ..attempts.session import History, Session
 from ..attempts.threads import thread_count, using_threads
+from ..diagnosis import explained, with_its_scope
 from ..diagnosis.operations import explain_undefined
 from ..driver.preparation import prepared
 from ..driver.presolving import reduced_or_refuted
-from ..driver.solve import attempted, explained, result_of
+from ..driver.solve import attempted, result_of
 from ..errors import ModelError, OptionError
 from ..ipm.limits import Interrupted
 from ..linalg.analysis import AnalysisCache
@@ -22,7 +23,7 @@ from ..ranks import count, gathered
 from ..report.log import Log
 from ..result import Diagnosis
 from ..status import Status
-from ..text import listing
+from ..text import grouped
 from ..transforms.pipeline import Pipeline
 from ..verdict.ending import Ending, ending_before_any_step
 from .pipeline import SpreadPipeline
@@ -69,7 +70,7 @@ def solve_spread(
             ending = ending._replace(evidence=verdict[1], diagnosis=verdict[2])
         else:
             ending = _attempted(pipeline, session)
-        diagnosis = ending.diagnosis or _diagnosis(local.smooth, border, ending, options)
+        diagnosis = ending.diagnosis or with_its_scope(_diagnosis(local.smooth, border, ending, options), ending)
         result = result_of(pipeline.original, ending, pipeline.to_original(ending.solution), diagnosis, session)
     timing.notes.append(f"The ranks met {team.calls} times to join {team.numbers} numbers, in {team.waited:.3f} s.")
     result.warnings, result.timing = warnings, timing.by_phase()
@@ -107,7 +108,7 @@ def _attempted(pipeline: Pipeline, session: Session) -> Ending:
 
 def _diagnosis(local: Model, border: Border, ending: Ending, options: Options) -> Diagnosis | None:
     team, status = border.team, ending.status
-    if status.solved or status.is_limit:
+    if status.solved or status.is_limit or not options.diagnosis:
         return None if status.solved else ending.objection
     if status is Status.EVALUATION_ERROR:
         x = border.fetched(ending.solution.x)
@@ -115,6 +116,6 @@ def _diagnosis(local: Model, border: Border, ending: Ending, options: Options) -
     if ending.evidence:
         findings = ending.evidence.certificate
         what = "These rows cannot all hold" if status is Status.INFEASIBLE else "These variables grow without end"
-        return Diagnosis(f"{what}: {listing(findings, lambda finding: finding.name)}.", findings)
+        return Diagnosis(f"{what}: {grouped([finding.name for finding in findings])}.", findings)
     text, findings = ending.objection or ("", ())
     return Diagnosis(f"{text} A closer diagnosis {_ONE_PROCESS}.".lstrip(), findings)

@@ -2,30 +2,59 @@
 
 from __future__ import annotations
 
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 from ..ipm.limits import Interrupted
 from ..result import Diagnosis
 from ..status import Status
-from .conflict import explain_chain, explain_infeasible
+from .conflict import explain_infeasible
+from .least_violation import telling_point
 from .numerics import explain_bad_scaling, explain_dependent_rows, explain_unbounded
 from .operations import explain_kink, explain_undefined
 from .structure import explain_structure
 
 if TYPE_CHECKING:
     from ..attempts.session import Session
-    from ..problem.model import Model
+    from ..problem.model import Solution
+    from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
 
 _TELLING_ITERATIONS = 100  # a limit that comes sooner says nothing about the model
 _NEAR_A_KINK = 1e-4
+_PROVEN = "This is proven: the model has no feasible point."
+_LOCAL = "This is local: no feasible point lies near, but one may lie far off."
+_FROM_THIS_START = f"{_LOCAL} Other starts ended elsewhere, so the start values are the likely cause."
 
 
-def diagnose(model: Model, ending: Ending, session: Session) -> Diagnosis | None:
+def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, Diagnosis | None]:
+    """The point to return for an ending that is no solution, and why it is none."""
+    if not session.options.diagnosis:
+        return ending.solution, with_its_scope(ending.diagnosis or ending.objection, ending)
+    timing, solution = session.timing, ending.solution
+    started, before = perf_counter(), sum(timing.seconds.values())
+    if ending.status is Status.INFEASIBLE and not pipeline.original.complementarity:
+        solution, is_proof = telling_point(pipeline, ending, session)
+        ending = ending._replace(solution=solution) if is_proof else ending
+    diagnosis = ending.diagnosis or _diagnosis(pipeline, ending, session)
+    timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
+    return solution, with_its_scope(diagnosis, ending)
+
+
+def with_its_scope(diagnosis: Diagnosis | None, ending: Ending) -> Diagnosis | None:
+    """Says how sure an infeasibility is."""
+    if ending.status is not Status.INFEASIBLE:
+        return diagnosis
+    scope = _PROVEN if ending.is_certain else _FROM_THIS_START if ending.is_start_to_blame else _LOCAL
+    text, findings = diagnosis or ("", ())
+    return Diagnosis(f"{text} {scope}".lstrip(), findings)
+
+
+def _diagnosis(pipeline: Pipeline, ending: Ending, session: Session) -> Diagnosis | None:
     """The referee's objection, if there is one, then the likeliest cause, then a fault in the structure."""
     is_telling = ending.status not in (Status.UNBOUNDED, Status.EVALUATION_ERROR) and not _is_cut_short(ending, session)
-    structure = explain_structure(model) if is_telling else None
-    parts = [part for part in (ending.objection, _cause(model, ending, session), structure) if part]
+    structure = explain_structure(pipeline.smooth) if is_telling else None
+    parts = [part for part in (ending.objection, _cause(pipeline, ending, session), structure) if part]
     findings = sum((part.findings for part in sorted(parts, key=lambda part: part is ending.objection)), ())
     return Diagnosis(" ".join(part.text for part in parts), findings) if parts else None
 
@@ -36,12 +65,10 @@ def _is_cut_short(ending: Ending, session: Session) -> bool:
     return ending.status.is_limit and (ending.status is not Status.ITERATION_LIMIT or is_early)
 
 
-def _cause(model: Model, ending: Ending, session: Session) -> Diagnosis | None:
-    status, x = ending.status, ending.solution.x
-    if ending.chain:
-        return explain_chain(model, ending.chain, x, session)
+def _cause(pipeline: Pipeline, ending: Ending, session: Session) -> Diagnosis | None:
+    model, status, x = pipeline.smooth, ending.status, ending.solution.x
     if status is Status.INFEASIBLE:
-        return explain_infeasible(model, ending.solution, session)
+        return explain_infeasible(model, pipeline.allowance, ending, session)
     if status is Status.UNBOUNDED:
         return explain_unbounded(x, ending.evidence)
     if status is Status.EVALUATION_ERROR:

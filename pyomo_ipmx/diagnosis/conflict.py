@@ -1,14 +1,13 @@
 """Finds a small set of rows and bounds that cannot hold together.
 
-The multipliers at a point of least violation say which take part. Then the deletion filter of
-Chinneck, "Feasibility and Infeasibility in Optimization", drops each in turn, for good if the rest
-still conflict. For a nonconvex model all of this holds only near the point found.
+The multipliers at a point of least violation say which take part. They are moved to a vertex of all such proofs,
+which for linear rows is irreducible: Gleeson and Ryan, "Identifying minimally infeasible subsystems of inequalities".
+A few nonlinear rows then pass the deletion filter of Chinneck, "Feasibility and Infeasibility in Optimization",
+which drops each in turn, for good if the rest still conflict.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,28 +16,27 @@ from ..attempts.feasibility import least_violation
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors, Model, Solution, cold_start
-from ..result import Diagnosis, Finding
-from ..text import listing
 from ..transforms.presolve import reduced, smallest
 from ..transforms.reduction import Reduction
-from ..units.allowance import Allowance
-from ..units.fit import units_of
 from ..verdict.farkas import proof_of_infeasibility
+from ..verdict.intervals import Intervals
 from ..verdict.optimality import is_feasible
 from ..verdict.terms import Terms
+from .chain import members_of_chain
+from .members import LOWER, ROW, UPPER, described
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..attempts.session import Session
-    from ..verdict.intervals import Chain
+    from ..result import Diagnosis
+    from ..units.allowance import Allowance
+    from ..verdict.ending import Ending
+    from ..verdict.farkas import Proof
+    from .members import Member
 
-ROW, LOWER, UPPER = "row", "lower bound", "upper bound"
-Member = tuple[str, int]
-
-# The effort allowed: this many iterations on a tiny model, and about as many as the solve took on a large one.
-_MOST_ITERATIONS, _MOST_WORK = 3000, 3e6
-_MOST_MEMBERS = 60
-_LEAST_ITERATIONS = 50
+_LEAST_ITERATIONS, _PER_MEMBER = 50, 10  # the filter gets as many as the solve took, and runs only if they may suffice
+_MOST_DENSE = 100  # members, for the way to a vertex
+_NULL = 1e-7  # a singular value beside the largest, in multipliers of about eight digits
 _RESTARTS = 3  # of a search whose end proves nothing
 _CARRIES = 1e-6  # a bound takes part if it holds this share of the forces in its column
 
@@ -46,6 +44,11 @@ _CARRIES = 1e-6  # a bound takes part if it holds this share of the forces in it
 class _Conflict(NamedTuple):
     members: list[Member]  # weakest first
     terms: Terms
+    proof: Proof
+
+    @property
+    def rows(self) -> list[int]:
+        return [i for kind, i in self.members if kind == ROW]
 
 
 class _UndecidedError(Exception):
@@ -53,16 +56,14 @@ class _UndecidedError(Exception):
 
 
 class _Search:
-    def __init__(self, model: Model, session: Session) -> None:
-        self._model, self.allowance = model, Allowance(model, units_of(model), session.options)
-        size = model.n + model.functions.jacobian_pattern.nnz
-        allowed = max(_MOST_WORK / size, session.history.iterations, _LEAST_ITERATIONS)
-        self._session = session.aside(int(min(_MOST_ITERATIONS, allowed)))
+    def __init__(self, model: Model, allowance: Allowance, session: Session) -> None:
+        self._model, self.allowance = model, allowance
+        self.iterations = max(session.history.iterations, _LEAST_ITERATIONS)
+        self._session = session.aside(self.iterations)
 
-    def proven(self, model: Model, solution: Solution) -> _Conflict | None:
-        terms = Terms(model, self.allowance, solution.x)
-        proof = proof_of_infeasibility(terms, solution.y, self._session.options.hessian_approximation == "exact")
-        return _Conflict(_participants(terms, proof.y), terms) if proof.holds else None
+    def proven(self, terms: Terms, y: Vector) -> _Conflict | None:
+        proof = proof_of_infeasibility(terms, y, self._session.options.hessian_approximation == "exact")
+        return _Conflict(_participants(terms, proof), terms, proof) if proof.holds else None
 
     def conflict_among(self, rows: list[int], dropped: set[Member], x: Vector) -> _Conflict | None:
         """What conflicts among these rows and all bounds but the dropped ones; None if they can be met."""
@@ -81,9 +82,9 @@ class _Search:
         for _ in range(_RESTARTS):
             if (solution := self._least_violation(part.replace(start=cold_start(x, model.m)), factors)) is None:
                 break
-            if conflict := self.proven(part, solution):
-                return conflict
             terms = Terms(part, self.allowance, x := solution.x)
+            if conflict := self.proven(terms, solution.y):
+                return conflict
             if is_feasible(terms):
                 return None
             factors = Factors(1.0, 1 / terms.sizes, 1 / terms.row_sizes)
@@ -105,11 +106,11 @@ class _Search:
         return found and reduction.restore(found, 0.0)
 
 
-def _participants(terms: Terms, y: Vector) -> list[Member]:
+def _participants(terms: Terms, proof: Proof) -> list[Member]:
     """The rows of a proof, and the bounds that take up what is left of its columns."""
-    force = terms.pattern.transposed_dot(terms.jacobian, y)
+    y, force = proof.y, terms.pattern.transposed_dot(terms.jacobian, proof.y)
     carries = abs(force) > _CARRIES * terms.pattern.transposed_dot(terms.magnitudes, abs(y))
-    is_held = carries & (terms.room(force) < _CARRIES**0.5 * terms.sizes)
+    is_held = carries & (terms.room(force) < (np.inf if proof.is_global else _CARRIES**0.5 * terms.sizes))
     weighted = [(abs(y[i]) * terms.row_sizes[i], ROW, i) for i in y.nonzero()[0].tolist()]
     weighted += [
         (abs(force[j]) * terms.sizes[j], LOWER if force[j] > 0 else UPPER, j) for j in is_held.nonzero()[0].tolist()
@@ -117,80 +118,67 @@ def _participants(terms: Terms, y: Vector) -> list[Member]:
     return [(kind, i) for _, kind, i in sorted(weighted)]
 
 
-def explain_infeasible(model: Model, solution: Solution, session: Session) -> Diagnosis | None:
-    search = _Search(model, session)
-    conflict = search.proven(model, solution)
-    return conflict and _described(*_filtered(conflict, search))
+def explain_infeasible(model: Model, allowance: Allowance, ending: Ending, session: Session) -> Diagnosis | None:
+    """What holds only near the point never takes the place of a proof that holds everywhere."""
+    search, terms = _Search(model, allowance, session), Terms(model, allowance, ending.solution.x)
+    conflict, is_irreducible = search.proven(terms, ending.solution.y), False
+    if ending.chain and isinstance(model.functions, CompiledFunctions) and not (conflict and conflict.proof.is_global):
+        intervals = Intervals(model, model.functions, allowance)
+        return described(terms, members_of_chain(model, intervals, ending.chain), False)
+    if not conflict:
+        return None
+    if len(conflict.members) <= _MOST_DENSE and (vertex := search.proven(terms, _vertex(conflict))):
+        conflict, is_irreducible = vertex, not model.row_degrees[vertex.rows].any()
+    if not is_irreducible and _PER_MEMBER * len(conflict.members) <= search.iterations:
+        conflict, is_irreducible = _filtered(conflict, search)
+    return described(conflict.terms, conflict.members, is_irreducible)
+
+
+def _vertex(conflict: _Conflict) -> Vector:
+    """Multipliers under which the tangents conflict by as much, and no member's tangent is implied by the others."""
+    terms, y, rows = conflict.terms, conflict.proof.y, np.array(conflict.rows)
+    bounds = np.array([j for kind, j in conflict.members if kind != ROW], int)
+    entries = np.flatnonzero(y[terms.pattern.rows()])
+    of_row, of_variable = terms.pattern.rows()[entries], terms.pattern.cols()[entries]
+    variables, places = np.unique(of_variable, return_inverse=True)
+    place_of_row = np.zeros(len(y), int)
+    place_of_row[rows] = np.arange(len(rows))
+    slopes = np.zeros((len(variables), len(rows)))
+    slopes[places, place_of_row[of_row]] = terms.jacobian[entries] * y[of_row]
+    force = terms.pattern.transposed_dot(terms.jacobian, y)
+    columns = np.hstack((slopes, -force[bounds] * (variables[:, None] == bounds)))
+    gaps = np.append(-abs(y[rows]) * terms.slack(y)[rows], -abs(force[bounds]) * terms.room(force)[bounds])
+    system = np.vstack((columns, gaps))
+    system /= np.maximum(abs(system).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    _, singular, basis = np.linalg.svd(np.linalg.qr(np.nan_to_num(system), "r"))
+    null, weights = basis[np.count_nonzero(singular > _NULL * singular[0]) :], np.ones(system.shape[1])
+    while len(null):  # the shortest step along a null vector drops one member, and turns no sign
+        k = np.argmax(np.where(weights > 0, abs(null[0]) / weights, 0.0))
+        weights = np.maximum(weights - weights[k] / null[0, k] * null[0], 0.0)
+        null, weights[k] = null[1:] - np.outer(null[1:, k] / null[0, k], null[0]), 0.0
+    kept = np.zeros(len(y))
+    kept[rows] = y[rows] * weights[: len(rows)]
+    return kept
 
 
 def _filtered(conflict: _Conflict, search: _Search) -> tuple[_Conflict, bool]:
     """And whether what is left is irreducible."""
     needed: set[Member] = set()
     dropped: set[Member] = set()
-    is_irreducible = True
+    is_irreducible, is_global = True, conflict.proof.is_global
     # Rows go first. While they do, every bound stays, so that none of their functions leaves its domain.
     while untested := sorted((m for m in conflict.members if m not in needed), key=lambda m: m[0] != ROW):
         member = untested[0]
-        rows = [i for kind, i in conflict.members if kind == ROW and (kind, i) != member]
+        rows = [i for i in conflict.rows if (ROW, i) != member]
         without = dropped if member[0] == ROW else dropped | {member}
         try:
-            if len(conflict.members) > _MOST_MEMBERS and needed:
-                return conflict, False
-            if smaller := search.conflict_among(rows, without, conflict.terms.x):
-                conflict, dropped = smaller, without
-                continue
+            smaller = search.conflict_among(rows, without, conflict.terms.x)
         except _UndecidedError:
-            is_irreducible = False
+            smaller, is_irreducible = None, False
         except Interrupted:
             return conflict, False
-        needed.add(member)
+        if smaller and smaller.proof.is_global >= is_global:
+            conflict, dropped = smaller, without
+        else:
+            needed.add(member)
     return conflict, is_irreducible
-
-
-def explain_chain(model: Model, chain: Chain, x: Vector, session: Session) -> Diagnosis:
-    """A point of least violation adds figures, and may show that less is needed. But it speaks only for its
-    neighbourhood, so it drops no nonlinear row from a proof that holds everywhere.
-    """
-    search = _Search(model, session)
-    with suppress(_UndecidedError, Interrupted):
-        if conflict := search.conflict_among(chain.rows, set(), x):
-            conflict, is_irreducible = _filtered(conflict, search)
-            rows = [i for kind, i in conflict.members if kind == ROW]
-            if len(rows) == len(chain.rows) or not model.row_degrees[rows].any():
-                return _described(conflict, is_irreducible)
-    misses = Terms(model, search.allowance, x).misses
-    findings = [Finding(ROW, model.names.row(i), i, float(misses[i])) for i in chain.rows]
-    bounds = [(LOWER, j) for j in chain.lower_bounds] + [(UPPER, j) for j in chain.upper_bounds]
-    return _worded(findings + _bounds_among(model, bounds), lambda finding: finding.name, False)
-
-
-def _bounds_among(model: Model, members: list[Member]) -> list[Finding]:
-    return [
-        Finding(kind, model.names.variable(j), j, float((model.x_lower if kind == LOWER else model.x_upper)[j]))
-        for kind, j in sorted(members)
-        if kind != ROW
-    ]
-
-
-def _described(conflict: _Conflict, is_irreducible: bool) -> Diagnosis:
-    terms, model = conflict.terms, conflict.terms.model
-    miss = np.where(terms.misses > terms.allowed, terms.misses, 0.0)
-    rows = sorted((i for kind, i in conflict.members if kind == ROW), key=lambda i: (-miss[i], i))
-    findings = [Finding(ROW, model.names.row(i), i, float(miss[i])) for i in rows]
-    return _worded(
-        findings + _bounds_among(model, conflict.members),
-        lambda row: f"{row.name} ({f'violated by {row.value:.3g}' if row.value else 'tight'})",
-        is_irreducible,
-    )
-
-
-def _worded(findings: list[Finding], of_row: Callable[[Finding], str], is_irreducible: bool) -> Diagnosis:
-    def phrase(finding: Finding) -> str:
-        if finding.kind == ROW:
-            return of_row(finding)
-        return f"{finding.name} {'>=' if finding.kind == LOWER else '<='} {finding.value:.10g}"
-
-    if len(findings) == 1:
-        return Diagnosis(f"This cannot hold: {listing(findings, phrase)}.", tuple(findings))
-    remark = " Without any one of them, the rest can." if is_irreducible else ""
-    return Diagnosis(f"These cannot all hold: {listing(findings, phrase, 20)}.{remark}", tuple(findings))

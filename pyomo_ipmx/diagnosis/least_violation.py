@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
 
+_LEAST_ITERATIONS = 100  # for the search, which otherwise gets as many as the solve took
+
 
 def telling_point(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, bool]:
     """One of least violation, whose multipliers name the conflict; and whether they prove it there.
@@ -30,12 +32,11 @@ def telling_point(pipeline: Pipeline, ending: Ending, session: Session) -> tuple
     model, options, solution = pipeline.smooth, session.options, ending.solution
     if (model.x_lower > model.x_upper).any() or (model.c_lower > model.c_upper).any():
         return solution, False
-    has_iterated, whole = bool(session.history.attempts), Reduction(model)
-    if whole.model.m and not (has_iterated and ending.is_of_whole):
-        start = cold_start((solution if has_iterated else model.start).x[whole.variables], whole.model.m)
+    if (whole := Reduction(model)).model.m:
+        start = cold_start((solution if session.history.attempts else model.start).x[whole.variables], whole.model.m)
         units = base_factors(model, pipeline.units, options)
         with suppress(Interrupted), session.limits.heard_by_kernels():
-            aside = session.aside(options.max_iter)
+            aside = session.aside(max(session.history.iterations, _LEAST_ITERATIONS))
             if found := least_violation(whole.model.replace(start=start), units and whole.factors(units), aside):
                 solution = whole.restore(found, 0.0)
     terms = Terms(model, pipeline.allowance, solution.x)

@@ -107,7 +107,7 @@ def _by_intervals(
 
     def refuted() -> Ending | None:
         with np.errstate(all="ignore"):  # each thread has its own
-            if not (chain := intervals.chain(passes)):
+            if not (chain := intervals.refutation(passes)):
                 return None
         ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)
         return ending._replace(evidence=wording.of_chain(model, chain), chain=chain, is_certain=True)

@@ -45,7 +45,11 @@ def solve_once(model: Model, session: Session, callback: Callback | None = None)
         ending = ending_before_any_step(interruption.status, model.start.x, model)
         solution = ending.solution
     else:
-        solution, diagnosis = (ending.solution, None) if ending.status.solved else explained(pipeline, ending, session)
+        solution = ending.solution
+        if not ending.status.solved:
+            from ..diagnosis import explained
+
+            solution, diagnosis = explained(pipeline, ending, session)
         solution = pipeline.to_original(solution)
     if isinstance(model.functions, CompiledFunctions):
         model.functions.last_solve.was_solved = ending.status.solved
@@ -68,20 +72,6 @@ def attempted(pipeline: Pipeline | Ending, session: Session) -> Ending:
         return Scheduler(pipeline, session).run()
     except Halted as halt:
         return ending_before_any_step(Status.EVALUATION_ERROR, halt.x, smooth)
-
-
-def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, Diagnosis | None]:
-    from ..diagnosis import diagnose
-    from ..diagnosis.least_violation import telling_point
-
-    timing, solution = session.timing, ending.solution
-    started, before = perf_counter(), sum(timing.seconds.values())
-    if ending.status is Status.INFEASIBLE and not pipeline.original.complementarity:
-        solution, is_proof = telling_point(pipeline, ending, session)
-        ending = ending._replace(solution=solution) if is_proof else ending
-    diagnosis = ending.diagnosis or diagnose(pipeline.smooth, ending, session)
-    timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
-    return solution, diagnosis
 
 
 def result_of(

@@ -40,12 +40,16 @@ def _unnamed(_: int) -> str:
     return ""
 
 
+def _none_fixed(_: list[int]) -> list[tuple[str, float]]:
+    return []
+
+
 def portable(model: Model) -> Model:
     """Names are looked up now, since their sources cannot travel."""
     names = model.names
     variables, rows = list(map(names.variable, range(model.n))), list(map(names.row, range(model.m)))
     return model.replace(
-        names=Names(variables.__getitem__, rows.__getitem__, partial(str, names.objective()), _unnamed)
+        names=Names(variables.__getitem__, rows.__getitem__, partial(str, names.objective()), _unnamed, _none_fixed)
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._version import __version__
 from ..errors import OptionError
-from ..status import sol_phrase
+from ..status import Status, sol_phrase
 from ..text import printable
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def _text(value: object) -> str:
 def _table(heading: str, columns: Sequence[str], rows: Iterable[Sequence[object]], total: int = 0) -> str:
     body = "".join("<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>\n" for row in rows)
     head = "<tr>" + "".join(f"<th>{column}</th>" for column in columns) + "</tr>\n" if columns else ""
-    rest = f"<p>These are the {_MOST_ROWS} largest of {total}.</p>" if total > _MOST_ROWS else ""
+    rest = f"<p>These are the first {_MOST_ROWS} of {total}.</p>" if total > _MOST_ROWS else ""
     return f"<h2>{heading}</h2>\n" + (f"<table>\n{head}{body}</table>{rest}" if body else "<p>None.</p>")
 
 
@@ -112,6 +112,26 @@ def _constraints(model: Model, result: Result) -> list[str]:
     ]
 
 
+def _conflict(model: Model, result: Result) -> list[str]:
+    """In full, since the text above may have left some of it out."""
+    if result.status is not Status.INFEASIBLE or not result.diagnosis:
+        return []
+    equations, rest = [], []
+    for kind, name, k, value in result.diagnosis.findings:
+        if kind.endswith("bound"):
+            rest.append((name, kind, value, ""))
+        elif kind == "row" and model.m > k:
+            lower, upper = float(model.c_lower[k]), float(model.c_upper[k])
+            if lower == upper:
+                equations.append((name, "equation", lower, value))
+            else:
+                is_lower = abs(result.constraints[k] - lower) < abs(result.constraints[k] - upper)
+                rest.append((name, *(("lower limit", lower) if is_lower else ("upper limit", upper)), value))
+    members = rest + equations
+    columns = "Name", "Kind", "Limit", "Violation"
+    return [_table("Conflict", columns, members[:_MOST_ROWS], len(members))] if members else []
+
+
 def _evidence(result: Result) -> list[str]:
     if not (evidence := result.evidence):
         return []
@@ -139,6 +159,7 @@ def write_page(path: str, model: Model, result: Result) -> None:
         f"<title>ipmx: {_text(sol_phrase(result.status))}</title><style>{_STYLE}</style></head><body>",
         f'<h1 class="{"good" if result.status.solved else "bad"}">{_text(sol_phrase(result.status))}</h1>',
         *(f'<p class="note">{_text(note)}</p>' for note in notes),
+        *_conflict(model, result),
         _table("Summary", (), facts.items()),
         *_evidence(result),
         "<h2>Convergence</h2>",

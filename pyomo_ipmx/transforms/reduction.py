@@ -38,7 +38,9 @@ def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indic
         c_upper=model.c_upper[rows],
         row_degrees=model.row_degrees[rows],
         names=names._replace(
-            variable=lambda j: names.variable(int(variables[j])), row=lambda i: names.row(int(rows[i]))
+            variable=lambda j: names.variable(int(variables[j])),
+            row=lambda i: names.row(int(rows[i])),
+            fixed_in=lambda places: names.fixed_in(rows[places].tolist()),
         ),
         user_scaling=given and Factors(given.objective, given.variables[variables], given.rows[rows]),
     )

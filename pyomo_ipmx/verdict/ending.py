@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from ..problem.model import Model
     from ..result import Diagnosis, Errors, Evidence
     from ..transforms.pipeline import Pipeline
-    from .intervals import Chain
     from .second_order import SecondOrder
 
 _LEAST_GAIN = 1e-6  # relative, by which another point must be lower
@@ -39,14 +38,13 @@ class Ending(NamedTuple):
     second_order: SecondOrder | None = None  # until the referee has ruled
     evidence: Evidence | None = None  # for a confirmed status
     restored: Solution | None = None  # a confirmed optimum in the smooth model, with the multipliers to return
-    is_of_whole: bool = False  # or else presolve had turned some rows into bounds
     is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
     is_start_to_blame: bool = False  # for a local one, since attempts from other starts have ended elsewhere
     doubt: Doubt | None = None  # of a confirmed optimum
     elsewhere: Vector | None = None  # in the smooth model: that optimum, with its variables off their plateau
     noticeable: float = 0.0  # a fall from a confirmed optimum that a user would see
     widened: Model | None = None  # the smooth model, if its rows contradict one another by less than they may
-    chain: Chain | None = None  # in the smooth model, if intervals have proven infeasibility
+    chain: list[int] | None = None  # rows of the smooth model, each of which narrows the ranges for the next till none is left
     objection: Diagnosis | None = None  # to the status that was proposed
     diagnosis: Diagnosis | None = None  # if the cause is known already
 
@@ -59,7 +57,6 @@ class Ending(NamedTuple):
         return self._replace(
             solution=solution,
             restored=None,
-            is_of_whole=pipeline.reduction.is_plain,
             best_feasible=best and best.lifted(pipeline),
         )
 

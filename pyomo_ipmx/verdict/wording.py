@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..problem.model import Model
     from .farkas import Proof
-    from .intervals import Chain
     from .optimality import Error
     from .ray import Ray
     from .terms import Terms
@@ -67,8 +66,8 @@ def of_proof(terms: Terms, proof: Proof) -> Evidence:
     return Evidence(text, {"violation": proof.violation, "cancellation": proof.mendable.value}, rows)
 
 
-def of_chain(model: Model, chain: Chain) -> Evidence:
-    rows = tuple(Finding("row", model.names.row(i), i, 1.0) for i in chain.rows)
+def of_chain(model: Model, chain: list[int]) -> Evidence:
+    rows = tuple(Finding("row", model.names.row(i), i, 1.0) for i in chain)
     listed = listing(rows, lambda row: row.name, 6)
     return Evidence(f"Proven: interval arithmetic on these rows, in turn, leaves no point: {listed}.", {}, rows)
 

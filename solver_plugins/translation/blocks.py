@@ -57,6 +57,7 @@ class JoinedBlocks:
             lambda i: own.row(i) + self._home(rows, i),
             lambda: "the objective" + self._undefined_objective(),
             own.expression,
+            own.fixed_in,
         )
 
     def _translated(self, blocks: Sequence[Block], weights: Sequence[float], whole: Summary) -> Translation:
