@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ..machine import usable_memory
 from ..problem.compiled import CompiledFunctions
 from ..report.log import WARNINGS
 from ..text import printable
@@ -17,21 +16,6 @@ if TYPE_CHECKING:
 _BYTES_AN_ENTRY = 120  # of a dense Hessian's triangle, with its patterns, its analysis and its factors, as measured
 _SURELY_FITS = 1e6  # entries
 _MOST_ENTRIES = 2.0**29  # the kernels count both triangles, and more, in 32 bits
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
-
-
-def usable_memory() -> float:
-    """In bytes: the machine's, or less if the process or its container has a limit. Infinite if that is not known."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError, ImportError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        import resource
-
-        limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError), open(path) as file:
-            limits.append(int(file.read()))
-    return min(limit for limit in limits if limit > 0)
 
 
 def within_memory(model: Model, session: Session) -> Session:

@@ -24,7 +24,7 @@ _TELLING_ITERATIONS = 100  # a limit that comes sooner says nothing about the mo
 _NEAR_A_KINK = 1e-4
 _PROVEN = "This is proven: the model has no feasible point."
 _LOCAL = "This is local: no feasible point lies near, but one may lie far off."
-_FROM_THIS_START = f"{_LOCAL} Other starts ended elsewhere, so the start values are the likely cause."
+_FROM_THIS_START = f"{_LOCAL} Other starts ended elsewhere, so the start values may be the cause."
 
 
 def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, Diagnosis | None]:

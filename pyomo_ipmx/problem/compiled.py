@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._native import Graph, Propagation, Sparsity, Tape
+from ..machine import usable_memory
 from .model import Model, Solution
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
     from ..imported import Imported
+
+_BYTES_AN_ENTRY = 80  # of a dense Jacobian, with its patterns, its analysis and its factors, as measured
+_SURELY_FITS = 1e7  # entries
 
 
 class LastSolve:
@@ -38,7 +42,8 @@ class CompiledFunctions:
     ) -> None:
         self.graph, self.objective, self.sense = graph, objective, sense
         self.last_solve = LastSolve()
-        self.tape = tape = Tape(graph, objective, sense)
+        most = usable_memory() / _BYTES_AN_ENTRY if graph.size**2 > _SURELY_FITS else _SURELY_FITS
+        self.tape = tape = Tape(graph, objective, sense, most)
         self.jacobian_pattern = tape.jacobian_pattern()
         self.values, self.derivatives, self.hessian = tape.values, tape.derivatives, tape.hessian
         self.set_inputs(np.zeros(0) if parameters is None else parameters, imported)

@@ -78,6 +78,8 @@ def _working(memories: list[Memory]) -> Iterator[Memory]:
         raise RefusedOptionError(str(error)) from None
     except ModelError as error:
         raise RefusedModelError(str(error)) from None
+    except MemoryError as error:
+        raise MemoryError(f"there is not enough memory for this model ({error})") from None
     finally:
         memories[:] = [memory]
 

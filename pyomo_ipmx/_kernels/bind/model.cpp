@@ -105,9 +105,9 @@ void bind_tape(nb::module_& module) {
     const auto size = [](const Tape& tape) { return tape.first_pattern().entries(); };
     nb::class_<Tape>(module, "Tape")
         .def("__init__",
-             [](Tape* tape, const Graph& graph, int objective, double weight) {
+             [](Tape* tape, const Graph& graph, int objective, double weight, double most_entries) {
                  const ReleaseGil unlocked(size_of(graph.nodes));
-                 new (tape) Tape(graph, objective, weight);
+                 new (tape) Tape(graph, objective, weight, most_entries);
              })
         .def("degrees", [](const Tape& tape) { return Indices::copy_of(tape.degree(), tape.m + 1); })
         .def("jacobian_pattern", [](const Tape& tape) { return first_rows(tape.first_pattern(), tape.m, tape.n); })

@@ -246,7 +246,7 @@ Outcome Factorization::eliminate_thin(int f, Panel& panel, int excess, Turn turn
     factors_.commit(turn.task, out.links);
     for (const PivotPair* pair = pairs; pair != out.pairs; ++pair) factors_.add(turn.task, *pair);
     if (r > 0) kernels_.small_update({contribution(f, bench), padded(r), r, r, out.l + p, w + p, ld, out.depth, true});
-    count_work(2000, turn);
+    count_work(2000, bench);
 
     const int waiting = p - out.depth, size = waiting + r;
     Panel rest{nullptr, nullptr, nullptr, size, waiting, size, 0};
@@ -262,9 +262,8 @@ Outcome Factorization::eliminate_thin(int f, Panel& panel, int excess, Turn turn
     return Outcome::factored;
 }
 
-void Factorization::count_work(double multiplications, Turn turn) {
-    Bench& bench = benches_[turn.thread];
-    if (turn.thread == 0 && poll && (bench.unpolled += multiplications) > poll_interval) bench.unpolled = 0, poll();
+void Factorization::count_work(double multiplications, const Bench& bench) {
+    if (&bench == &benches_[0] && poll && (unpolled_ += multiplications) > poll_interval) unpolled_ = 0, poll();
 }
 
 Outcome Factorization::eliminate(int f, Panel& panel, int excess, Turn turn) {
@@ -289,7 +288,7 @@ Outcome Factorization::eliminate(int f, Panel& panel, int excess, Turn turn) {
         }
         if (r > 0 && (depth > 0 || first == 0))
             update({contribution(f, bench), padded(r), r, r, l + p, w + p, ld, depth, first == 0}, turn);
-        count_work(0.5 * (ld - first) * (ld - first) * depth + 2000, turn);
+        count_work(0.5 * (ld - first) * (ld - first) * depth + 2000, bench);
     }
     factors_.add(turn.task, panel);
     excess_[f] = excess + search.negative;

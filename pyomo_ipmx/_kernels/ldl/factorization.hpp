@@ -63,7 +63,6 @@ private:
         int task = 0;
         std::size_t first_leaf_link = 0;
         std::vector<std::pair<int, double>> refused;
-        double unpolled = 0;
     };
     // A task on a thread, which may call on `threads` in all.
     struct Turn {
@@ -75,7 +74,7 @@ private:
     Outcome eliminate(int f, Panel& panel, int excess, Turn turn);
     Outcome eliminate_thin(int f, Panel& panel, int excess, Turn turn);
     PivotSearch first_search(int f, const Panel& panel) const;
-    void count_work(double multiplications, Turn turn);
+    void count_work(double multiplications, const Bench& bench);
     void list_rows(int f, Bench& bench);
     int eliminate_leaves(int f, Turn turn);
     void add_leaves(int f, const Bench& bench, int first, int last, double* corner, std::ptrdiff_t ld);
@@ -92,6 +91,7 @@ private:
     Equilibration equilibration_;
     Factors factors_;
     const double *values_ = nullptr, *diagonal_ = nullptr;
+    double unpolled_ = 0;  // work of the first thread, which alone may call `poll`
     bool factored_ = false, stop_early_ = false;
     std::atomic<int> first_failed_{0};
     std::vector<Task> tasks_;

@@ -7,6 +7,8 @@
 
 namespace ipmx {
 
+constexpr int long_leaf = 32;  // entries; the work of a shorter one is not worth counting
+
 // Returns the number of negative pivots. The leaves whose pivots are too small are left to the front.
 int Factorization::eliminate_leaves(int f, Turn turn) {
     const Analysis& analysis = *analysis_;
@@ -62,6 +64,7 @@ void Factorization::add_leaves(int f, const Bench& bench, int first, int last, d
             for (int i = j; i < count; ++i) to[entry[i].row - first] -= link[i].value * factor;
         }
         link += count;
+        if (count > long_leaf) count_work(0.5 * count * count, bench);
     }
 }
 

@@ -119,6 +119,7 @@ double Presolver::read(int i) {
     shift_size_ = std::abs(constant), shift_error_ = typical_ = 0, row_credit_ = {allowance_.doubts[i], 0};
     terms_.clear(), term_size_.clear();
     budget_ -= 1 + rows_.start[i + 1] - rows_.start[i];
+    beat_(1 + rows_.start[i + 1] - rows_.start[i]);
     for (int q = rows_.start[i]; q < rows_.start[i + 1]; ++q) {
         if (linearity_.is_varying[q] || coefficient_[q] == 0) continue;
         const Tie to = tie(rows_.index[q]);

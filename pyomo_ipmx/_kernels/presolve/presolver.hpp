@@ -6,6 +6,7 @@
 
 #include <deque>
 
+#include "common/heartbeat.hpp"
 #include "common/linearity.hpp"
 #include "common/pattern.hpp"
 
@@ -131,6 +132,7 @@ private:
     Ints term_of_;
     double shift_size_ = 0, shift_error_ = 0, typical_ = 0;
     long long budget_;
+    Heartbeat beat_;
     bool has_new_linear_rows_ = false, is_finished_ = false;
 };
 

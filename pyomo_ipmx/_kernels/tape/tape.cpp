@@ -4,12 +4,14 @@
 #include <algorithm>
 #include <cstring>
 #include <map>
+#include <string>
 
+#include "common/heartbeat.hpp"
 #include "common/loops.hpp"
 
 namespace ipmx {
 
-Tape::Tape(const Graph& graph, int objective, double objective_weight)
+Tape::Tape(const Graph& graph, int objective, double objective_weight, double most_entries)
     : n(graph.n_variables), m(size_of(graph.rows)), n_parameters(graph.n_parameters) {
     Terms terms = split_into_terms(graph, objective, objective_weight);
     n_intermediates_ = terms.n_intermediates;
@@ -23,7 +25,7 @@ Tape::Tape(const Graph& graph, int objective, double objective_weight)
     find_degrees(terms);
     build_groups(terms, level);
     build_linear_part(terms);
-    build_first_pattern(terms);
+    build_first_pattern(terms, most_entries);
     point_.resize(n + n_intermediates_);
 }
 
@@ -96,7 +98,32 @@ void Tape::build_linear_part(const Terms& terms) {
     }
 }
 
-void Tape::build_first_pattern(const Terms& terms) {
+static void refuse_beyond(double most_entries, std::size_t entries) {
+    if (static_cast<double>(entries) <= most_entries) return;
+    throw std::length_error(
+        "the model is too large for this machine's memory: so many rows use a long shared expression that their "
+        "derivatives have over " +
+        std::to_string(static_cast<long long>(most_entries)) +
+        " entries. Give that expression a variable and an equation of its own");
+}
+
+// An owner reaches at least as many variables as any of its intermediates. So a refusal need not wait for the expansion.
+std::size_t Tape::least_reach(const Pattern& direct, double most_entries) const {
+    Ints least(direct.rows());
+    std::size_t total = 0;
+    for (int owner : owners_by_level_.index) {
+        int own = 0;
+        for (int q = direct.start[owner]; q < direct.start[owner + 1]; ++q) {
+            const int column = direct.index[q];
+            least[owner] = std::max(least[owner], column < n ? ++own : least[owner_of(column - n)]);
+        }
+        total += least[owner];
+    }
+    refuse_beyond(most_entries, total);
+    return checked_count(total);
+}
+
+void Tape::build_first_pattern(const Terms& terms, double most_entries) {
     const int n_owners = terms.n_owners();
     std::size_t total = terms.linear.index.size();
     for (const Group& group : groups_) total += group.program->gradient_slots.size() * group.count;
@@ -120,6 +147,8 @@ void Tape::build_first_pattern(const Terms& terms) {
         // An owner depends on its own variables and on those of its intermediates.
         Pattern reach;
         Ints rank(n_owners), seen(n, -1);
+        Heartbeat beat;
+        reach.index.reserve(least_reach(direct, most_entries));
         for (int owner : owners_by_level_.index) {
             rank[owner] = reach.rows();
             const auto add = [&](int j) {
@@ -134,10 +163,17 @@ void Tape::build_first_pattern(const Terms& terms) {
                 const int used = rank[owner_of(column - n)];
                 for (int r = reach.start[used]; r < reach.start[used + 1]; ++r) add(reach.index[r]);
             }
-            std::sort(reach.index.begin() + reach.start.back(), reach.index.end());
+            const auto own = reach.index.begin() + reach.start.back();
+            // A row is most often a few variables and then one long expression, on which quicksort is slow.
+            const auto rest = std::is_sorted_until(own, reach.index.end());
+            if (!std::is_sorted(rest, reach.index.end())) std::sort(rest, reach.index.end());
+            std::inplace_merge(own, rest, reach.index.end());
+            beat(reach.index.end() - own);
+            refuse_beyond(most_entries, reach.index.size());
             reach.end_row();
         }
         position_.resize(n);
+        first_.index.reserve(reach.index.size());
         Ints moved(direct.entries());
         checked_count(reach.index.size() + direct.index.size());
         for (int owner = 0; owner < n_owners; ++owner) {

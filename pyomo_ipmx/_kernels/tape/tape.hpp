@@ -15,7 +15,8 @@ namespace ipmx {
 class Tape {
 public:
     Tape(const Tape&) = delete;
-    Tape(const Graph& graph, int objective, double objective_weight);
+    // Throws if shared expressions make the first derivatives more than `most_entries`.
+    Tape(const Graph& graph, int objective, double objective_weight, double most_entries = 1e9);
 
     const int n, m, n_parameters;
     GroupRunner runner;
@@ -51,7 +52,8 @@ private:
     void find_degrees(const Terms& terms);
     void build_groups(Terms& terms, const Ints& level);
     void build_linear_part(const Terms& terms);
-    void build_first_pattern(const Terms& terms);
+    std::size_t least_reach(const Pattern& direct, double most_entries) const;
+    void build_first_pattern(const Terms& terms, double most_entries);
     void build_hessian_pattern();
     void build_chain_pattern(Ints& rows, Ints& cols);
     void update_values(const double* x);
