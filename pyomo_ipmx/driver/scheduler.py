@@ -29,7 +29,7 @@ _MOST_RUNNERS = 3  # side by side. Each costs as much as the one that wins, unle
 _IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so many times the last
 _HEAD_START = 4  # the attempt at the best point gets so many turns for the price of one
 _RELIEF = "augmented-lagrangian"
-_FAR_TURNS = 5
+_TRIAL_TURNS = 5
 _OPINION = 100  # iterations for a second opinion
 _OPINIONS = {Doubt.PLATEAU: Cue.PLATEAU, Doubt.PINCH: Cue.DOUBT}
 _AFTER_NEWS = Cue.LOWER_POINT, *_OPINIONS.values()
@@ -43,6 +43,7 @@ class _Runner:
     def __init__(self, row: Row, stage: Stage, plan: Plan, planner: Planner, session: Session, turns: float) -> None:
         self.row, self.stage, self.turns, self.pace = row, stage, turns, Pace()
         self.method, self.is_far = plan.options.method, row.start is Start.TYPICAL
+        self.is_on_trial = row.is_urgent and (self.is_far or self.method != _RELIEF)  # it must get nearer soon
         aside = session.aside(SEARCH_ITERATIONS) if row.is_aside else session
         self._steps = self._run(plan._replace(pace=self.pace), planner, aside)
 
@@ -99,9 +100,8 @@ class Scheduler:
             runner = min(self._runners, key=lambda runner: runner.turns)
             turns, ending = runner.turns, runner.turn(Status.STALLED if self._is_futile(runner) else None)
             if ending is None:
-                runner.turns += self._cost(runner.pace) * (
-                    not runner.row.is_urgent or (runner.pace.is_lost and not runner.is_far)
-                )
+                is_free = runner.is_on_trial or (runner.row.is_urgent and not runner.pace.is_lost)
+                runner.turns += 0 if is_free else self._cost(runner.pace)
                 if not runner.row.is_urgent:
                     self._on_pace(runner, turns)
             else:
@@ -119,12 +119,7 @@ class Scheduler:
         return bool(answer)
 
     def _is_futile(self, runner: _Runner) -> bool:
-        return (
-            runner.row.is_urgent
-            and runner.is_far
-            and runner.pace.turns >= _FAR_TURNS
-            and not self._may_refute_them(runner)
-        )
+        return runner.is_on_trial and runner.pace.turns >= _TRIAL_TURNS and not self._may_refute_them(runner)
 
     def _may_refute_them(self, runner: _Runner) -> bool:
         pace = runner.pace

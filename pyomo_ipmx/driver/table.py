@@ -80,15 +80,12 @@ class Row(NamedTuple):
     is_whole: bool = True  # or else presolved
     is_patient: bool = False  # then it is never found to have stalled
     is_aside: bool = False  # then it is not logged or counted
-    is_urgent: bool = (
-        False  # then the others wait for it. A far start is given up unless it comes near feasibility soon
-    )
+    is_urgent: bool = False  # then the others wait for it
     alone: int = 0  # iterations of the solve before any other may begin beside it
 
     @property
     def needs_one_process(self) -> bool:
-        settings = self.settings or {}
-        return settings.get("method") == "trust-region" or settings is _SECANT
+        return self.settings is _TRUST or self.settings is _SECANT
 
 
 _ADAPTIVE = {"mu_strategy": "adaptive"}
@@ -100,6 +97,7 @@ _FULL_STEPS = {"accept_every_trial_step": True, "mu_init": 1e-6}
 _SECANT = {"hessian_approximation": "limited-memory"}
 _TO_THE_END = {"required_infeasibility_reduction": 0.0}
 _AUGMENTED, _LEAST = {"method": "augmented-lagrangian", **_ROOMY}, {"method": "least-violation"}
+_TRUST = {"method": "trust-region"}
 _SETBACK = Cue.FAILURE, Cue.INFEASIBILITY
 _RIVAL = Cue.BAD_PATH, *_SETBACK
 _LAST, _LATE = (Cue.FAILURE,), (Cue.SLOW_END, Cue.FAILURE)
@@ -125,6 +123,7 @@ AUTO = (
     Row(f"{_STATIC}, with it back at its start", (Cue.PLATEAU,), {}, start=Start.BEST),
     Row(_STATIC, (Cue.PLATEAU,), {}),
     Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),
+    Row("trust region", (Cue.INFEASIBILITY,), _TRUST, (SYSTEM,), is_urgent=True),
     _witness("augmented Lagrangian", _AUGMENTED, Start.INSIDE)._replace(cues=(Cue.INFEASIBILITY, Cue.CONFLICT)),
     _witness("augmented Lagrangian from typical values", _AUGMENTED, Start.TYPICAL),
     _witness("line search from typical values", _GUARDED | _ROOMY, Start.TYPICAL, Units.BLIND),
@@ -153,7 +152,7 @@ AUTO = (
     ),
     Row(f"{_STATIC}, on the model as written", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN),
     Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL), units=Units.OWN),
-    Row("trust region", _SETBACK, {"method": "trust-region"}, (SYSTEM,)),
+    Row("trust region", _LAST, _TRUST, (SYSTEM,)),
     Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
     Row("augmented Lagrangian", (Cue.STRAIN, *_SETBACK), _AUGMENTED, (SYSTEM,), Start.INSIDE, is_whole=False),
     Row(
@@ -165,7 +164,7 @@ AUTO = (
     Row("line search with adaptive mu, in the units found", _SETBACK, _CORRECTED, _WITH_ROWS, units=Units.FOUND),
     Row("line search with adaptive mu, in the model's own units", _SETBACK, _CORRECTED, units=Units.OWN),
     Row("line search from typical values", _LAST, _GUARDED | _ROOMY, _WITH_ROWS, Start.TYPICAL, Units.BLIND),
-    Row("trust region", _LAST, {"method": "trust-region"}),
+    Row("trust region", _LAST, _TRUST),
 )
 
 # A model that comes as callbacks shows neither its class nor its units, and its program was written for the path that

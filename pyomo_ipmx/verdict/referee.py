@@ -91,12 +91,12 @@ def _is_miss_hidden(terms: Terms) -> bool:
     return anywhere(terms.misses > np.maximum(terms.allowance.limit * terms.own_row_sizes, ROUNDING * terms.units.rows))
 
 
-def _blurred_equations(terms: Terms, is_held: Mask) -> Mask:
-    """Those that hold only beside the data's size, not beside their terms at the point. Terms that vanish because
+def _blurred(terms: Terms, is_held: Mask, among: Mask | bool) -> Mask:
+    """Rows that hold only beside the data's size, not beside their terms at the point. Terms that vanish because
     their variables are held at their bounds have no digits to find.
     """
     visible = np.maximum(NOTICEABLE * terms.own_row_sizes, ROUNDING * terms.units.rows)
-    is_blurred = (terms.misses > visible) & (terms.model.c_lower == terms.model.c_upper)
+    is_blurred = (terms.misses > visible) & among
     if not anywhere(is_blurred):
         return is_blurred
     return is_blurred & (terms.pattern.dot(terms.magnitudes, (~is_held & terms.is_free).astype(float)) > 0)
@@ -303,7 +303,8 @@ class Referee:
             lower, fall = found.way_down
             return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), fall=fall)
         if found.worst.value > limit:
-            return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit), error=found.worst)
+            blurred = _blurred(terms, found.balance.is_held, found.worst.test == PRICE)
+            return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit, blurred), error=found.worst)
         if limit >= NOTICEABLE or ending.doubt is Doubt.PLATEAU:  # few digits are wanted, or first another point
             return None
         if not _is_constant(terms) and (
@@ -318,7 +319,7 @@ class Referee:
         # In units that a far start has set, the last mu can still outweigh the objective, and hide that fall.
         if ending.errors and ending.errors[2].complementarity > visible and not _is_constant(terms):
             return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, visible / NOTICEABLE)))
-        blurred = _blurred_equations(terms, found.balance.is_held)
+        blurred = _blurred(terms, found.balance.is_held, terms.model.c_lower == terms.model.c_upper)
         if found.move > max(NOTICEABLE, limit**0.5) or anywhere(blurred):
             return Lead(Aim.POLISH, solution, self._rescaled(terms, found.unit, blurred))
         return None

@@ -14,7 +14,8 @@ Pattern bucket(int n_keys, const Ints& keys) {
     for (int key : keys) ++out.start[key + 2];
     std::partial_sum(out.start.begin(), out.start.end(), out.start.begin());
     out.index.resize(count);
-    for (int e = 0; e < count; ++e) out.index[out.start[keys[e] + 1]++] = e;
+    Heartbeat beat;
+    for (int e = 0; e < count; ++e) out.index[out.start[keys[e] + 1]++] = e, beat(1);
     out.start.pop_back();
     return out;
 }
