@@ -7,7 +7,7 @@ import math
 
 import pyomo.environ as pyo
 
-LONG = 30, 400, 3000
+LONG, SHORT = (30, 400, 3000), (12, 60)
 
 
 def begun():

@@ -100,7 +100,7 @@ def test_dependent_rows_are_pointed_out():
         twice=lambda m: 2 * m.x + 2 * m.y == 2 + 1e-7,
     )
     result = in_process(m, method="line-search", jacobian_regularization_value=0, constr_viol_tol=1e-9).result
-    assert result.status.code >= 400 and {f.name for f in result.diagnosis.findings} == {"one", "twice"}
+    assert not result.status.solved and {f.name for f in result.diagnosis.findings} == {"one", "twice"}
 
 
 def test_bad_scaling_is_pointed_out():

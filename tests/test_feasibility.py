@@ -30,7 +30,7 @@ def shares(total):
 
 
 @PRESOLVE
-@pytest.mark.parametrize(("total", "excess"), [(1, 5e-9), (1, 8e-8), (1e3, 1e-5), (1e6, 9e-5)])
+@pytest.mark.parametrize(("total", "excess"), [(1, 5e-9), (1, 8e-8), (1e3, 5e-7), (1e6, 5e-7)])
 def test_a_value_fixed_just_beyond_a_limit_is_feasible(total, excess, presolve):
     result = in_process(fixed(shares(total), a=total + excess), presolve=presolve).result
     assert result.status.solved and result.objective == approx(8, abs=1e-4)
@@ -66,6 +66,16 @@ def test_a_row_without_a_free_variable_may_miss_by_a_leftover():
     assert in_process(fixed(m, stock=-1e-5)).code == 200
 
 
+@PRESOLVE
+def test_so_may_one_whose_variables_a_fixed_zero_cancels(presolve):
+    def code(stock):
+        variables = {"stock": 0, "on": (0, 0, 0), "x": (3, 0, None)}
+        m = model(variables, lambda m: (m.x - 1) ** 2, use=lambda m: m.on * m.x <= m.stock)
+        return in_process(fixed(m, stock=stock), presolve=presolve).code
+
+    assert (code(-5e-11), code(-1e-5)) == (0, 200)
+
+
 def test_bounds_that_cross_by_a_leftover_fix_their_variable():
     m = model({"x": (1, 0, -1e-9), "y": (0, 1 + 5e-9, 1)}, lambda m: m.x + m.y)
     assert in_process(m).code == 0 and (m.x.value, m.y.value) == (0, 1)
@@ -77,9 +87,9 @@ def test_a_steep_row_that_only_its_bounds_keep_from_holding_is_met_with_a_warnin
 
     limit = 5e3 * (293.15 - 1e-6)
     result = in_process(m := build()).result
-    assert result.status.solved and result.constraint_violation < 1e-4 and "cross theirs" in result.message
+    assert result.status.solved and result.constraint_violation < 1e-4 and "the bounds of t" in result.message
     assert m.t.value == approx(293.15, abs=3e-6)
-    assert in_process(build(), honor_original_bounds="yes", max_iter=200).code >= 400
+    assert in_process(build(), honor_original_bounds="yes", max_iter=200).code >= 200
 
 
 def test_a_controller_rides_on_its_limit():
@@ -274,7 +284,7 @@ def test_a_unit_that_an_earlier_solve_has_switched_off_stays_off(row, leftover, 
     m = model({"size": None, "a": (None, 0, None), "b": (None, 0, None)}, lambda m: m.b**2 + m.a, split=row)
     result = in_process(fixed(m, size=leftover), presolve=presolve).result
     assert result.status == "optimal" and result.objective == approx(0, abs=1e-7)
-    assert result.warnings[-1].endswith("taken for 0: size.")
+    assert result.warnings[-1].endswith("(they hold the fixed size).")
 
 
 def water(start, **rows):

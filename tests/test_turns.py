@@ -111,7 +111,7 @@ def test_a_variable_in_an_exponent_reaches_a_plateau_without_doubling(x, is_flat
     m = translate(model({"x": 40}, lambda m: (pyo.exp(40 - m.x) - 0.5) ** 2)).model
     with np.errstate(all="ignore"):
         terms = Terms(m, Allowance(m, units_of(m), Options()), np.array([float(x)]))
-        assert off_the_plateau(terms, np.zeros(0), True) == is_flat
+        assert (off_the_plateau(terms, np.zeros(0), True) is not None) == is_flat
 
 
 def test_a_variable_that_matters_little_throughout_is_on_no_plateau():
@@ -119,7 +119,7 @@ def test_a_variable_that_matters_little_throughout_is_on_no_plateau():
     m = translate(m).model
     with np.errstate(all="ignore"):
         terms = Terms(m, Allowance(m, units_of(m), Options()), np.array([1, 0.5]))
-        assert m.names.variable(1) == "x" and not off_the_plateau(terms, np.zeros(1), True)
+        assert m.names.variable(1) == "x" and off_the_plateau(terms, np.zeros(1), True) is None
 
 
 @pytest.mark.parametrize("size", [1e8, 1e10, 1e12])

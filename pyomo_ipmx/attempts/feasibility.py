@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from .session import Session
 
 SEARCH_ITERATIONS = 300
+# For a start near the end. It is kept, and so are the weights that the units give the rows.
 _NEAR = {"nlp_scaling_method": "none", "mu_init": 1e-3, "resto_proximity_weight": 1e-3}
+# Held to its start, the search would crawl where a long horizon's states have far to go.
+ANYWHERE = {"resto_proximity_weight": 1e-6}
 
 
 class _NoObjective:
@@ -40,25 +43,20 @@ class _NoObjective:
         return self._functions.hessian(x, y, 0.0)
 
 
-def least_violation(model: Model, units: Factors | None, session: Session, is_near: bool = False) -> Solution | None:
-    """Where the restoration phase ends from the model's start: for the referee to say whether that is feasible.
-
-    A start that `is_near` that end is kept, and so are the weights that the units give the rows.
-    """
+def least_violation(model: Model, units: Factors | None, session: Session, **settings: object) -> Solution | None:
+    """Where the restoration phase ends from the model's start: for the referee to say whether that is feasible."""
     options = Options({"hessian_approximation": session.options.hessian_approximation})
-    options = options.replace(method="least-violation", bound_relax_factor=0.0, **(_NEAR if is_near else {}))
+    options = options.replace(method="least-violation", bound_relax_factor=0.0, **settings)
     ending = finished(attempt(Plan(model.replace(functions=_NoObjective(model)), options, units), session))
     if ending.status.is_limit:
         raise Interrupted(ending.status)
     return None if ending.status is Status.EVALUATION_ERROR else ending.solution
 
 
-def searched(
-    model: Model, units: Factors | None, session: Session, iterations: int = SEARCH_ITERATIONS, is_near: bool = False
-) -> Solution | None:
+def searched(model: Model, units: Factors | None, session: Session, is_near: bool = False) -> Solution | None:
     """The same with a count of its own. None if that takes too many iterations."""
     try:
-        return least_violation(model, units, session.aside(iterations), is_near)
+        return least_violation(model, units, session.aside(SEARCH_ITERATIONS), **(_NEAR if is_near else {}))
     except Interrupted:
         session.limits.poll()
         return None

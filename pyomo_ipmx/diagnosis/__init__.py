@@ -5,6 +5,9 @@ from __future__ import annotations
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from .._native import range_violation
 from ..ipm.limits import Interrupted
 from ..result import Diagnosis
 from ..status import Status
@@ -16,7 +19,7 @@ from .structure import explain_structure
 
 if TYPE_CHECKING:
     from ..attempts.session import Session
-    from ..problem.model import Solution
+    from ..problem.model import Model, Solution
     from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
 
@@ -34,11 +37,16 @@ def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Sol
     timing, solution = session.timing, ending.solution
     started, before = perf_counter(), sum(timing.seconds.values())
     if ending.status is Status.INFEASIBLE and not pipeline.original.complementarity:
-        solution, is_proof = telling_point(pipeline, ending, session)
-        ending = ending._replace(solution=solution) if is_proof else ending
+        solution, is_telling = telling_point(pipeline, ending, session)
+        if is_telling:
+            ending = ending._replace(solution=solution, violation=_violation(pipeline.smooth, solution))
     diagnosis = ending.diagnosis or _diagnosis(pipeline, ending, session)
     timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
     return solution, with_its_scope(diagnosis, ending)
+
+
+def _violation(model: Model, solution: Solution) -> float:
+    return range_violation(model.functions.values(solution.x)[1], model.c_lower, model.c_upper, np.ones(model.m))[0]
 
 
 def with_its_scope(diagnosis: Diagnosis | None, ending: Ending) -> Diagnosis | None:

@@ -122,16 +122,17 @@ def explain_infeasible(model: Model, allowance: Allowance, ending: Ending, sessi
     """What holds only near the point never takes the place of a proof that holds everywhere."""
     search, terms = _Search(model, allowance, session), Terms(model, allowance, ending.solution.x)
     conflict, is_irreducible = search.proven(terms, ending.solution.y), False
+    has_figures = ending.violation < np.inf  # or else no method has chosen the point
     if ending.chain and isinstance(model.functions, CompiledFunctions) and not (conflict and conflict.proof.is_global):
         intervals = Intervals(model, model.functions, allowance)
-        return described(terms, members_of_chain(model, intervals, ending.chain), False)
+        return described(terms, members_of_chain(model, intervals, ending.chain), False, has_figures)
     if not conflict:
         return None
     if len(conflict.members) <= _MOST_DENSE and (vertex := search.proven(terms, _vertex(conflict))):
         conflict, is_irreducible = vertex, not model.row_degrees[vertex.rows].any()
     if not is_irreducible and _PER_MEMBER * len(conflict.members) <= search.iterations:
         conflict, is_irreducible = _filtered(conflict, search)
-    return described(conflict.terms, conflict.members, is_irreducible)
+    return described(conflict.terms, conflict.members, is_irreducible, has_figures)
 
 
 def _vertex(conflict: _Conflict) -> Vector:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..attempts.feasibility import least_violation
+from ..attempts.feasibility import ANYWHERE, least_violation
 from ..ipm.limits import Interrupted
 from ..problem.model import Solution, cold_start
 from ..transforms.reduction import Reduction
@@ -25,27 +25,31 @@ _LEAST_ITERATIONS = 100  # for the search, which otherwise gets as many as the s
 
 
 def telling_point(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Solution, bool]:
-    """One of least violation, whose multipliers name the conflict; and whether they prove it there.
+    """One of least violation, whose multipliers name the conflict; and whether the conflict shows there.
 
     The ending is in the smooth model. A quick proof has no such point, and a reduced model has one of other rows.
     """
     model, options, solution = pipeline.smooth, session.options, ending.solution
     if (model.x_lower > model.x_upper).any() or (model.c_lower > model.c_upper).any():
         return solution, False
+    is_found = False
     if (whole := Reduction(model)).model.m:
         start = cold_start((solution if session.history.attempts else model.start).x[whole.variables], whole.model.m)
         units = base_factors(model, pipeline.units, options)
         with suppress(Interrupted), session.limits.heard_by_kernels():
             aside = session.aside(max(session.history.iterations, _LEAST_ITERATIONS))
-            if found := least_violation(whole.model.replace(start=start), units and whole.factors(units), aside):
-                solution = whole.restore(found, 0.0)
+            factors, settings = units and whole.factors(units), ANYWHERE if ending.is_certain else {}
+            if found := least_violation(whole.model.replace(start=start), factors, aside, **settings):
+                solution, is_found = whole.restore(found, 0.0), True
     terms = Terms(model, pipeline.allowance, solution.x)
     proof = proof_of_infeasibility(terms, solution.y, options.hessian_approximation == "exact")
     is_violated = terms.misses > terms.allowed
     y = proof.y if proof.holds else solution.y * is_violated.any()
     # No variable can move a constant row, so the search has given it no weight.
     weight = options.resto_penalty_parameter * np.where(terms.c > model.c_upper, 1.0, -1.0)
-    return _on_bounds(terms, np.where(is_violated & (y == 0), weight, y)), proof.holds
+    return _on_bounds(terms, np.where(is_violated & (y == 0), weight, y)), proof.holds or (
+        is_found and bool(ending.chain)
+    )
 
 
 def _on_bounds(terms: Terms, y: Vector) -> Solution:

@@ -19,9 +19,9 @@ _MOST_PHRASES = 20
 _MOST_ROWS_READ = 200  # for their fixed variables, from each end of the model's order, where a horizon has them
 
 
-def described(terms: Terms, members: list[Member], is_irreducible: bool) -> Diagnosis:
+def described(terms: Terms, members: list[Member], is_irreducible: bool, has_figures: bool) -> Diagnosis:
     model, pattern = terms.model, terms.pattern
-    miss = np.where(terms.misses > terms.allowed, terms.misses, 0.0)
+    miss = np.where(has_figures & (terms.misses > terms.allowed), terms.misses, 0.0)
     places = sorted(i for kind, i in members if kind == ROW)
     rows = [Finding(ROW, model.names.row(i), i, float(miss[i])) for i in sorted(places, key=lambda i: -miss[i])]
     bounds = [
@@ -30,7 +30,7 @@ def described(terms: Terms, members: list[Member], is_irreducible: bool) -> Diag
         if kind != ROW
     ]
     # An equation in one variable is a way to fix it.
-    is_limit = (model.c_lower < model.c_upper) | (pattern.dot(np.ones(pattern.nnz), 1.0 * terms.is_free) <= 1)
+    is_limit = (model.c_lower < model.c_upper) | (pattern.dot(np.ones(pattern.nnz), terms.is_free.astype(float)) <= 1)
     fixed = model.names.fixed_in(sorted({*places[:_MOST_ROWS_READ], *places[-_MOST_ROWS_READ:]}))
     relations = {
         relation: [(b.name, b.value) for b in bounds if b.kind == kind and terms.is_free[b.position]]

@@ -70,7 +70,7 @@ class Planner:
         self._first_settings: dict[str, object] = {}
         self._start = start  # in the smooth model, where it is not the model's own
         self.best: Vector | None = None  # likewise, of the endings
-        self.latest: Callable[[], Vector] | None = None  # of an attempt that still runs
+        self.latest: Callable[[], Vector | None] | None = None  # of an attempt that still runs
 
     def widen(self, wider: Model) -> None:
         """For the attempts that begin from now on."""
@@ -174,8 +174,8 @@ class Planner:
             x = typical_start(model, stage.pipeline.fitted_units(is_blind=True).variables[reduction.variables])
         elif start is Start.BEST and self.best is not None:
             x = self.best[reduction.variables]
-        elif start is Start.LATEST and self.latest:
-            x = self.latest()[reduction.variables]
+        elif start is Start.LATEST and self.latest and (latest := self.latest()) is not None:
+            x = latest[reduction.variables]
         elif start is Start.INSIDE and not (options.warm_start_init_point or _OWN_START & options.given.keys()):
             x, options = inner_start(model, plan.units, options)
         else:

@@ -148,7 +148,9 @@ class Scheduler:
         paces = [runner.pace for runner in self._runners]
         has_room = len(paces) < _MOST_RUNNERS
         are_lost = has_room and all(other.is_lost for other in paces)
-        self._planner.latest = lambda: pace.x()  # pace.x itself would keep this iterate alive for a whole turn
+        self._planner.latest = lambda: (
+            pace.x and pace.x()
+        )  # pace.x itself would keep this iterate alive for a whole turn
         cues = {
             Cue.CONFLICT: runner.stage.referee.conflicts.is_suspected and pace.idle_turns + pace.has_exploded > 0,
             Cue.FROZEN: all(other.is_frozen for other in paces),

@@ -14,8 +14,8 @@ class Method:
     )
     diagnosis = Switch(
         True,
-        "[Explain](troubleshooting.md) a model that is not solved, and return an infeasible one at its least violation. "
-        "Turn it off in a loop that needs only the verdict.",
+        "[Explain](troubleshooting.md) a model that is not solved, and return an infeasible one at its least "
+        "violation. Turn it off in a loop that needs only the verdict.",
     )
     second_order_check = Switch(True, "Test a solution for negative curvature, and go on downhill if it has any.")
     presolve = Switch(

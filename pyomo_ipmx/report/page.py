@@ -116,7 +116,8 @@ def _conflict(model: Model, result: Result) -> list[str]:
     """In full, since the text above may have left some of it out."""
     if result.status is not Status.INFEASIBLE or not result.diagnosis:
         return []
-    equations, rest = [], []
+    equations: list[Sequence[object]] = []
+    rest: list[Sequence[object]] = []
     for kind, name, k, value in result.diagnosis.findings:
         if kind.endswith("bound"):
             rest.append((name, kind, value, ""))

@@ -57,7 +57,7 @@ def shaken_start(model: Model, units: Factors | None) -> Vector:
 
 
 def typical_start(model: Model, sizes: Vector) -> Vector:
-    """Each variable at about its size, or else well inside its bounds. Only the signs of the model's own start count."""
+    """Each variable at about its size, or else well inside its bounds. Only the signs of the given start count."""
     lower, upper, sizes = model.x_lower, model.x_upper, sizes * scattered(model.n, 0.9, 1)
     x = np.where((model.start.x < 0) | (upper <= 0), -sizes, sizes)
     between = lower + (upper - lower) * scattered(model.n, 0.45, 0.5)

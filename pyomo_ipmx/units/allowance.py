@@ -67,20 +67,23 @@ class Allowance:
         """
         model, magnitudes, dot = self._model, abs(jacobian), self._model.functions.jacobian_pattern.dot
         has_fraction = _is_fraction(model.x_lower) | _is_fraction(model.x_upper)
-        is_open = 1.0 * (has_fraction | (model.x_lower < model.x_upper))
+        is_open = (has_fraction | (model.x_lower < model.x_upper)).astype(float)
         is_inexact = (
             _is_fraction(model.c_lower)
             | _is_fraction(model.c_upper)
             | hides
-            | (dot(1.0 * _is_fraction(magnitudes), np.ones(model.n)) + dot(magnitudes, 1.0 * has_fraction) > 0)
+            | (dot(_is_fraction(magnitudes).astype(float), np.ones(model.n)) > 0)
+            | (dot(magnitudes, has_fraction.astype(float)) > 0)
         )
         terms = abs(c - dot(jacobian, x * (1 - is_open))) + dot(magnitudes, abs(x) * is_open)
         typical = self._typical(magnitudes * is_open[model.functions.jacobian_pattern.cols()])
-        left = _LEFTOVER * dot(magnitudes, is_open)
+        left = _LEFTOVER * (slopes := dot(magnitudes, is_open))
         if not may_vanish:
             left = np.fmin(left, _FOURTH_DIGIT * np.fmax(terms, typical))
-        if len(rows := self.constant_rows):  # their data may all have cancelled, and left nothing to be measured by
-            left[rows] = np.fmax(left, _LEFTOVER / model.judged_scales)[rows]
+        # Where no variable is free, or a fixed 0 cancels those that are, nothing is left to measure the data by.
+        is_constant = (slopes == 0) & (dot(np.ones(len(jacobian)), (1 - is_open) * (model.x_lower == 0)) > 0)
+        is_constant[self.constant_rows] = True
+        left = np.fmax(left, is_constant * _LEFTOVER / model.judged_scales)
         return np.nan_to_num(_EIGHTH_DIGIT * (terms + typical / FLOOR) + left) * is_inexact
 
     def capped(self, doubts: Vector, terms: Vector, magnitudes: Vector) -> Vector:

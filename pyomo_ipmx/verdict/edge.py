@@ -67,7 +67,8 @@ class Edge:
     def missing(self) -> Vector:
         """1 for the rows that a point of that least violation has put a conflict on."""
         shares = self._terms.misses / self._resolved
-        return 1.0 * (shares > _NOISE * greatest(np.minimum(shares, 1.0), _ROOM))
+        is_missing = shares > _NOISE * greatest(np.minimum(shares, 1.0), _ROOM)
+        return (is_missing | (self._terms.misses > self._terms.allowed)).astype(float)
 
     def _explains_misses(self) -> bool:
         return not anywhere(self._terms.misses * self.missing() > self.rows)

@@ -44,7 +44,9 @@ class Ending(NamedTuple):
     elsewhere: Vector | None = None  # in the smooth model: that optimum, with its variables off their plateau
     noticeable: float = 0.0  # a fall from a confirmed optimum that a user would see
     widened: Model | None = None  # the smooth model, if its rows contradict one another by less than they may
-    chain: list[int] | None = None  # rows of the smooth model, each of which narrows the ranges for the next till none is left
+    chain: list[int] | None = (
+        None  # rows of the smooth model, each of which narrows the ranges for the next till none is left
+    )
     objection: Diagnosis | None = None  # to the status that was proposed
     diagnosis: Diagnosis | None = None  # if the cause is known already
 
