@@ -79,7 +79,8 @@ class Planner:
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
         for row in [row for row in self._rows if cue in row.cues]:
             stage = self._stage(row)
-            if stage.kind not in row.classes:
+            # A witness in the model's own units only rules out that the units found are to blame.
+            if stage.kind not in row.classes or (row.is_urgent and row.units is Units.OWN and not stage.units):
                 continue
             self._rows.remove(row)
             options, units = self._options_for(row), self._units(row, stage)

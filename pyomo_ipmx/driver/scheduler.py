@@ -16,7 +16,7 @@ from ..verdict.ending import Doubt, Ending, ending_before_any_step, is_lower
 from .follow_up import settled
 from .planning import Planner, Stage
 from .table import Cue, Row, Start
-from .witnesses import ENOUGH, Witnesses
+from .witnesses import ENOUGH, NEARER, Witnesses
 
 if TYPE_CHECKING:
     from ..attempts.attempt import Plan
@@ -125,7 +125,7 @@ class Scheduler:
         pace = runner.pace
         if pace.is_confirmed or self._doubted or pace.best:
             return True
-        return not pace.is_lost and self._witnesses.is_nearer(runner.distance())
+        return self._witnesses.is_nearer(runner.distance(), _RIVAL if pace.is_lost else NEARER)
 
     def _cost(self, pace: Pace) -> float:
         """Of the turn that it has just had. Whoever has paid least gets the next."""

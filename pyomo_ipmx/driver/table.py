@@ -125,6 +125,7 @@ AUTO = (
     Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),
     Row("trust region", (Cue.INFEASIBILITY,), _TRUST, (SYSTEM,), is_urgent=True),
     _witness("augmented Lagrangian", _AUGMENTED, Start.INSIDE)._replace(cues=(Cue.INFEASIBILITY, Cue.CONFLICT)),
+    _witness(f"{_STATIC}, in the model's own units", {}, Start.GIVEN, Units.OWN)._replace(classes=(GENERAL,)),
     _witness("augmented Lagrangian from typical values", _AUGMENTED, Start.TYPICAL),
     _witness("line search from typical values", _GUARDED | _ROOMY, Start.TYPICAL, Units.BLIND),
     _witness("augmented Lagrangian from a shaken start", _AUGMENTED, Start.SHAKEN),
@@ -132,6 +133,7 @@ AUTO = (
     Row("full Newton steps", (Cue.SLOW_END,), _FULL_STEPS, (BOUNDS,), Start.LATEST),
     Row("full Newton steps from the best point", _LAST, _FULL_STEPS, (BOUNDS,), Start.BEST),
     Row("quasi-Newton steps", _LATE, _SECANT, (BOUNDS,)),
+    Row(_STATIC, (Cue.BAD_PATH,), {}, (GENERAL,), is_whole=False),
     # Models are often tuned until just this converges.
     Row(
         f"{_STATIC}, in the model's own units",

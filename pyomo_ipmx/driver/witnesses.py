@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..verdict.ending import Ending
 
 _SAME = 1.05  # two violations within this ratio are taken for one minimum, reached under slightly different weights
-_NEARER = 2.0
+NEARER = 2.0
 _FAR_STARTS = 2  # in the table
 ENOUGH = 6  # different minima, after which a further one is the likeliest outcome of a further attempt
 
@@ -51,7 +51,7 @@ class Witnesses:
         is_varied = len(self._witnesses) > 2 and len({witness.method for witness in self._witnesses}) > 1
         is_enough = len(self._witnesses) >= ENOUGH or any(is_varied or a.method != b.method for a, b in pairs)
         is_enough |= any(
-            w.method != other and 1 / _NEARER < w.violation / violation < _NEARER
+            w.method != other and 1 / NEARER < w.violation / violation < NEARER
             for w in self._witnesses
             for other, violation in stuck
         )
@@ -59,5 +59,5 @@ class Witnesses:
             not self.blame_the_start or (self._far_starts >= _FAR_STARTS and is_enough)
         )
 
-    def is_nearer(self, violation: float) -> bool:
-        return _NEARER * violation < min(witness.violation for witness in self._witnesses)
+    def is_nearer(self, violation: float, ratio: float) -> bool:
+        return all(ratio * violation < witness.violation for witness in self._witnesses)
