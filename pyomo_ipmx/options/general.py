@@ -84,11 +84,12 @@ class Problem:
     objno = Integer(1, "Which objective of an `.nl` file to use, counted from 1; 0 for none.")
     nlp_lower_bound_inf = Real(-1e19, "A lower bound at or below this is no bound.", above=-inf)
     nlp_upper_bound_inf = Real(1e19, "An upper bound at or above this is no bound.", above=-inf)
-    bound_relax_factor = Real(1e-8, "Relative widening of inequality rows.", least=0)
+    bound_relax_factor = Real(1e-8, "Relative widening of inequality rows. Left unset, `auto` widens none.", least=0)
     honor_original_bounds = Switch(
         True,
         "With `no`, the variables' bounds are widened likewise, though never to 0 or past it. "
-        "Left unset, it is `no` where ipmx [stands in for Ipopt](idaes.md), or no point within them will do.",
+        "Left unset, it is `no` where ipmx [stands in for Ipopt](idaes.md). "
+        "Setting it to `yes` also forbids [moving a bound](verdicts.md#when-a-row-holds) to resolve a slight conflict.",
         ipopt="no",
     )
     nlp_scaling_method = Choice(
