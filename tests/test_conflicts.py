@@ -55,6 +55,11 @@ def test_convex_rows_give_a_proof_and_others_a_local_verdict():
     assert result.status == "infeasible" and "This is local" in result.message
 
 
+def test_a_named_method_stops_at_a_proof_too():
+    run = in_process(tank(), method="augmented-lagrangian")
+    assert run.code == 200 and run.iterations < 50
+
+
 def test_the_explanation_can_be_turned_off():
     result = in_process(tank(), diagnosis="no").result
     assert result.status == "infeasible" and not result.diagnosis.findings and "diagnosis" not in result.timing

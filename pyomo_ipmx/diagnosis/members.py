@@ -52,11 +52,12 @@ def described(terms: Terms, members: list[Member], is_irreducible: bool, has_fig
 
 
 def _of_rows(rows: list[Finding]) -> list[str]:
-    phrases = []
+    """The most violated family first, each with its members in the model's order."""
+    rows, phrases = sorted(rows, key=lambda row: row.position), {}
     for name, family in families([row.name for row in rows]).items():
         miss = max(rows[k].value for k in family)
-        phrases.append(f"{name} (violated by {'up to ' * (len(family) > 1)}{miss:.3g})" if miss else name)
-    return phrases
+        phrases[f"{name} (violated by {'up to ' * (len(family) > 1)}{miss:.3g})" if miss else name] = miss
+    return sorted(phrases, key=lambda phrase: -phrases[phrase])
 
 
 def _of_values(relation: str, named: list[tuple[str, float]]) -> list[str]:

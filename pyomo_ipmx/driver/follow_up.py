@@ -31,9 +31,10 @@ _NEAR = 1e-6  # the first mu and the pushes of a method that has no warm start
 
 def settled(plan: Plan, session: Session, referee: Referee) -> Steps[Ending]:
     """An ending that the referee has confirmed, or a failure."""
-    # A named method ends where its paper does.
+    # A named method ends at an optimum where its paper does.
+    plan = plan._replace(has_conflict=referee.conflicts.are_shown_by)
     if session.options.method == "auto" and plan.options.method in _WARM_METHODS:
-        plan = plan._replace(excess=referee.excess, has_conflict=referee.conflicts.are_shown_by)
+        plan = plan._replace(excess=referee.excess)
     first = yield from attempt(plan, session)
     claim = first.status
     ending, lead = _ruled(first, session, referee)
