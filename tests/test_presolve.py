@@ -93,6 +93,19 @@ def test_a_cut_below_the_optimum_is_infeasible_and_one_above_is_not(seed):
         assert status.solved if is_feasible else status == "infeasible"
 
 
+def test_an_answer_that_postsolve_rounds_away_is_not_returned():
+    # Nothing holds x[0], so it drifts off. The second row then gives x[7], and the first x[2], a size of 1e26.
+    m, free = pyo.ConcreteModel(), (None, None)
+    bounds = (None, 2), (0.5, 2), free, (-3, 3), (-1.5, -0.5), (-0.5, 1.5), (-5, -2), free
+    m.x = x = pyo.Var(range(8), bounds=lambda m, j: bounds[j])
+    m.first = pyo.Constraint(expr=(-1, 2 * x[2] - x[7] - x[0], 1))
+    m.second = pyo.Constraint(expr=-(pyo.exp(0.3 * x[3] - 0.2 * x[0]) + 2 * x[0] - 2 * x[7]) >= -2 - np.exp(-0.2))
+    m.third = pyo.Constraint(expr=(-3, -x[1] - 1, -1))
+    linear = 2 * x[2] - x[7] - x[0] - x[4] + 0.5 * x[5] - x[6]
+    m.cost = pyo.Objective(expr=pyo.sqrt(1 + x[3] ** 2) + (x[1] + 1) ** 2 - 4 * x[1] + linear)
+    assert in_process(m).code <= 1 and pyo.value(m.cost) == approx(1 + 0 - 1 + 0.5 - 0.25 + 2, abs=1e-5)
+
+
 def test_each_multiplier_goes_to_the_tightest_of_merged_bounds():
     m = model(
         {"x": (None, 0, 10), "y": (None, 1, None)},

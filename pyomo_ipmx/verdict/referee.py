@@ -218,15 +218,19 @@ class Referee:
                 return ruled._replace(status=Status.ACCEPTABLE)
         return ending._replace(second_order=None)
 
-    def _unseen_miss(self, terms: Terms) -> Error | None:
-        """Of a row that no method has seen, beyond the `constr_viol_tol` that it holds the others to."""
+    def _unseen_error(self, ending: Ending, terms: Terms) -> Error | None:
+        """In what presolve has hidden from the method: a miss beyond the `constr_viol_tol` that it holds the other rows
+        to, or values so huge that their rounding changes the objective.
+        """
+        if abs(terms.f - ending.objective) > NOTICEABLE * (abs(ending.objective) + terms.units.objective):
+            return Error("digits", np.inf, "variable", place_of_largest(terms.objective_work)[1])
         misses = terms.misses * self._model.judged_scales * (terms.misses > SURELY_HOLDS * terms.row_sizes)
         misses[self._reduction.rows] = 0.0
         miss, row = place_of_largest(misses)
         return Error("absolute feasibility", miss, "row", row) if miss > 2 * self._options.constr_viol_tol else None
 
     def _on_optimum(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
-        if missed := self._unseen_miss(terms):
+        if missed := self._unseen_error(ending, terms):
             objection = wording.objection(self._model, "the point is optimal", missed)
             return ending._replace(status=Status.STALLED, objection=objection, second_order=None), None
         limit = self._limit if ending.status is Status.OPTIMAL else self._acceptable_limit

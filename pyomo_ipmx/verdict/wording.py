@@ -22,6 +22,7 @@ _FAILURES = {
     "feasibility": "{name} is violated by {value:.1e} of its own terms",
     "absolute feasibility": "{name} is violated by {value:.1e}, which is more than constr_viol_tol",
     "price of the misses": "the objective gains from the violation of {name}",
+    "digits": "{name} is so large that its rounding changes the objective",
     "stationarity": "the slopes in {name} fail to balance by {value:.1e} of their size",
     "complementarity": "{name} has a multiplier but is not at its limit, a relative error of {value:.1e}",
     "remaining gain": "a Newton step still moves {name}, for a relative gain of {value:.1e}",
