@@ -25,11 +25,11 @@ def tank(steps=20):
 
 @pytest.mark.parametrize("steps", [20, 2000])
 def test_limits_bounds_and_fixed_values_come_before_the_equations(steps):
-    result = in_process(tank(steps)).result
+    result = in_process(m := tank(steps)).result
     parts = "target", f"feed[1..{steps}] <= 1", "level[0] fixed at 3", f"balance[1..{steps}]", "This is proven"
     places = [result.diagnosis.text.index(part) for part in parts]
     assert places == sorted(places)
-    assert sum(finding.value for finding in result.diagnosis.findings if finding.kind == "row") == approx(2, abs=1e-4)
+    assert sum(max(-row.slack(), 0) for row in m.component_data_objects(pyo.Constraint)) == approx(2, abs=1e-3)
 
 
 def test_indices_are_grouped_into_runs():

@@ -47,6 +47,9 @@ class Stage:
         self.units = factors and pipeline.reduction.factors(factors)
         self.referee = Referee(pipeline, session.options, session.workspace, partial(searched, session=session))
 
+    def magnifies(self, factor: float) -> bool:
+        return self.units is not None and anywhere(self.units.variables >= factor)
+
     def distance(self, x: Vector) -> float:
         """Of a point of the smooth model from feasibility, in units that are the same for all attempts."""
         model = self.pipeline.smooth
@@ -79,8 +82,7 @@ class Planner:
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
         for row in [row for row in self._rows if cue in row.cues]:
             stage = self._stage(row)
-            # A witness in the model's own units only rules out that the units found are to blame.
-            if stage.kind not in row.classes or (row.is_urgent and row.units is Units.OWN and not stage.units):
+            if stage.kind not in row.classes or not (row.least_factor is None or stage.magnifies(row.least_factor)):
                 continue
             self._rows.remove(row)
             options, units = self._options_for(row), self._units(row, stage)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._native import total
+from ..options import Options
 from ..problem.model import AFFINE, QUADRATIC
 from ..ranks import anywhere, count
 from ..verdict.lead import Aim
@@ -81,6 +82,7 @@ class Row(NamedTuple):
     is_patient: bool = False  # then it is never found to have stalled
     is_aside: bool = False  # then it is not logged or counted
     is_urgent: bool = False  # then the others wait for it
+    least_factor: float | None = None  # then only if units were found, and multiply some variable by so much
     alone: int = 0  # iterations of the solve before any other may begin beside it
 
     @property
@@ -125,7 +127,9 @@ AUTO = (
     Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),
     Row("trust region", (Cue.INFEASIBILITY,), _TRUST, (SYSTEM,), is_urgent=True),
     _witness("augmented Lagrangian", _AUGMENTED, Start.INSIDE)._replace(cues=(Cue.INFEASIBILITY, Cue.CONFLICT)),
-    _witness(f"{_STATIC}, in the model's own units", {}, Start.GIVEN, Units.OWN)._replace(classes=(GENERAL,)),
+    _witness(f"{_STATIC}, in the model's own units", {}, Start.GIVEN, Units.OWN)._replace(
+        classes=(GENERAL,), least_factor=0.0
+    ),
     _witness("augmented Lagrangian from typical values", _AUGMENTED, Start.TYPICAL),
     _witness("line search from typical values", _GUARDED | _ROOMY, Start.TYPICAL, Units.BLIND),
     _witness("augmented Lagrangian from a shaken start", _AUGMENTED, Start.SHAKEN),
@@ -133,7 +137,8 @@ AUTO = (
     Row("full Newton steps", (Cue.SLOW_END,), _FULL_STEPS, (BOUNDS,), Start.LATEST),
     Row("full Newton steps from the best point", _LAST, _FULL_STEPS, (BOUNDS,), Start.BEST),
     Row("quasi-Newton steps", _LATE, _SECANT, (BOUNDS,)),
-    Row(_STATIC, (Cue.BAD_PATH,), {}, (GENERAL,), is_whole=False),
+    # In the model's own units, the push from the bounds would lose the start of a variable that is so small.
+    Row(_STATIC, (Cue.BAD_PATH,), {}, (GENERAL,), is_whole=False, least_factor=1 / Options.bound_push),
     # Models are often tuned until just this converges.
     Row(
         f"{_STATIC}, in the model's own units",
