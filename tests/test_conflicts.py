@@ -36,14 +36,15 @@ def test_indices_are_grouped_into_runs():
     assert grouped(["a[1]", "a[3]", "a[2]", "a[7]", "b", "u[1].c[x]", "u[1].c[y]"]) == "a[1..3; 7], b, u[1].c[x; y]"
 
 
-def test_of_many_linear_conflicts_one_is_named():
+@pytest.mark.parametrize("n", [2, 3, 5, 8, 13, 21, 40])
+def test_of_many_linear_conflicts_one_is_named(n):
     m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(range(8)), pyo.Var(range(8))
-    m.least = pyo.Constraint(range(8), rule=lambda m, k: m.x[k] + m.y[k] >= 2)
-    m.most = pyo.Constraint(range(8), rule=lambda m, k: m.x[k] + m.y[k] <= 1)
+    m.x, m.y = pyo.Var(range(n)), pyo.Var(range(n))
+    m.least = pyo.Constraint(range(n), rule=lambda m, k: m.x[k] + m.y[k] >= 2)
+    m.most = pyo.Constraint(range(n), rule=lambda m, k: m.x[k] + m.y[k] <= 1)
     diagnosis = in_process(m).result.diagnosis
-    k = diagnosis.findings[0].name[-3:]
-    assert {f.name for f in diagnosis.findings} == {f"least{k}", f"most{k}"} and "Without any one" in diagnosis.text
+    k = diagnosis.findings[0].name.partition("[")[2]
+    assert {f.name for f in diagnosis.findings} == {f"least[{k}", f"most[{k}"} and "Without any one" in diagnosis.text
 
 
 def test_convex_rows_give_a_proof_and_others_a_local_verdict():

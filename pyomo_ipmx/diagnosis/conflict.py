@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..arrays import EPSILON
 from ..attempts.feasibility import least_violation
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
@@ -156,11 +157,12 @@ def _vertex(conflict: _Conflict) -> Vector:
     _, singular, basis = np.linalg.svd(np.linalg.qr(np.nan_to_num(system), "r"))
     null, weights = basis[np.count_nonzero(singular > _NULL * singular[0]) :], np.ones(system.shape[1])
     while len(null):  # the shortest step along a null vector drops one member, and turns no sign
-        k = np.argmax(np.where(weights > 0, abs(null[0]) / weights, 0.0))
+        null[0] *= abs(null[0]) > _NULL * abs(null[0]).max()
+        k = np.argmax(abs(null[0]) / np.maximum(weights, EPSILON))
         weights = np.maximum(weights - weights[k] / null[0, k] * null[0], 0.0)
         null, weights[k] = null[1:] - np.outer(null[1:, k] / null[0, k], null[0]), 0.0
     kept = np.zeros(len(y))
-    kept[rows] = y[rows] * weights[: len(rows)]
+    kept[rows] = y[rows] * (weights * (weights > _NULL * weights.max()))[: len(rows)]  # a tie leaves rounding behind
     return kept
 
 
