@@ -5,9 +5,6 @@ from __future__ import annotations
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from .._native import range_violation
 from ..ipm.limits import Interrupted
 from ..result import Diagnosis
 from ..status import Status
@@ -19,7 +16,7 @@ from .structure import explain_structure
 
 if TYPE_CHECKING:
     from ..attempts.session import Session
-    from ..problem.model import Model, Solution
+    from ..problem.model import Solution
     from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
 
@@ -39,14 +36,13 @@ def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Sol
     if ending.status is Status.INFEASIBLE and not pipeline.original.complementarity:
         solution, is_telling = telling_point(pipeline, ending, session)
         if is_telling:
-            ending = ending._replace(solution=solution, violation=_violation(pipeline.smooth, solution))
+            model = pipeline.smooth
+            ending = ending._replace(
+                solution=solution, violation=model.violation(model.functions.values(solution.x)[1])
+            )
     diagnosis = ending.diagnosis or _diagnosis(pipeline, ending, session)
     timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
     return solution, with_its_scope(diagnosis, ending)
-
-
-def _violation(model: Model, solution: Solution) -> float:
-    return range_violation(model.functions.values(solution.x)[1], model.c_lower, model.c_upper, np.ones(model.m))[0]
 
 
 def with_its_scope(diagnosis: Diagnosis | None, ending: Ending) -> Diagnosis | None:

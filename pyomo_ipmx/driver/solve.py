@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import norm_inf, range_violation
+from .._native import norm_inf
 from ..attempts.memory import within_memory
 from ..attempts.session import History, calling
 from ..barrier.standard_form import Halted
@@ -80,7 +80,7 @@ def result_of(
     result, sense, history, options = Result(), model.sense, session.history, session.options
     f, c = model.functions.values(solution.x)
     result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
-    result.constraint_violation = range_violation(c, model.c_lower, model.c_upper, np.ones(model.m))[0]
+    result.constraint_violation = model.violation(c)
     result.evidence, result.diagnosis, result.optima = ending.evidence, diagnosis, []
     # Adding 0.0 turns -0.0 into 0.0.
     result.duals = -sense * solution.y + 0.0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._native import total
+from .._native import range_violation, total
 from ..errors import ModelError
 from ..ranks import anywhere
 from ..text import printable
@@ -126,6 +126,10 @@ class Model:
     def judged_scales(self) -> Vector | float:
         """The factors of the rows as the user's absolute tolerances judge them."""
         return self.user_scaling.rows if self.user_scaling and self.is_always_scaled else 1.0
+
+    def violation(self, c: Vector) -> float:
+        """The largest miss of rows with these values, in the model's own units."""
+        return range_violation(c, self.c_lower, self.c_upper, np.ones(self.m))[0]
 
     def convex_rows(self, y: Vector) -> Mask:
         """Those that are sure to be convex within the bounds, once multiplied by y."""

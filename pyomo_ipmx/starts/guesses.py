@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import range_violation, total
+from .._native import total
 from ..arrays import scattered
 from ..problem.inside import gentler_in_long_columns, push_inside
 from ..ranks import anywhere
@@ -23,7 +23,7 @@ _DEEP = 0.3  # of the way between two bounds: well inside, but off any symmetry
 
 
 def _violation(model: Model, x: Vector) -> float:
-    return range_violation(model.functions.values(x)[1], model.c_lower, model.c_upper, np.ones(model.m))[0]
+    return model.violation(model.functions.values(x)[1])
 
 
 def inner_start(model: Model, units: Factors | None, options: Options) -> tuple[Vector, Options]:

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from ...ipm.newton import Newton
     from ...options import Options
 
-
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
 _OVERTIME_SIGMA, _GUARDED_SIGMA = 0.01, 0.1
@@ -55,8 +54,7 @@ class AdaptiveRule(MonotoneRule):
                 min(self._smallest, _OVERTIME_SIGMA * it.average_complementarity), self._options.mu_target
             )
         self._largest = self._largest or min(
-            self._options.mu_max,
-            1e3 * max(it.average_complementarity, min(self._error, 1e-3)),
+            self._options.mu_max, 1e3 * max(it.average_complementarity, min(self._error, 1e-3))
         )
         if not is_stuck and self._is_progress(it):
             self._is_free, self._is_first_given = not self._is_first_given, False
