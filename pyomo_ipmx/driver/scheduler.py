@@ -15,7 +15,7 @@ from ..verdict.edge import warning_of_moves
 from ..verdict.ending import Doubt, Ending, ending_before_any_step, is_lower
 from .follow_up import settled
 from .planning import Planner, Stage
-from .table import Cue, Row, Start
+from .table import Cue, Row, Start, Units
 from .witnesses import ENOUGH, NEARER, Witnesses
 
 if TYPE_CHECKING:
@@ -123,7 +123,9 @@ class Scheduler:
 
     def _may_refute_them(self, runner: _Runner) -> bool:
         pace = runner.pace
-        if pace.is_confirmed or self._doubted or pace.best:
+        # Where the start decides, the classical method from the user's own is heard out: models are tuned for it.
+        is_classical = runner.row.units is Units.OWN and not runner.is_on_trial
+        if pace.is_confirmed or self._doubted or pace.best or (is_classical and self._witnesses.blame_the_start):
             return True
         return self._witnesses.is_nearer(runner.distance(), _RIVAL if pace.is_lost else NEARER)
 
