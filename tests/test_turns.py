@@ -171,3 +171,22 @@ def test_the_augmented_lagrangian_solves_complementarity_written_as_products():
     assert run.code == 0
     for i in range(6):  # each pair has two minima
         assert (m.x[i].value, m.y[i].value) in (pytest.approx((2 + i, 0), abs=1e-5), pytest.approx((0, 1), abs=1e-5))
+
+
+def test_a_final_time_without_a_start_is_no_sign_of_infeasibility():
+    """From T = 0 the violation is stationary, and only a line search from typical values gets away."""
+    m, n = pyo.ConcreteModel(), 60
+    m.T, m.u = pyo.Var(bounds=(0, None)), pyo.Var(range(n), bounds=(-3, 3))
+    m.h, m.v, m.w = (pyo.Var(range(n + 1)) for _ in range(3))
+    m.rise = pyo.Constraint(range(n), rule=lambda m, k: n * (m.h[k + 1] - m.h[k]) == (m.v[k] + m.v[k + 1]) / 2)
+    m.up = pyo.Constraint(
+        range(n), rule=lambda m, k: n * (m.v[k + 1] - m.v[k]) == m.T**2 * (20 * pyo.sin(m.u[k]) - 9.8)
+    )
+    m.along = pyo.Constraint(range(n), rule=lambda m, k: n * (m.w[k + 1] - m.w[k]) == m.T**2 * 20 * pyo.cos(m.u[k]))
+    m.speed = pyo.Constraint(expr=m.w[n] == 7000 * m.T)
+    for variable, value in ((m.h[0], 0), (m.v[0], 0), (m.w[0], 0), (m.h[n], 2e5), (m.v[n], 0)):
+        variable.fix(value)
+    m.time = pyo.Objective(expr=m.T)
+    solver = pyo.SolverFactory("ipmx")
+    solver.solve(m, load_solutions=False)
+    assert solver.result.status != "infeasible"

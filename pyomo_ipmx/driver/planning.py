@@ -29,12 +29,6 @@ if TYPE_CHECKING:
 
 _STATIC_RULE = {"mu_linear_decrease_factor", "mu_superlinear_decrease_power", "barrier_tol_factor"}
 _OWN_START = {*PUSHES, "init_strategy", "bound_mult_init_val", "constr_mult_init_max"}
-_MATTER_WITHOUT_INEQUALITIES = {
-    "method",
-    "hessian_approximation",
-    "accept_every_trial_step",
-    "required_infeasibility_reduction",
-}
 _GOOD_POINT_PUSH = 1e-5
 
 
@@ -86,7 +80,9 @@ class Planner:
                 continue
             self._rows.remove(row)
             options, units = self._options_for(row), self._units(row, stage)
-            if (effect := self._effect(row, stage, options, units)) not in self._effects:
+            settings = frozenset((self._first_settings if row.settings is None else row.settings).items())
+            effect = stage, row.start, units and row.units is Units.BLIND, options.warm_start_init_point, settings
+            if effect not in self._effects:  # or it would repeat an earlier row
                 self._effects.add(effect)
                 reason = self._reason if cue is Cue.BEGIN else cue.value
                 watch = None if row.is_patient else Watch()
@@ -149,24 +145,6 @@ class Planner:
         method = settings.pop("method", "line-search" if self._is_auto else options.method)
         return options.replace(method=method).with_defaults(**settings)
 
-    def _effect(self, row: Row, stage: Stage, options: Options, units: Factors | None) -> object:
-        """Two rows with the same effect would repeat each other."""
-        if not self._effects:  # the first has a start or a rule of its own, unless nothing but the method matters
-            self._has_inequalities = _has_inequalities(stage.pipeline.smooth)
-        names = (self._first_settings if row.settings is None else row.settings).keys() | {"method"}
-        names &= names if self._has_inequalities else _MATTER_WITHOUT_INEQUALITIES
-        values = frozenset(
-            (name, getattr(options, name)) for name in names if getattr(options, name) != getattr(type(options), name)
-        )
-        is_moved = row.start is not Start.INSIDE or self._has_inequalities or not anywhere(stage.model.start.x)
-        return (
-            stage,
-            row.start if is_moved else Start.GIVEN,
-            units and row.units is Units.BLIND,
-            options.warm_start_init_point,
-            values,
-        )
-
     def started(self, start: Start, stage: Stage, plan: Plan) -> Plan:
         model, options, reduction = stage.model, plan.options, stage.pipeline.reduction
         if self._start:
@@ -184,7 +162,3 @@ class Planner:
         else:
             return plan._replace(model=model)
         return plan._replace(model=model.replace(start=cold_start(x, model.m)), options=options)
-
-
-def _has_inequalities(model: Model) -> bool:
-    return anywhere(np.isfinite(model.x_lower) | np.isfinite(model.x_upper)) or anywhere(model.c_lower < model.c_upper)
