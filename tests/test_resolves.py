@@ -25,7 +25,7 @@ def test_new_values_reuse_the_derivatives_and_the_analysis():
     def kept():
         solver.solve(m)
         (memory,) = solver._memories
-        return memory.translation.structure, memory.translation.model.functions, memory.analyses._known[0][2]
+        return memory.translation.structure, memory.translation.model.functions, memory.solver._analyses._known[0][2]
 
     first = kept()
     m.first_angle, m.torque[3].value, m.torque[1].ub, m.angle[2].value = 0.3, -0.4, 0.5, 0.7

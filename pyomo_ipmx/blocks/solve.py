@@ -12,9 +12,7 @@ from ..attempts.session import History, Session
 from ..attempts.threads import thread_count, using_threads
 from ..diagnosis import explained, with_its_scope
 from ..diagnosis.operations import explain_undefined
-from ..driver.preparation import prepared
-from ..driver.presolving import reduced_or_refuted
-from ..driver.solve import attempted, result_of
+from ..driver.settings import Settings
 from ..errors import ModelError, OptionError
 from ..ipm.limits import Interrupted
 from ..linalg.analysis import AnalysisCache
@@ -22,9 +20,14 @@ from ..linalg.solver import Workspace
 from ..ranks import count, gathered
 from ..report.log import Log
 from ..result import Diagnosis
+from ..solver import attempted
+from ..solver.preparation import prepared
+from ..solver.presolving import reduced_or_refuted
+from ..solver.results import result_of
 from ..status import Status
 from ..text import grouped
-from ..transforms.pipeline import Pipeline
+from ..transforms.pipeline import Pipeline, has_kinks
+from ..transforms.presolve import TiesCache
 from ..verdict.ending import Ending, ending_before_any_step
 from .pipeline import SpreadPipeline
 from .team import TeamLimits
@@ -85,12 +88,12 @@ def _set_up(model: Model, border: Border, session: Session) -> tuple[Pipeline, E
         raise ModelError(f"{what} {_ONE_PROCESS}, but rank {border.team.rank}, {border.team.holding}, has one")
     model, session = prepared(model, session)
     started = perf_counter()
-    pipeline = Pipeline(model, session.options, border.team.check)
+    pipeline = Pipeline(model, session.options, border.team.check, has_kinks(model.functions))
     session.timing.add("finding the units", started)
     if within_memory(pipeline.smooth, session) is not session:
         raise ModelError(f"the Hessian is too dense for the memory of rank {border.team.rank}, {border.team.holding}")
     pipeline.smooth.shared = border.columns
-    if isinstance(outcome := reduced_or_refuted(pipeline, session), Pipeline):
+    if isinstance(outcome := reduced_or_refuted(pipeline, session, TiesCache()), Pipeline):
         return outcome, None, session
     diagnosis = explained(pipeline, outcome, session)[1]
     return pipeline.whole(), outcome._replace(diagnosis=diagnosis), session
@@ -101,7 +104,7 @@ def _attempted(pipeline: Pipeline, session: Session) -> Ending:
         n, m = pipeline.model.whole_n, count(pipeline.model.c_lower)
         session.log.note(f"Presolve leaves {n:.0f} variables and {m:.0f} rows.")
     try:
-        return attempted(pipeline, session)
+        return attempted(pipeline, session, Settings(session.options))
     except Interrupted as interruption:
         return ending_before_any_step(interruption.status, pipeline.smooth.start.x, pipeline.smooth)
 

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._native import norm_1
-from ..attempts.session import Session
 from ..errors import ModelError, OptionError
-from ..linalg.analysis import AnalysisCache
 from ..options import Options, canonical_name
 from ..options.sources import gather_options
 from ..problem.model import AFFINE, GENERAL, QUADRATIC, Factors, Model, Solution, cold_start
 from ..report.log import Log
-from ..solver import solve_model
+from ..solver import Solver
+from ..solving import solve_model
 from ..status import Status
 from ..timing import Timing
 from .functions import CallbackFunctions, Callbacks, vector_of
@@ -111,7 +110,7 @@ class Problem:
         self.__settings: dict[str, Any] = {}
         self.__scaling: Factors | None = None
         self.__is_maximised = False
-        self.__analyses = AnalysisCache()
+        self.__solver = Solver()
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
         try:
@@ -130,7 +129,7 @@ class Problem:
 
     def close(self) -> None:
         """Drops what was kept for a further solve."""
-        self.__analyses = AnalysisCache()
+        self.__solver = Solver()
 
     addOption, setProblemScaling = add_option, set_problem_scaling  # noqa: N815  (their older names)
 
@@ -146,8 +145,8 @@ class Problem:
         self.__progress = progress = Progress(intermediate, model, options)
         try:
             with Log(options, sys.stdout) as log:
-                session = Session.begin(options, log, timing, warnings, self.__analyses)
-                result = solve_model(model, session, progress if callable(intermediate) else None)
+                session = self.__solver.session(options, log, timing, warnings)
+                result = solve_model(self.__solver, model, session, progress if callable(intermediate) else None)
         finally:
             self.__progress = None
         RESULTS.get([]).append(result)

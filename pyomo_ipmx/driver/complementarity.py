@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from ..attempts.session import Session
     from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
+    from .settings import Settings
 
 _PENALTIES = [10.0**k for k in range(10)]
 
 
-def solve_with_penalties(pipeline: Pipeline, session: Session) -> Ending:
+def solve_with_penalties(pipeline: Pipeline, session: Session, settings: Settings) -> Ending:
     """A penalty problem can be unbounded for a small penalty, and then the next starts afresh."""
     model, options, reformulation, start = pipeline.smooth, session.options, pipeline.reformulation, None
     assert reformulation
@@ -25,7 +26,7 @@ def solve_with_penalties(pipeline: Pipeline, session: Session) -> Ending:
     tolerance = min(options.constr_viol_tol, options.tol**0.5)
     for rho in _PENALTIES:
         reformulation.set_penalty(rho)
-        ending = Scheduler(pipeline, session, start, f"with the complementarity penalty {rho:g}").run()
+        ending = Scheduler(pipeline, session, settings, start, f"with the complementarity penalty {rho:g}").run()
         gaps = [(i, gap) for i, gap in reformulation.gaps(ending.solution.x) if gap > tolerance]
         if ending.status.is_limit or ending.status in (Status.INFEASIBLE, Status.EVALUATION_ERROR) or not gaps:
             return ending

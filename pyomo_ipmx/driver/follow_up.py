@@ -12,7 +12,7 @@ from ..status import Status
 from ..verdict.ending import is_lower
 from ..verdict.lead import Aim
 from ..verdict.optimality import is_feasible
-from .table import FOLLOW_UPS
+from .table import FOLLOW_UPS, PUSHES
 
 if TYPE_CHECKING:
     from ..attempts.session import Session
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from ..verdict.lead import Lead
     from ..verdict.referee import Referee
 
-PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _WARM_METHODS = "line-search", "augmented-lagrangian"
 _LEAST_ITERATIONS = 80  # where convergence is only linear, as at a quartic's minimum, a digit takes about six
 _MENDED = 0.1  # a rescaling that leaves more of an error than this is not repeated

@@ -17,19 +17,14 @@ from ..ranks import anywhere, is_spread
 from ..starts.guesses import inner_start, shaken_start, typical_start
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
-from .follow_up import PUSHES
+from .settings import OWN_START, Settings
 from .table import AUTO, CLASSICAL_FIRST, NAMED, Cue, Row, Start, Units, class_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..attempts.session import Session
-    from ..options import Options
     from ..problem.model import Factors, Model, Solution
     from ..transforms.pipeline import Pipeline
-
-_STATIC_RULE = {"mu_linear_decrease_factor", "mu_superlinear_decrease_power", "barrier_tol_factor"}
-_OWN_START = {*PUSHES, "init_strategy", "bound_mult_init_val", "constr_mult_init_max"}
-_GOOD_POINT_PUSH = 1e-5
 
 
 class Stage:
@@ -54,7 +49,10 @@ class Stage:
 class Planner:
     """Knows which rows have been begun, and what all attempts share: the stages and the start."""
 
-    def __init__(self, pipeline: Pipeline, session: Session, start: Solution | None, reason: str) -> None:
+    def __init__(
+        self, pipeline: Pipeline, session: Session, settings: Settings, start: Solution | None, reason: str
+    ) -> None:
+        self._settings = settings
         self._session, self._options, self._is_auto = session, session.options, session.options.method == "auto"
         self._first = Stage(pipeline, session)
         self._whole = self._first if pipeline.reduction.is_plain else None
@@ -79,8 +77,12 @@ class Planner:
             if stage.kind not in row.classes or not (row.least_factor is None or stage.magnifies(row.least_factor)):
                 continue
             self._rows.remove(row)
-            options, units = self._options_for(row), self._units(row, stage)
-            settings = frozenset((self._first_settings if row.settings is None else row.settings).items())
+            if row.settings is None:
+                row = row._replace(settings=self._first_settings)
+            assert row.settings is not None
+            if Cue.BEGIN in row.cues:
+                self._first_settings = row.settings
+            options, units, settings = self._settings.of(row), self._units(row, stage), frozenset(row.settings.items())
             effect = stage, row.start, units and row.units is Units.BLIND, options.warm_start_init_point, settings
             if effect not in self._effects:  # or it would repeat an earlier row
                 self._effects.add(effect)
@@ -126,25 +128,6 @@ class Planner:
         factors = stage.pipeline.fitted_units(is_blind=row.units is Units.BLIND).factors
         return factors and stage.pipeline.reduction.factors(factors)
 
-    def _options_for(self, row: Row) -> Options:
-        options, settings = self._options, dict(self._first_settings if row.settings is None else row.settings)
-        if Cue.BEGIN in row.cues:
-            self._first_settings = dict(settings)
-        elif self._is_auto:
-            options = options.replace(warm_start_init_point=False)
-        if self._is_auto:  # the user's own model is solved, so that no miss can leak into the answer
-            settings["bound_relax_factor"] = 0.0
-        if self._is_auto and options.given.get("mu_strategy") == "adaptive" and row is not CLASSICAL_FIRST[0]:
-            options = options.forgetting("mu_strategy")  # it only says what `auto` begins with anyway
-        if _STATIC_RULE & options.given.keys():
-            settings["mu_strategy"] = "monotone"
-        if _OWN_START & options.given.keys():
-            settings.pop("init_strategy", None)
-        if row.start in (Start.BEST, Start.LATEST):
-            settings |= dict.fromkeys(PUSHES, _GOOD_POINT_PUSH)
-        method = settings.pop("method", "line-search" if self._is_auto else options.method)
-        return options.replace(method=method).with_defaults(**settings)
-
     def started(self, start: Start, stage: Stage, plan: Plan) -> Plan:
         model, options, reduction = stage.model, plan.options, stage.pipeline.reduction
         if self._start:
@@ -157,7 +140,7 @@ class Planner:
             x = self.best[reduction.variables]
         elif start is Start.LATEST and self.latest and (latest := self.latest()) is not None:
             x = latest[reduction.variables]
-        elif start is Start.INSIDE and not (options.warm_start_init_point or _OWN_START & options.given.keys()):
+        elif start is Start.INSIDE and not (options.warm_start_init_point or OWN_START & options.given.keys()):
             x, options = inner_start(model, plan.units, options)
         else:
             return plan._replace(model=model)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..ipm.iterate import Steps
     from ..problem.model import Solution
     from ..transforms.pipeline import Pipeline
+    from .settings import Settings
 
 _MOST_RUNNERS = 3  # side by side. Each costs as much as the one that wins, unless it is seen to be idle
 _IDLE_COST, _MOST_COST = 4, 16  # in turns: each idle turn in a row costs so many times the last
@@ -78,8 +79,11 @@ class _Runner:
 
 
 class Scheduler:
-    def __init__(self, pipeline: Pipeline, session: Session, start: Solution | None = None, reason: str = "") -> None:
-        self._pipeline, self._session, self._planner = pipeline, session, Planner(pipeline, session, start, reason)
+    def __init__(
+        self, pipeline: Pipeline, session: Session, settings: Settings, start: Solution | None = None, reason: str = ""
+    ) -> None:
+        self._pipeline, self._session = pipeline, session
+        self._planner = Planner(pipeline, session, settings, start, reason)
         self._runners: list[_Runner] = []
         self._paces: list[Pace] = []  # of all attempts, whose best points have not been gone on from
         self._endings: list[Ending] = []

@@ -90,6 +90,7 @@ class Row(NamedTuple):
         return self.settings is _TRUST or self.settings is _SECANT
 
 
+PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"
 _ADAPTIVE = {"mu_strategy": "adaptive"}
 _CORRECTED = {**_ADAPTIVE, "corrector_type": "affine", "centrality_correctors": 2, "alpha_for_y": "min-dual-infeas"}
 _MEHROTRA = {**_CORRECTED, "mu_oracle": "probing", "centrality_correctors": 4}

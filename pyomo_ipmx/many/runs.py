@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..attempts.session import Session
 from ..attempts.threads import available_cores, using_threads
-from ..driver.preparation import prepared
-from ..driver.solve import solve_once
 from ..imported.python import PythonFunction
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Names
 from ..report.log import Log
+from ..solver import Solver
+from ..solver.preparation import prepared
+from ..solver.results import solve_once
 from ..status import Status
 from .processes import LocalProcesses
 
@@ -67,8 +67,9 @@ def solve_quietly(
         )
     # The runs themselves keep the cores busy.
     with np.errstate(all="ignore"), using_threads(options.threads or 1):
-        model, session = prepared(model, Session.begin(options, Log(options)))
-        result = solve_once(model, session, callback)
+        solver = Solver()
+        model, session = prepared(model, solver.session(options, Log(options)))
+        result = solve_once(solver, model, session, callback)
     result.warnings, result.timing = session.warnings, session.timing.by_phase()
     result._cpu_seconds = session.timing.cpu
     return result

@@ -20,15 +20,6 @@ _BYTES_AN_ENTRY = 80  # of a dense Jacobian, with its patterns, its analysis and
 _SURELY_FITS = 1e7  # entries
 
 
-class LastSolve:
-    """What the last solve of a graph found, for its parameters and bounds."""
-
-    was_solved = was_irreducible = False
-    plain_units: tuple[bytes, Any] | None = None  # with the magnitudes of the data that they came from
-    smooth_parameters: bytes | None = None  # for which the graph has no kinks
-    ties: Any = None  # between the variables, as presolve found them
-
-
 class CompiledFunctions:
     """`objective` is the index of one in the graph, or -1. It is multiplied by `sense`."""
 
@@ -41,7 +32,6 @@ class CompiledFunctions:
         imported: Sequence[Imported] = (),
     ) -> None:
         self.graph, self.objective, self.sense = graph, objective, sense
-        self.last_solve = LastSolve()
         most = usable_memory() / _BYTES_AN_ENTRY if graph.size**2 > _SURELY_FITS else _SURELY_FITS
         self.tape = tape = Tape(graph, objective, sense, most)
         self.jacobian_pattern = tape.jacobian_pattern()

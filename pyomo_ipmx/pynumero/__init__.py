@@ -7,13 +7,13 @@ import sys
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from ..attempts.session import Session
 from ..nl.file import nl_path
 from ..nl.reader import read_model
 from ..options.sources import gather_options
 from ..problem.model import solution_of
 from ..report.log import Log
-from ..solver import solve_model
+from ..solver import Solver
+from ..solving import solve_model
 from ..timing import Timing
 from .foreign import model_of_nlp
 from .nlp import ModelNLP
@@ -64,7 +64,8 @@ def solve(nlp: NLP, *, callback: Callback | None = None, executor: Executor | No
     objective_factor = nlp.get_obj_factor()
     try:
         with Log(checked, sys.stdout) as log:
-            result = solve_model(model, Session.begin(checked, log, timing, warnings), callback, executor)
+            solver = Solver()
+            result = solve_model(solver, model, solver.session(checked, log, timing, warnings), callback, executor)
     finally:
         nlp.set_obj_factor(objective_factor)
     nlp.set_primals(result.x)

@@ -11,13 +11,13 @@ import numpy as np
 from .._native import OPS
 from ..problem.compiled import CompiledFunctions
 from ..units.allowance import Allowance
-from ..units.fit import fitted_units, remembered_units
+from ..units.fit import fitted_units, units_of
 from .reduction import Reduction
 from .screening import with_widened_bounds
 
 if TYPE_CHECKING:
     from ..options import Options
-    from ..problem.model import Model, Solution
+    from ..problem.model import Functions, Model, Solution
     from .reformulation import Reformulation
 
 _KINKS = np.array([OPS.index(name) for name in ("Abs", "Min", "Max", "Less")])
@@ -31,10 +31,10 @@ class Pipeline:
 
     reduction: Reduction
 
-    def __init__(self, original: Model, options: Options, poll: Callable[[], None]) -> None:
-        self.original, self.reformulation = original, _reformulation(original, options, poll)
+    def __init__(self, original: Model, options: Options, poll: Callable[[], None], is_kinked: bool) -> None:
+        self.original, self.reformulation = original, _reformulation(original, options, poll, is_kinked)
         smooth = self.reformulation.model if self.reformulation else original
-        self.units, self._options = remembered_units(smooth), options
+        self.units, self._options = units_of(smooth), options
         if not options.honor_original_bounds and not original.complementarity:
             smooth = with_widened_bounds(smooth, self.units.variables, options)
         self.model = self.stated = self.smooth = smooth
@@ -61,21 +61,19 @@ class Pipeline:
         return self.reformulation.restore(of_smooth) if self.reformulation else of_smooth
 
 
-def _has_kinks(functions: CompiledFunctions) -> bool:
-    graph, last, parameters = functions.graph, functions.last_solve, functions.parameters.tobytes()
-    if last.smooth_parameters != parameters and (graph.has_any(_KINKS) or len(graph.norms(functions.parameters, True))):
-        return True
-    last.smooth_parameters = parameters
-    return False
+def has_kinks(functions: Functions) -> bool:
+    return isinstance(functions, CompiledFunctions) and bool(
+        functions.graph.has_any(_KINKS) or len(functions.graph.norms(functions.parameters, True))
+    )
 
 
-def _reformulation(model: Model, options: Options, poll: Callable[[], None]) -> Reformulation | None:
+def _reformulation(model: Model, options: Options, poll: Callable[[], None], is_kinked: bool) -> Reformulation | None:
     functions = model.functions
     if not isinstance(functions, CompiledFunctions):
         return None
     # popdip takes no rows, so it is given none.
     removes_kinks = options.reformulate_kinks and options.method != "popdip"
-    removes_kinks = removes_kinks and _has_kinks(functions)
+    removes_kinks = removes_kinks and is_kinked
     if not (removes_kinks or model.complementarity):
         return None
     from .reformulation import Reformulation

@@ -13,7 +13,6 @@ import numpy as np
 
 from .._native import Presolver, Selection, Sparsity, dot, norm_1, tied_point
 from ..arrays import EPSILON
-from ..problem.compiled import LastSolve
 from ..problem.inside import push_inside
 from ..problem.model import QUADRATIC, Solution, constant_rows
 from ..units.allowance import ROUNDING
@@ -66,14 +65,14 @@ def contradiction_of(model: Model, kernel: Presolver) -> Solution | None:
     return Solution(x, y, np.maximum(force, 0.0), np.maximum(-force, 0.0))
 
 
-def smallest(model: Model, kernel: Presolver, sizes: Vector) -> Reduction:
+def smallest(model: Model, kernel: Presolver, sizes: Vector, ties: TiesCache | None = None) -> Reduction:
     is_reduced = kernel.n_removed and not len(kernel.contradiction())
     if is_reduced and (shifts := kernel.shifts()).any():
         shifts[constant_rows(model)] = 0.0
         model = model.replace(
             c_lower=model.c_lower + np.minimum(shifts, 0), c_upper=model.c_upper + np.maximum(shifts, 0)
         )
-    return Presolve(model, kernel, sizes) if is_reduced else Reduction(model)
+    return Presolve(model, kernel, sizes, ties or TiesCache()) if is_reduced else Reduction(model)
 
 
 def _off_singularities(model: Model, x: Vector, is_fixed: Mask, sizes: Vector) -> Vector:
@@ -130,16 +129,25 @@ class _Ties:
         return self._hessian
 
 
+class TiesCache:
+    """Of one model's functions."""
+
+    _last: _Ties | None = None
+
+    def get(self, pattern: Sparsity, root: Indices, factor: Vector, variables: Indices, rows: Indices) -> _Ties:
+        if not (self._last and self._last.are(root, factor, rows)):
+            self._last = _Ties(pattern, root, factor, variables, rows)
+        return self._last
+
+
 class _PresolvedFunctions:
     """A row that defines a variable leaves with it, and the objective takes up the row at that variable's cost."""
 
-    def __init__(self, original: Model, kernel: Presolver, variables: Indices, rows: Indices) -> None:
+    def __init__(self, original: Model, kernel: Presolver, variables: Indices, rows: Indices, ties: TiesCache) -> None:
         self._functions, self._bounds, self._rows = original.functions, (original.x_lower, original.x_upper), rows
         root, factor, self.offset = kernel.ties()
-        pattern, last = self._functions.jacobian_pattern, getattr(self._functions, "last_solve", LastSolve())
-        if not (last.ties and last.ties.are(root, factor, rows)):
-            last.ties = _Ties(pattern, root, factor, variables, rows)
-        self._ties: _Ties = last.ties
+        pattern = self._functions.jacobian_pattern
+        self._ties = ties.get(pattern, root, factor, variables, rows)
         self.jacobian_pattern = self._ties.jacobian.pattern
 
         self.defining, self._weights = kernel.defining_rows(), kernel.weights()
@@ -185,11 +193,11 @@ class _PresolvedFunctions:
 class Presolve(Reduction):
     is_plain = False
 
-    def __init__(self, original: Model, kernel: Presolver, sizes: Vector) -> None:
+    def __init__(self, original: Model, kernel: Presolver, sizes: Vector, ties: TiesCache) -> None:
         self.original, self._kernel = original, kernel
         root, factor, offset = kernel.ties()
         self.variables, self.rows = np.flatnonzero(root == np.arange(original.n)), kernel.kept_rows()
-        self._functions = functions = _PresolvedFunctions(original, kernel, self.variables, self.rows)
+        self._functions = functions = _PresolvedFunctions(original, kernel, self.variables, self.rows, ties)
         (x_lower, x_upper), (c_lower, c_upper) = kernel.bounds(), kernel.limits()
         ranges = original.replace(
             x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper, start=self._start(root, factor, offset)

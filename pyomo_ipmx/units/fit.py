@@ -85,21 +85,6 @@ def fitted_units(model: Model, is_blind: bool = False) -> Units:
     return units_of(model.replace(start=model.start._replace(x=np.zeros(model.n))) if is_blind else model, always=True)
 
 
-def remembered_units(model: Model) -> Units:
-    """A model that was solved as written stays well scaled while none of its data changes its power of 2."""
-    functions = model.functions
-    if not isinstance(functions, CompiledFunctions):
-        return units_of(model)
-    data = np.concatenate((functions.parameters, model.x_lower, model.x_upper, model.c_lower, model.c_upper))
-    magnitudes = (data.view(np.uint64) >> np.uint64(52)).tobytes() + (model.x_lower == model.x_upper).tobytes()
-    last = functions.last_solve
-    if not (last.was_solved and last.plain_units and last.plain_units[0] == magnitudes):
-        units = units_of(model)
-        last.plain_units = None if units.is_fitted or units.factors else (magnitudes, units)
-        return units
-    return Units(*last.plain_units[1])
-
-
 def _settled(system: LogSystem) -> tuple[Vector, Vector]:
     """Each function's mean term; and the size to scale it by, which leaves no term so large that it drowns the rest."""
     system.settle(True)

@@ -117,12 +117,12 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
     path = nl_path(stub)
     read = reading_ahead(path) if thread_count(options.threads) > 1 else read_file
 
-    from pyomo_ipmx.attempts.session import Session
     from pyomo_ipmx.nl.reader import read_model
     from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
     from pyomo_ipmx.nl.solution import write_solution
     from pyomo_ipmx.report.log import Log
-    from pyomo_ipmx.solver import solve_model
+    from pyomo_ipmx.solver import Solver
+    from pyomo_ipmx.solving import solve_model
 
     timing.add("imports", started)
     started = perf_counter()
@@ -134,7 +134,7 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
     gc.freeze()
     gc.enable()
     with Log(options, sys.stdout) as log:
-        session = Session.begin(options, log, timing, warnings)
+        session = (solver := Solver()).session(options, log, timing, warnings)
 
         def stop(*_: object) -> None:
             """Ctrl-C ends the solve in good order. A second one ends the process."""
@@ -142,7 +142,7 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, stop)
-        result = solve_model(model, session)
+        result = solve_model(solver, model, session)
         further = sensitivity_suffixes(file, model, result, session)
     if flags & {"-AMPL", "-s"} or options.wantsol & 1 or solution_file:
         target = solution_file or path.removesuffix(".nl") + ".sol"

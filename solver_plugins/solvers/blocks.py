@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.report.log import Log
-from pyomo_ipmx.solver import solve_model
+from pyomo_ipmx.solver import Solver
+from pyomo_ipmx.solving import solve_model
 from pyomo_ipmx.timing import Timing
 
 from ..translation.blocks import JoinedBlocks
@@ -135,7 +135,8 @@ def _solved(
     is_own = owners[local.numbers] == team.rank
     with team.agreed(lambda: Log(options.replace(output_file="")) if team.rank else Log(options, sys.stdout)) as log:
         if team.size == 1:
-            result = solve_model(local.model, Session.begin(options, log, timing, warnings))
+            solver = Solver()
+            result = solve_model(solver, local.model, solver.session(options, log, timing, warnings))
         else:
             result = _on_ranks(local, users, is_own, team, options, log, timing, warnings)
     values = team.sums(np.bincount(local.numbers, np.where(is_own, result.x[local.columns], 0.0), len(whole.claims)))

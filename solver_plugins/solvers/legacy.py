@@ -65,9 +65,9 @@ class LegacyIpmx(IPOPT):
         return installed_command("ipmx")
 
     def _answer(self, model: Any, request: Request) -> Answer:
-        from .solving import solve_block
+        from .solving import solve_with_memory
 
-        return solve_block(model, request, self._memories)
+        return solve_with_memory(model, request, self._memories)
 
     def solve(
         self,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_ipmx.linalg.analysis import AnalysisCache
 from pyomo_ipmx.problem.model import Model, Solution, solution_of
+from pyomo_ipmx.solver import Solver
 
 from ..translation.components import carried
 
@@ -23,7 +23,7 @@ class Memory:
 
     def __init__(self) -> None:
         self.translation: Translation | None = None
-        self.analyses = AnalysisCache()
+        self.solver = Solver()
         self._last: tuple[Sequence[Any], Sequence[Any], Solution] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:

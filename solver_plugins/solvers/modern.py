@@ -75,9 +75,9 @@ class Ipmx(SolverBase):
         return True
 
     def _answer(self, model: Any, request: Request, config: Any) -> Answer:
-        from .solving import solve_block
+        from .solving import solve_with_memory
 
-        return solve_block(model, request, self._memories)
+        return solve_with_memory(model, request, self._memories)
 
     def solve(self, model: Any, **keywords: Any) -> Results:
         from .modern_results import has_contradictory_equations, modern_results

@@ -45,14 +45,14 @@ class _Persistent:
         return True
 
     def _answer(self, model: Any, request: Request, config: Any = None) -> Answer:
-        from .solving import solve_block
+        from .solving import solve_with_memory
 
         if not self._instance or self._instance.model is not model:
             self._instance = _Instance(model)
         instance = self._instance
         instance.answer = None
         instance.told.follow((self.config if config is None else config).auto_updates)
-        instance.answer = solve_block(model, request._replace(updates=instance.told), self._memories)
+        instance.answer = solve_with_memory(model, request._replace(updates=instance.told), self._memories)
         return instance.answer
 
     def _set(self) -> _Instance:
@@ -71,10 +71,10 @@ class _Persistent:
 
     def update(self, timer: Any = None) -> None:
         """Looks for edits now, as `solve` does."""
-        from .solving import read_block
+        from .solving import read_into_memory
 
         self._told.follow(self.config.auto_updates)
-        read_block(self._set().model, self._told, self._memories)
+        read_into_memory(self._set().model, self._told, self._memories)
 
     def set_objective(self, obj: Any) -> None:
         self._told.set_objective(obj)

@@ -10,13 +10,13 @@ import numpy as np
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numvalue import is_constant
 
-from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.postoptimal import SensitivitySystem
 from pyomo_ipmx.problem.model import solution_of
 from pyomo_ipmx.report.log import Log
-from pyomo_ipmx.solver import solve_model
+from pyomo_ipmx.solver import Solver
+from pyomo_ipmx.solving import solve_model
 from pyomo_ipmx.transforms.screening import with_true_bounds
 
 from ..translation.loading import Answer, load
@@ -49,8 +49,8 @@ def sensitivity(model: Any, parameters: Iterable[Any] = (), **options: Any) -> S
     checked = gather_options(options, [], ambient=False)
     translation = translate(model, checked.objno, promoted=leaves)
     with Log(checked) as log:
-        session = Session.begin(checked, log)
-        result = solve_model(translation.model, session)
+        session = (solver := Solver()).session(checked, log)
+        result = solve_model(solver, translation.model, session)
     if not result.status.solved:
         raise ModelError(f"there is no solution to differentiate. {result.message}")
     load(model, Answer(translation, result))

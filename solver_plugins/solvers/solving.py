@@ -14,7 +14,6 @@ from pyomo.common.errors import ApplicationError
 from pyomo.core.base.block import BlockData
 
 from pyomo_ipmx.arrays import Vector
-from pyomo_ipmx.attempts.session import Session
 from pyomo_ipmx.errors import ModelError, OptionError
 from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
 from pyomo_ipmx.nl.solution import write_solution
@@ -22,7 +21,7 @@ from pyomo_ipmx.options import IPOPTS_WAYS
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.report.log import Log, Transcript
 from pyomo_ipmx.result import Iteration
-from pyomo_ipmx.solver import solve_model
+from pyomo_ipmx.solving import solve_model
 from pyomo_ipmx.timing import Timing
 
 from ..translation.loading import Answer, paired
@@ -53,13 +52,13 @@ class Request(NamedTuple):
     updates: Updates = ALL
 
 
-def solve_block(block: Any, request: Request, memories: list[Memory]) -> Answer:
+def solve_with_memory(block: Any, request: Request, memories: list[Memory]) -> Answer:
     """`block` is a Pyomo model, or the name of an `.nl` file."""
     with _working(memories) as memory:
         return _solve(block, request, memory)
 
 
-def read_block(block: Any, updates: Updates, memories: list[Memory]) -> None:
+def read_into_memory(block: Any, updates: Updates, memories: list[Memory]) -> None:
     """Ahead of a solve."""
     with _working(memories) as memory:
         memory.translation = translate(block, earlier=memory.translation, updates=updates)
@@ -121,13 +120,13 @@ def _solve(block: Any, request: Request, memory: Memory) -> Answer:
     timing.add("reading and compiling", started)
     text, model = Transcript(), translation.model
     with Log(options, *request.streams, transcript=text) as log:
-        session, callback = Session.begin(options, log, timing, warnings, memory.analyses), request.callback
+        session, callback = memory.solver.session(options, log, timing, warnings), request.callback
 
         def watch(row: Iteration, x: Vector) -> object:
             return callback and callback(row, ComponentMap(paired(translation.variables, x)))
 
         start = memory.warm_started(translation) if options.warm_start_init_point else model
-        result = solve_model(start, session, watch if callback else None, request.executor)
+        result = solve_model(memory.solver, start, session, watch if callback else None, request.executor)
         further = sensitivity_suffixes(translation.file, model, result, session)
     memory.remember(translation, result)
     if translation.file and request.solution_file:

@@ -14,7 +14,7 @@ from ..problem.compiled import CompiledFunctions
 from ..result import Evidence
 from ..status import Status
 from ..transforms.pipeline import Pipeline
-from ..transforms.presolve import contradiction_of, reduced, smallest
+from ..transforms.presolve import TiesCache, contradiction_of, reduced, smallest
 from ..transforms.screening import contradiction, doubts_at, without_slight_conflicts
 from ..units.allowance import Allowance
 from ..verdict import wording
@@ -40,7 +40,7 @@ def _is_wanted(options: Options) -> bool:
     return is_chosen and options.max_iter > 0 and not options.mu_target
 
 
-def reduced_or_refuted(pipeline: Pipeline, session: Session) -> Pipeline | Ending:
+def reduced_or_refuted(pipeline: Pipeline, session: Session, ties: TiesCache) -> Pipeline | Ending:
     """First comes what is plain from the model's data."""
     stated, constant = pipeline.stated, pipeline.allowance.constant_rows
     x = np.minimum(np.maximum(stated.start.x, stated.x_lower), stated.x_upper)
@@ -55,23 +55,19 @@ def reduced_or_refuted(pipeline: Pipeline, session: Session) -> Pipeline | Endin
         pipeline = pipeline.replace(
             stated=model, smooth=model, allowance=Allowance(model, pipeline.units, session.options)
         )
-    outcome = _presolved(pipeline, session)
+    outcome = _presolved(pipeline, session, ties)
     if isinstance(outcome, Pipeline) and outcome.smooth is not stated:
         session.warnings.extend(warning_of_moves(stated, outcome.smooth, pipeline.units))
     return outcome
 
 
-def _presolved(pipeline: Pipeline, session: Session) -> Pipeline | Ending:
+def _presolved(pipeline: Pipeline, session: Session, ties: TiesCache) -> Pipeline | Ending:
     model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
-    if not (model.m and isinstance(functions, CompiledFunctions) and _is_wanted(options)) or (
-        functions.last_solve.was_solved
-        and functions.last_solve.was_irreducible  # then a re-solve will hardly repay the search
-    ):
+    if not (model.m and isinstance(functions, CompiledFunctions) and _is_wanted(options)):
         return pipeline.whole()
     started, sizes, ending = perf_counter(), pipeline.units.variables, None
     by_intervals = _by_intervals(model, functions, pipeline.allowance, options)
     kernel, doubts = reduced(model, functions, sizes), np.zeros(model.m)
-    functions.last_solve.was_irreducible = not kernel.n_removed
     for _ in range(_MOST_ROUNDS):
         if not (met := contradiction_of(model, kernel)):
             break
@@ -88,7 +84,7 @@ def _presolved(pipeline: Pipeline, session: Session) -> Pipeline | Ending:
             model, functions, sizes, doubts, np.maximum(doubts, options.constr_viol_tol / model.judged_scales)
         )
     if not (ending := ending or by_intervals()):
-        pipeline = pipeline.reduced(smallest(model, kernel, sizes))
+        pipeline = pipeline.reduced(smallest(model, kernel, sizes, ties))
         if not pipeline.reduction.is_plain:
             session.log.note(f"Presolve leaves {pipeline.model.n} variables and {pipeline.model.m} rows.")
     session.timing.add("presolve", started)
@@ -99,8 +95,6 @@ def _by_intervals(
     model: Model, functions: CompiledFunctions, allowance: Allowance, options: Options
 ) -> Callable[[], Ending | None]:
     """They need nothing of presolve's, so a second thread runs them beside it."""
-    if functions.last_solve.was_solved:
-        return lambda: None  # a re-solve is seldom infeasible, and then gets its intervals after the first attempt
     # With linear rows, the first attempt soon finds a proof of its own.
     size, intervals = 1 + functions.graph.size, Intervals(model, functions, allowance)
     passes = max(_FIRST_PASSES * model.has_nonlinear_rows, _LEAST_WORK / size)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .attempts.session import CallbackFailed
 from .attempts.threads import using_threads
-from .driver.preparation import prepared
-from .driver.solve import solve_once
+from .solver.preparation import prepared
+from .solver.results import solve_once
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from .attempts.session import Callback, Session
     from .problem.model import Model
     from .result import Result
+    from .solver import Solver
 
 
 def solve_model(
-    model: Model, session: Session, callback: Callback | None = None, executor: Executor | None = None
+    solver: Solver, model: Model, session: Session, callback: Callback | None = None, executor: Executor | None = None
 ) -> Result:
+    """The session is one that the solver has begun."""
     if session.options.report:
         from .report.page import check_writable
 
@@ -35,7 +37,7 @@ def solve_model(
 
                 result = best_of_many(model, session, callback, executor)
             else:
-                result = solve_once(model, session, callback)
+                result = solve_once(solver, model, session, callback)
         except CallbackFailed as failure:
             raise failure.__cause__ from None  # type: ignore[misc]
     result.warnings, result.timing = session.warnings, session.timing.by_phase()

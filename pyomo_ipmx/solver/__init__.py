@@ -1,0 +1,112 @@
+"""The one owner of a compiled model, and of all that a solve keeps for the next."""
+
+from __future__ import annotations
+
+from functools import partial
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from ..attempts.memory import within_memory
+from ..attempts.session import Session
+from ..barrier.standard_form import Halted
+from ..driver.scheduler import Scheduler
+from ..driver.settings import Settings
+from ..ipm.limits import Interrupted
+from ..linalg.analysis import AnalysisCache
+from ..problem.compiled import CompiledFunctions
+from ..report.log import DETAILS
+from ..report.scaling import scaling_note, user_scaling_table
+from ..status import Status
+from ..transforms.pipeline import Pipeline, has_kinks
+from ..transforms.presolve import TiesCache
+from ..transforms.scaling import base_factors
+from ..verdict.ending import Ending, ending_before_any_step
+from .presolving import reduced_or_refuted
+
+if TYPE_CHECKING:
+    from ..options import Options
+    from ..problem.model import Model, Solution
+    from ..report.log import Log
+    from ..result import Diagnosis
+    from ..timing import Timing
+
+
+class Solver:
+    """`update` gives it a model, or an edited one, and is the only place that drops anything.
+
+    Unless a warm start is asked for, it keeps only what a new solver would work out again to the last bit. So a used
+    solver then gives the same answer as a new one.
+    """
+
+    model: Model
+    _settings: Settings
+
+    def __init__(self) -> None:
+        self._analyses = AnalysisCache()  # each is looked up by its pattern, so none can go stale
+        self._functions: object = None
+        self._options: Options | None = None
+        self._pipeline: Pipeline | None = None
+
+    def __reduce__(self) -> tuple[type[Solver], tuple[()]]:
+        """A copy starts afresh."""
+        return Solver, ()
+
+    def session(
+        self, options: Options, log: Log, timing: Timing | None = None, warnings: list[str] | None = None
+    ) -> Session:
+        return Session.begin(options, log, timing, warnings, self._analyses)
+
+    def update(self, model: Model, options: Options) -> None:
+        functions = model.functions
+        if options is not self._options:
+            self._options, self._settings = options, Settings(options)
+        if functions is not self._functions:
+            self._functions, self._ties, self._parameters = functions, TiesCache(), b"?"
+        parameters = functions.parameters.tobytes() if isinstance(functions, CompiledFunctions) else b""
+        if parameters != self._parameters:
+            self._parameters, self._has_kinks = parameters, has_kinks(functions)
+        self.model, self._pipeline = model, None
+
+    def solve(self, session: Session) -> Ending:
+        """The ending is in the smooth model, and `answer` leads back from there."""
+        try:
+            with session.limits.heard_by_kernels():
+                started = perf_counter()
+                self._pipeline = pipeline = Pipeline(self.model, session.options, session.limits.poll, self._has_kinks)
+                session.timing.add("finding the units", started)
+                self._session = session = within_memory(pipeline.smooth, session)
+                settings = self._settings if session.options is self._options else Settings(session.options)
+                return attempted(reduced_or_refuted(pipeline, session, self._ties), session, settings)
+        except Interrupted as interruption:
+            self._pipeline = None
+            return ending_before_any_step(interruption.status, self.model.start.x, self.model)
+
+    def answer(self, solution: Solution) -> Solution:
+        """In the user's model."""
+        return self._pipeline.to_original(solution) if self._pipeline else solution
+
+    def diagnosis(self, ending: Ending) -> tuple[Solution, Diagnosis | None]:
+        """Of the last solve's ending: the point that shows best why it is no solution, and the reason in words."""
+        if ending.status.solved or not self._pipeline:
+            return ending.solution, None
+        from ..diagnosis import explained
+
+        return explained(self._pipeline, ending, self._session)
+
+
+def attempted(pipeline: Pipeline | Ending, session: Session, settings: Settings) -> Ending:
+    if isinstance(pipeline, Ending):
+        return pipeline
+    smooth = pipeline.smooth
+    if (factors := base_factors(smooth, pipeline.units, session.options)) and factors is smooth.user_scaling:
+        session.log.write(DETAILS, partial(user_scaling_table, smooth, factors))
+    elif factors and not (smooth.is_classical and session.options.method == "auto"):  # which begins in its own units
+        session.log.note(scaling_note(smooth, factors))
+    try:
+        if pipeline.original.complementarity:
+            from ..driver.complementarity import solve_with_penalties
+
+            return solve_with_penalties(pipeline, session, settings)
+        return Scheduler(pipeline, session, settings).run()
+    except Halted as halt:
+        return ending_before_any_step(Status.EVALUATION_ERROR, halt.x, smooth)

@@ -1,0 +1,55 @@
+"""From a solver's ending to the result that the user gets."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._native import norm_inf
+from ..attempts.session import History, calling
+from ..ipm.iterate import Move
+from ..result import Result
+from ..status import Status
+
+if TYPE_CHECKING:
+    from ..attempts.session import Callback, Session
+    from ..problem.model import Model, Solution
+    from ..result import Diagnosis
+    from ..verdict.ending import Ending
+    from . import Solver
+
+
+def solve_once(solver: Solver, model: Model, session: Session, callback: Callback | None = None) -> Result:
+    observers = [calling(callback, session.limits, model.n)] if callback else []
+    session = session._replace(history=History(session.log, model.sense, *observers))
+    solver.update(model, session.options)
+    ending = solver.solve(session)
+    solution, diagnosis = solver.diagnosis(ending)
+    return result_of(model, ending, solver.answer(solution), diagnosis, session)
+
+
+def result_of(
+    model: Model, ending: Ending, solution: Solution, diagnosis: Diagnosis | None, session: Session
+) -> Result:
+    result, sense, history, options = Result(), model.sense, session.history, session.options
+    f, c = model.functions.values(solution.x)
+    result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
+    result.constraint_violation = model.violation(c)
+    result.evidence, result.diagnosis, result.optima = ending.evidence, diagnosis, []
+    # Adding 0.0 turns -0.0 into 0.0.
+    result.duals = -sense * solution.y + 0.0
+    result.z_lower, result.z_upper = sense * solution.z_lower + 0.0, -sense * solution.z_upper + 0.0
+    # Programs that read the log expect a row. And the start may have been moved onto the solution without a step,
+    # while they take a count of 0 to mean that nothing changed.
+    distance = 0.0
+    if not history.iterations and result.status.solved and options.max_iter:
+        distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
+    while len(history.rows) < 1 + (distance > 0) and result.status is not Status.EVALUATION_ERROR:
+        move = Move(0.0, distance)
+        history.record(None, f, result.constraint_violation, 0.0, move, False, lambda: result.x, lambda: solution)
+    result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts
+    result._final_errors, result._unread = ending.errors, frozenset(options.unread)
+    result._is_contradictory = ending.diagnosis is not None and not history.attempts
+    result._has_halted = ending.status is Status.EVALUATION_ERROR and options.halt_on_ampl_error
+    return result
