@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import in_process, model, parsed_by_pyomo
 
-from pyomo_ipmx.attempts.watch import Watch
+from pyomo_ipmx.attempts.pace import Pace, Patience
 from pyomo_ipmx.driver import table
 from pyomo_ipmx.options import Options
 from pyomo_ipmx.result import Iteration
@@ -65,17 +65,23 @@ def test_a_chosen_method_is_never_exchanged():
     ]
 
 
-def test_the_watch_tells_slow_progress_from_none():
+def watching(**patience):
+    pace = Pace()
+    pace.restart(Patience(**patience))
+    return lambda row: pace.has_stalled(row, row.objective, None)
+
+
+def test_the_pace_tells_slow_progress_from_none():
     def stalls(objectives):
-        watch = Watch()
+        watch = watching()
         return any(watch(Iteration(k, f, 0, 1, 0.1, 1, 0, 1, 1, "f", 1, False)) for k, f in enumerate(objectives))
 
     assert not stalls(np.linspace(2, 1, 1000)) and stalls(np.linspace(1.0001, 1, 1000))
 
 
-def test_the_watch_waits_for_newton_to_come_back_from_an_overshoot():
+def test_the_pace_waits_for_newton_to_come_back_from_an_overshoot():
     def stalls(violations):
-        watch = Watch(window=12, patience=2)
+        watch = watching(window=12, windows=2)
         return any(watch(Iteration(k, 0, v, 1, 0.1, 1, 0, 1, 1, "h", 1, False)) for k, v in enumerate(violations))
 
     # On exp(x) = 0 each Newton step takes 1 from x.
@@ -83,9 +89,9 @@ def test_the_watch_waits_for_newton_to_come_back_from_an_overshoot():
     assert stalls([1, *np.tile(np.exp(np.arange(10.0, 0, -1)), 7)])
 
 
-def test_the_watch_ends_an_attempt_that_rests_beside_a_conflict():
+def test_the_pace_ends_an_attempt_that_rests_beside_a_conflict():
     def stalls(violations):
-        watch = Watch()
+        watch = watching()
         return any(watch(Iteration(k, 1, v, 0, 1e-9, 1e-6, 0, 1, 1, "h", 1, False)) for k, v in enumerate(violations))
 
     assert stalls([1e-7] * 15) and not stalls(1e-7 * 0.8 ** np.arange(30))

@@ -22,8 +22,9 @@ from pyomo_ipmx.verdict.terms import Terms
 
 def pace_after(turns, violation=lambda k: 1.0, dual=lambda k: 1.0, mu=lambda k: 0.1, shift=0.0):
     pace = Pace()
+    pace.restart(None)
     for k in range(turns * TURN + 1):
-        pace.note(Iteration(k, 1.0, violation(k), dual(k), mu(k), 1, shift, 1, 1, "h", 1, False), 1.0, None)
+        pace.has_stalled(Iteration(k, 1.0, violation(k), dual(k), mu(k), 1, shift, 1, 1, "h", 1, False), 1.0, None)
         if k and k % TURN == 0:
             pace.end_turn()
     return pace

@@ -27,12 +27,12 @@ if TYPE_CHECKING:
     from ..ipm.iterate import Move, Steps
     from ..options import Options
     from ..problem.model import Factors, Model, Solution
-    from .pace import Pace
+    from .pace import Pace, Patience
     from .session import Session
 
 
 class Plan(NamedTuple):
-    """An attempt to be made. `units` are the factors that it starts from, and `watch` may find that it has stalled.
+    """An attempt to be made. `units` are the factors that it starts from, and `pace` may find that it has stalled.
 
     `full_x` and `restore` lead to the smooth model. `excess` is above 1 for a point that would not be confirmed.
     `has_conflict` tells whether an iterate's multipliers prove the model infeasible.
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
     units: Factors | None = None
     label: str = ""
     reason: str = ""
-    watch: Callable[[Iteration], bool] | None = None
+    patience: Patience | None = None
     full_x: Callable[[Vector], Vector] = lambda x: x
     restore: Callable[[Solution], Solution] = lambda solution: solution
     pace: Pace | None = None
@@ -72,10 +72,9 @@ class _Recorder:
             lambda: plan.full_x(point.x / variables),
             lambda: plan.restore(form.solution(point, *((it.y, it.z) if it else (0 * point.c, 0 * point.d)))),
         )
-        row = Iteration(0, point.f, violation, dual_infeasibility, *move, restoring)
-        self._is_stalled = bool(plan.watch and plan.watch(row))
         if plan.pace:
-            plan.pace.note(row, f, lambda: plan.full_x(point.x / variables))
+            row = Iteration(0, point.f, violation, dual_infeasibility, *move, restoring)
+            self._is_stalled = plan.pace.has_stalled(row, f, lambda: plan.full_x(point.x / variables))
 
     def check_limits(self) -> None:
         self._session.limits.poll()
@@ -93,7 +92,7 @@ def attempt(plan: Plan, session: Session) -> Steps[Ending]:
         return Ending(status, plan.model.start._replace(y=np.zeros(plan.model.m)), f, 0.0)
     number = session.history.begin(plan.label, plan.reason)
     if plan.pace:
-        plan.pace.restart()
+        plan.pace.restart(plan.patience)
     try:
         ending = yield from _run(plan, number, session)
     except Halted as halt:
@@ -107,9 +106,16 @@ def _method(name: str) -> ModuleType:
     return import_module("..methods." + name.replace("-", "_"), __package__)
 
 
+def with_methods_defaults(options: Options) -> Options:
+    method = _method(options.method)
+    is_warm = options.warm_start_init_point and "mu_init" not in options.given
+    defaults = method.warm_defaults(options) if is_warm and hasattr(method, "warm_defaults") else {}
+    return options.with_defaults(**getattr(method, "DEFAULTS", {}), **defaults)
+
+
 def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
     method = _method(plan.options.method)
-    options = plan.options.with_defaults(**getattr(method, "DEFAULTS", {}))
+    options = with_methods_defaults(plan.options)
     form = StandardForm(plan.model, options, session.timing, plan.units)
     point = first_point(form, options)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..attempts.attempt import Plan, attempt
-from ..attempts.watch import Watch
+from ..attempts.pace import Patience
 from ..ipm.limits import Interrupted
 from ..problem.model import cold_start
 from ..status import Status
@@ -99,9 +99,14 @@ def _following(first: Plan, lead: Lead, session: Session) -> Plan:
         options = options.forgetting("mu_init").replace(warm_start_init_point=True)
     else:
         start = cold_start(start.x, model.m)
-    _, share, window, patience = FOLLOW_UPS[lead.aim]
-    watch = Watch(window, patience, max(share * options.max_iter, _LEAST_ITERATIONS))
+    _, share, window, windows = FOLLOW_UPS[lead.aim]
+    patience = Patience(window, windows, max(share * options.max_iter, _LEAST_ITERATIONS))
     reason = lead.aim.value + (f" ({lead.error.test} {lead.error.value:.0e})" if lead.error else "")
     return first._replace(
-        model=model.replace(start=start), options=options, units=lead.units, label=label, reason=reason, watch=watch
+        model=model.replace(start=start),
+        options=options,
+        units=lead.units,
+        label=label,
+        reason=reason,
+        patience=patience,
     )

@@ -11,13 +11,13 @@ import numpy as np
 from .._native import norm_1
 from ..attempts.attempt import Plan
 from ..attempts.feasibility import searched
-from ..attempts.watch import Watch
+from ..attempts.pace import Patience
 from ..problem.model import cold_start
 from ..ranks import anywhere, is_spread
 from ..starts.guesses import inner_start, shaken_start, typical_start
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
-from .settings import OWN_START, Settings
+from .settings import OWN_START, Settings, label_of
 from .table import AUTO, CLASSICAL_FIRST, NAMED, Cue, Row, Start, Units, class_of
 
 if TYPE_CHECKING:
@@ -87,14 +87,14 @@ class Planner:
             if effect not in self._effects:  # or it would repeat an earlier row
                 self._effects.add(effect)
                 reason = self._reason if cue is Cue.BEGIN else cue.value
-                watch = None if row.is_patient else Watch()
+                patience = None if row.is_patient else Patience()
                 plan = Plan(
                     stage.model,
                     options,
                     units,
-                    row.label or options.method,
+                    label_of(row, options),
                     reason,
-                    watch,
+                    patience,
                     stage.pipeline.reduction.full_x,
                     stage.pipeline.reduction.restore,
                 )

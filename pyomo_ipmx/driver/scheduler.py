@@ -43,6 +43,7 @@ class _Runner:
 
     def __init__(self, row: Row, stage: Stage, plan: Plan, planner: Planner, session: Session, turns: float) -> None:
         self.row, self.stage, self.turns, self.pace = row, stage, turns, Pace()
+        self.pace.restart(None)
         self.method, self.is_far = plan.options.method, row.start is Start.TYPICAL
         self.is_on_trial = row.is_urgent and (self.is_far or self.method != _RELIEF)  # it must get nearer soon
         aside = session.aside(SEARCH_ITERATIONS) if row.is_aside else session

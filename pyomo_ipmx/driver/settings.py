@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..attempts.attempt import with_methods_defaults
 from .table import CLASSICAL_FIRST, PUSHES, Cue, Row, Start
 
 if TYPE_CHECKING:
     from ..options import Options
 
-_STATIC_RULE = {"mu_linear_decrease_factor", "mu_superlinear_decrease_power", "barrier_tol_factor"}
 OWN_START = {*PUSHES, "init_strategy", "bound_mult_init_val", "constr_mult_init_max"}
 _GOOD_POINT_PUSH = 1e-5
 
@@ -33,11 +33,19 @@ class Settings:
             options = options.replace(warm_start_init_point=False)
         if is_auto and options.given.get("mu_strategy") == "adaptive" and row is not CLASSICAL_FIRST[0]:
             options = options.forgetting("mu_strategy")  # it only says what `auto` begins with anyway
-        if _STATIC_RULE & options.given.keys():
-            settings["mu_strategy"] = "monotone"
         if OWN_START & options.given.keys():
             settings.pop("init_strategy", None)
         if row.start in (Start.BEST, Start.LATEST):
             settings |= dict.fromkeys(PUSHES, _GOOD_POINT_PUSH)
         method = settings.pop("method", "line-search" if is_auto else options.method)
         return options.replace(method=method).with_defaults(**settings)
+
+
+def label_of(row: Row, options: Options) -> str:
+    """A user's option may have changed the rule that the row's label names."""
+    if not row.label or options.method != "line-search":
+        return row.label or options.method
+    rule = with_methods_defaults(options).mu_strategy
+    if rule == (row.settings or {}).get("mu_strategy", "monotone") or row is CLASSICAL_FIRST[0]:
+        return row.label
+    return "line search with adaptive mu" if rule == "adaptive" else "line search with the static mu rule"

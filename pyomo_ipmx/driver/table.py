@@ -125,7 +125,6 @@ AUTO = (
     Row(f"{_STATIC}, from there", (Cue.LOWER_POINT,), {"mu_init": 1e-4}, start=Start.BEST),
     Row(f"{_STATIC}, with it back at its start", (Cue.PLATEAU,), {}, start=Start.BEST),
     Row(_STATIC, (Cue.PLATEAU,), {}),
-    Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),
     Row("trust region", (Cue.INFEASIBILITY,), _TRUST, (SYSTEM,), is_urgent=True),
     _witness("augmented Lagrangian", _AUGMENTED, Start.INSIDE)._replace(cues=(Cue.INFEASIBILITY, Cue.CONFLICT)),
     _witness(f"{_STATIC}, in the model's own units", {}, Start.GIVEN, Units.OWN)._replace(
@@ -160,7 +159,6 @@ AUTO = (
     ),
     Row(f"{_STATIC}, on the model as written", _RIVAL, _TO_THE_END, (SYSTEM,), units=Units.OWN),
     Row(f"{_STATIC}, on the model as written", _RIVAL, {}, (LP, QP, GENERAL), units=Units.OWN),
-    Row("trust region", _LAST, _TRUST, (SYSTEM,)),
     Row(_STATIC, (Cue.DOUBT, *_SETBACK), {}),
     Row("augmented Lagrangian", (Cue.STRAIN, *_SETBACK), _AUGMENTED, (SYSTEM,), Start.INSIDE, is_whole=False),
     Row(
@@ -194,12 +192,12 @@ NAMED = (
 
 
 class FollowUp(NamedTuple):
-    """An attempt that goes on from another's ending, where the referee has a lead. See `Watch` for the last two."""
+    """An attempt that goes on from another's ending, where the referee has a lead. See `Patience` for the last two."""
 
     most: int  # in a row
     share: float  # of `max_iter`, for each
     window: int
-    patience: int
+    windows: int
 
 
 # The new scaling may ask for more than rounding allows. Then the method gets nowhere, and the referee decides.

@@ -22,7 +22,7 @@ class Method:
         True,
         "[Reduce the model](presolve.md) first, and look for a quick proof of infeasibility. "
         "Left unset, a named `method` gets the model as written.",
-    )
+    ).automatic()
     reformulate_kinks = Switch(True, "Rewrite abs, max and min as smooth rows wherever that is exact.")
     threads = Integer(
         0,
@@ -84,14 +84,16 @@ class Problem:
     objno = Integer(1, "Which objective of an `.nl` file to use, counted from 1; 0 for none.")
     nlp_lower_bound_inf = Real(-1e19, "A lower bound at or below this is no bound.", above=-inf)
     nlp_upper_bound_inf = Real(1e19, "An upper bound at or above this is no bound.", above=-inf)
-    bound_relax_factor = Real(1e-8, "Relative widening of inequality rows. Left unset, `auto` widens none.", least=0)
+    bound_relax_factor = Real(
+        1e-8, "Relative widening of inequality rows. Left unset, `auto` widens none.", least=0
+    ).automatic()
     honor_original_bounds = Switch(
         True,
         "With `no`, the variables' bounds are widened likewise, though never to 0 or past it. "
         "Left unset, it is `no` where ipmx [stands in for Ipopt](idaes.md). "
         "Setting it to `yes` also forbids [moving a bound](verdicts.md#when-a-row-holds) to resolve a slight conflict.",
         ipopt="no",
-    )
+    ).automatic()
     nlp_scaling_method = Choice(
         "gradient-based user-scaling none",
         "Scale by [the model's data](verdicts.md#how-the-units-are-found) and its gradients at the start, "
@@ -152,7 +154,7 @@ class Start:
         "spoils the rows is shortened. "
         "The last three also move the variables; `convex` does so only if the quadratic model is convex. "
         "Left unset, `method=auto` picks one for the model's class.",
-    )
+    ).automatic()
     bound_push = Real(1e-2, "Least distance of the start from a bound, relative to the bound.")
     bound_frac = Real(
         1e-2, "The same, relative to the distance between two bounds; the smaller one applies.", below=0.5000001

@@ -11,30 +11,30 @@ class BarrierParameter:
         "Lower mu when its barrier problem is solved, or choose it anew at each step. "
         "Left unset, `method=auto` begins with `adaptive`.",
         ipopt="always monotone",
-    )
+    ).automatic()
     mu_oracle = Choice(
         "quality-function probing average",
         "How the adaptive rule chooses. Left unset, it is `probing` for linear and quadratic programs.",
         others="loqo",
         ipopt="always quality-function",
-    )
+    ).automatic()
     corrector_type = Choice(
         "none affine",
         "`affine` adds Mehrotra's corrector to an adaptive step wherever that lengthens it. "
         "Left unset, `method=auto` uses it on most models.",
         others="primal-dual",
         ipopt="always none",
-    )
+    ).automatic()
     centrality_correctors = Integer(
         0, "Most of Gondzio's correctors in an adaptive step. Left unset, `method=auto` allows 2 on most models."
-    )
+    ).automatic()
     adaptive_mu_safeguard_factor = Real(
         0.0,
         "The adaptive rule lowers mu more than tenfold only to this times the other errors. "
         "Left unset, `method=auto` uses 0.01 on general models.",
         least=0,
-    )
-    mu_min = Real(1e-11, "Smallest mu. Left unset, it yields to a tolerance that needs a smaller one.")
+    ).automatic()
+    mu_min = Real(1e-11, "Smallest mu. Left unset, it yields to a tolerance that needs a smaller one.").automatic()
     mu_max = Real(1e5, "Largest mu of the adaptive rule.")
     mu_init = Real(0.1, "First barrier parameter.")
     barrier_tol_factor = Real(10.0, "A barrier problem is solved when its error is at most this times mu.")
@@ -58,12 +58,12 @@ class LineSearch:
         "Left unset, `method=auto` begins with the latter.",
         others="bound-mult min max full safer-min-dual-infeas primal-and-full dual-and-full acceptor",
         ipopt="always primal",
-    )
+    ).automatic()
     stabilize_steps = Switch(
         False,
         "Turn on six [aids](methods.md#aids-to-the-line-search) against short steps and large multipliers. "
         "Left unset, `method=auto` does so on general models.",
-    )
+    ).automatic()
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)
     alpha_min_frac = Real(0.05, "Safety factor of the shortest step.", below=1)
     eta_phi = Real(1e-8, "Factor of the Armijo condition.", below=0.5)

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 from ..errors import OptionError
 
 T = TypeVar("T")
+_Kind = TypeVar("_Kind", bound="Option[Any]")
 
 
 class Option(Generic[T]):
@@ -18,6 +19,7 @@ class Option(Generic[T]):
     """
 
     kind = ""
+    is_automatic = False
 
     def __init__(self, default: T, help: str, ipopt: str = "") -> None:
         self.default, self.help, self.ipopt = default, help, ipopt
@@ -35,10 +37,10 @@ class Option(Generic[T]):
     def convert(self, value: Any) -> T:
         raise NotImplementedError
 
-    @property
-    def is_automatic(self) -> bool:
-        """Whether the solver chooses a value while it is unset, so that even the default says something."""
-        return "Left unset" in self.help
+    def automatic(self: _Kind) -> _Kind:
+        """The solver chooses a value while this is unset, so that even the default says something."""
+        self.is_automatic = True
+        return self
 
     def makes_a_difference(self, value: T) -> bool:
         return value != self.default or self.is_automatic

@@ -26,6 +26,15 @@ if TYPE_CHECKING:
 _WARM_TRUST = 0.01  # the safeguard keeps the iterates from the nearest bounds, which in a warm start are the right ones
 
 
+def warm_defaults(options: Options) -> dict[str, object]:
+    return {
+        "mu_strategy": "adaptive",
+        "mu_oracle": "probing",
+        "corrector_type": "affine",
+        "adaptive_mu_safeguard_factor": _WARM_TRUST * options.adaptive_mu_safeguard_factor,
+    }
+
+
 def first_iterate(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:
     if options.warm_start_init_point:
         from .warm_start import warm_start
@@ -43,13 +52,6 @@ def barrier_rule(form: StandardForm, mu: float, options: Options) -> MonotoneRul
 
 def run(point: Point, kkt: KktSystem, termination: Termination, options: Options) -> Steps[Outcome]:
     form = termination.form
-    if options.warm_start_init_point and "mu_init" not in options.given:
-        options = options.with_defaults(
-            mu_strategy="adaptive",
-            mu_oracle="probing",
-            corrector_type="affine",
-            adaptive_mu_safeguard_factor=_WARM_TRUST * options.adaptive_mu_safeguard_factor,
-        )
     it, mu = first_iterate(form, point, kkt, options)
     if it.point is not point:
         point.release_derivatives()
