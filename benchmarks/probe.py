@@ -24,9 +24,21 @@ def mark() -> float:
     return float(next(readings))
 
 
-def add(timing: Any, phase: str, started: float) -> None:
+def add(_: object, phase: str, started: float) -> None:
     intervals.append((phase, started, time.perf_counter()))
-    timing.calls[phase] += 1
+
+
+class Clock:
+    """In place of the kernels' own, in builds that have one."""
+
+    def run(self, phase: int, function: Any, *arguments: Any) -> Any:
+        started = time.perf_counter()
+        result = function(*arguments)
+        add(self, timing.FREQUENT[phase], started)
+        return result
+
+    def readings(self) -> list[tuple[float, int]]:
+        return [(0.0, 0)] * len(timing.FREQUENT)
 
 
 def leave(status: int, exit: Any = os._exit) -> NoReturn:
@@ -44,7 +56,8 @@ if __name__ == "__main__":
     # Builds differ in where they keep the clock.
     package = os.path.dirname(pyomo_ipmx.__file__)
     home = next(folder for folder, _, names in os.walk(package) if "timing.py" in names)
-    import_module(f"pyomo_ipmx{home.removeprefix(package).replace(os.sep, '.')}.timing").Timing.add = add
+    timing: Any = import_module(f"pyomo_ipmx{home.removeprefix(package).replace(os.sep, '.')}.timing")
+    timing.Timing.add, timing.Clock = add, Clock
     os._exit = leave
     with open(os.path.join(os.path.dirname(sys.executable), "ipmx")) as script:
         exec(script.read())

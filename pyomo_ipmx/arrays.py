@@ -12,7 +12,7 @@ Indices: TypeAlias = "np.ndarray[tuple[int, ...], np.dtype[np.integer]]"
 Mask: TypeAlias = "np.ndarray[tuple[int, ...], np.dtype[np.bool_]]"
 
 EPSILON = 2.0**-52
-ZEROS = np.zeros(0)  # of any length, to the kernels that say so
+ZEROS: Vector = np.zeros(0)  # of any length, to the kernels that say so
 
 
 def norm_2(v: Vector) -> float:

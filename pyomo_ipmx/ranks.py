@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ._native import current_team, largest, total
+from ._native import place_of_largest as place_of_largest
 
 if TYPE_CHECKING:
     from ._native import Sparsity
@@ -48,16 +49,6 @@ def least(values: Vector, initial: float = inf) -> float:
 
 def summed(values: Vector) -> float:
     return total(values.sum())
-
-
-def place_of_largest(values: Vector) -> tuple[float, int]:
-    """That value, with NaN as infinity, and its position; which is -1 on every rank but the one that has it."""
-    k = int(values.argmax()) if len(values) else -1  # which finds a NaN first
-    value = -inf if k < 0 else float(values[k]) if values[k] == values[k] else inf
-    if (team := current_team()) is None:
-        return value, k
-    top = largest(value)
-    return top, k if team.is_first(value == top) else -1
 
 
 def gathered(items: list[T]) -> list[T]:

@@ -22,18 +22,9 @@ class Status(str, Enum):
     def __str__(self) -> str:
         return self.value
 
-    @property
-    def code(self) -> int:
-        """AMPL's `solve_result_num`, the same as Ipopt's."""
-        return _WORDING[self][0]
-
-    @property
-    def solved(self) -> bool:
-        return self.code < 100
-
-    @property
-    def is_limit(self) -> bool:
-        return self.code // 100 == 4
+    code: int  # AMPL's `solve_result_num`, the same as Ipopt's
+    solved: bool
+    is_limit: bool
 
 
 # Scripts and Pyomo match these phrases, so they are Ipopt's: the .sol message, then the log's EXIT
@@ -56,6 +47,8 @@ _WORDING: dict[Status, tuple[int, str, str]] = {
     Status.STEP_FAILED: (502, "Error in step computation.", "Error in step computation!"),
     Status.EVALUATION_ERROR: (550, "Invalid number in NLP function or derivative detected.", ""),
 }
+for _status, (_code, _, _) in _WORDING.items():
+    _status.code, _status.solved, _status.is_limit = _code, _code < 100, _code // 100 == 4
 
 
 def sol_phrase(status: Status) -> str:

@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from time import perf_counter, process_time
 
-EVALUATIONS = ("function values", "first derivatives", "second derivatives")
+from ._native import Clock
+
+# The phases that come in every iteration. `Timing.run` takes their numbers.
+VALUES, DERIVATIVES, HESSIANS, FACTORIZATION, SUBSTITUTION, PIVOTING = range(6)
+EVALUATIONS = "function values", "first derivatives", "second derivatives"
+FREQUENT = *EVALUATIONS, "factorization", "substitution and refinement", "pivoted factorization"
+
+Phases = dict[str, tuple[float, int]]  # seconds and calls
 
 
 class Timing:
     """Wall seconds and calls by phase, since the solve began."""
 
     def __init__(self) -> None:
-        self.seconds: dict[str, float] = defaultdict(float)
-        self.calls: dict[str, int] = defaultdict(int)
+        self._others: Phases = {}
+        self._clock = Clock()
+        self.run = self._clock.run  # a phase, a function and its arguments
         self.notes: list[str] = []  # for the foot of the table
         self._wall, self._cpu = perf_counter(), process_time()
 
     def add(self, phase: str, started: float) -> None:
-        self.seconds[phase] += perf_counter() - started
-        self.calls[phase] += 1
+        seconds, calls = self._others.get(phase, (0.0, 0))
+        self._others[phase] = seconds + perf_counter() - started, calls + 1
 
     @property
     def wall(self) -> float:
@@ -29,6 +36,16 @@ class Timing:
     def cpu(self) -> float:
         return process_time() - self._cpu
 
+    def phases(self) -> Phases:
+        """Those that have run."""
+        return self._others | {
+            name: both for name, both in zip(FREQUENT, self._clock.readings(), strict=True) if both[1]
+        }
+
     def by_phase(self) -> dict[str, float]:
-        """All phases, and what is left of the wall time as the method's own."""
-        return {**self.seconds, "method and vector arithmetic": max(0.0, self.wall - sum(self.seconds.values()))}
+        """The seconds, with what is left of the wall time as the method's own. It leaves the calls in `calls`."""
+        seconds, self.calls = {}, {}
+        for name, both in self.phases().items():
+            seconds[name], self.calls[name] = both
+        seconds["method and vector arithmetic"] = max(0.0, self.wall - sum(seconds.values()))
+        return seconds

@@ -5,8 +5,9 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
 from .solvers.legacy import LegacyIpmx
+from .solvers.legacy_persistent import LegacyIpmxPersistent
 from .solvers.modern import Ipmx
-from .solvers.persistent import IpmxPersistent, LegacyIpmxPersistent
+from .solvers.persistent import IpmxPersistent
 
 _DESCRIPTION = "The ipmx interior-point NLP solver"
 

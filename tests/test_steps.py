@@ -36,13 +36,13 @@ def test_long_loops_over_the_bounds_agree_with_numpy(threads):
     rng, n = np.random.default_rng(0), 30_001
     bounds = Bounds(np.where(rng.random(n) < 0.6, -1.0, -np.inf), np.where(rng.random(n) < 0.6, 1.0, np.inf))
     gradient, (d, z) = rng.normal(size=n), rng.uniform(0.1, 2, (2, bounds.count))
-    residual = gradient - np.bincount(bounds.index, bounds.sign * z, n)
+    residual = gradient - np.bincount(bounds.index, np.where(np.arange(len(z)) < bounds.n_lower, z, -z), n)
     with using_threads(threads):
         curvature = _native.barrier_curvature(bounds.matrix, d, z)
-        found, *sizes = _native.optimality(bounds.matrix, gradient, d, z)
+        found, *sizes = _native.optimality(bounds.matrix, gradient, d, z, np.array([-3.0]))
     assert curvature == approx(np.bincount(bounds.index, z / d, n))
     assert found == approx(residual)
-    assert sizes == approx([abs(residual).max(), d @ z, (d * z).max(), z.sum(), z.max()])
+    assert sizes == approx([abs(residual).max(), (d * z).mean(), (d * z).max(), z.mean(), z.max(), np.mean([3, *z])])
 
 
 def test_centred_targets_aim_only_outliers_back():

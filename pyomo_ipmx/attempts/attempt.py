@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
@@ -25,17 +25,27 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..barrier.problem import Point
     from ..ipm.iterate import Move, Steps
+    from ..linalg.solver import LinearSolver
     from ..options import Options
     from ..problem.model import Factors, Model, Solution
+    from ..transforms.scaling import Scaling
     from .pace import Pace, Patience
     from .session import Session
+
+
+class Parts:
+    """What attempts on the same functions, with the same options and units, need to make only once."""
+
+    scaling: Scaling | None = None
+    solver: LinearSolver | None = None
 
 
 class Plan(NamedTuple):
     """An attempt to be made. `units` are the factors that it starts from, and `pace` may find that it has stalled.
 
     `full_x` and `restore` lead to the smooth model. `excess` is above 1 for a point that would not be confirmed.
-    `has_conflict` tells whether an iterate's multipliers prove the model infeasible.
+    `has_conflict` tells whether an iterate's multipliers prove the model infeasible. With `parts`, the options
+    include the method's own defaults.
     """
 
     model: Model
@@ -47,6 +57,7 @@ class Plan(NamedTuple):
     full_x: Callable[[Vector], Vector] = lambda x: x
     restore: Callable[[Solution], Solution] = lambda solution: solution
     pace: Pace | None = None
+    parts: Parts | None = None
     excess: Callable[[Solution], float] | None = None
     has_conflict: Callable[[Solution], bool] | None = None
 
@@ -55,33 +66,35 @@ class _Recorder:
     """Passes an attempt's iterates on to the history, and holds it to the limits."""
 
     def __init__(self, form: StandardForm, plan: Plan, number: int, session: Session) -> None:
-        self._form, self._plan, self._number, self._session = form, plan, number, session
+        self._form, self._plan, self._number = form, plan, number
+        self._history, self._poll, self._most = session.history, session.limits.poll, session.options.max_iter
+        self._is_in_users_units = form.scaling.is_trivial and self._history.sense == 1 and not form.has_units
         self._is_stalled = False
 
     def record(self, point: Point, violation: float, dual_infeasibility: float, move: Move, it: Iterate | None) -> None:
-        form, plan, restoring = self._form, self._plan, it is None
+        form, plan = self._form, self._plan
         users_violation = form.users_violation(point) if form.has_units else violation
-        f, variables = point.f / form.factors.objective, form.factors.variables
-        self._session.history.record(
-            self._number,
-            f,
-            users_violation,
-            dual_infeasibility,
-            move,
-            restoring,
-            lambda: plan.full_x(point.x / variables),
-            lambda: plan.restore(form.solution(point, *((it.y, it.z) if it else (0 * point.c, 0 * point.d)))),
-        )
+        f, x = point.f / form.factors.objective, partial(_full_x, plan.full_x, form, point)
+        row = self._history.record(self._number, f, users_violation, dual_infeasibility, move, it is None)
+        for observe in self._history.observers:
+            observe(row, x, partial(self._solution, point, it))
         if plan.pace:
-            row = Iteration(0, point.f, violation, dual_infeasibility, *move, restoring)
-            self._is_stalled = plan.pace.has_stalled(row, f, lambda: plan.full_x(point.x / variables))
+            own = row if self._is_in_users_units else Iteration(0, point.f, violation, *row[3:])
+            self._is_stalled = plan.pace.has_stalled(own, f, x)
+
+    def _solution(self, point: Point, it: Iterate | None) -> Solution:
+        return self._plan.restore(self._form.solution(point, *((it.y, it.z) if it else (0 * point.c, 0 * point.d))))
 
     def check_limits(self) -> None:
-        self._session.limits.poll()
-        if self._session.history.iterations >= self._session.options.max_iter:
+        self._poll()
+        if len(self._history.rows) > self._most:
             raise Interrupted(Status.ITERATION_LIMIT)
         if self._is_stalled:
             raise Interrupted(Status.STALLED)
+
+
+def _full_x(full_x: Callable[[Vector], Vector], form: StandardForm, point: Point) -> Vector:
+    return full_x(point.x / form.factors.variables)
 
 
 def attempt(plan: Plan, session: Session) -> Steps[Ending]:
@@ -115,8 +128,9 @@ def with_methods_defaults(options: Options) -> Options:
 
 def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
     method = _method(plan.options.method)
-    options = with_methods_defaults(plan.options)
-    form = StandardForm(plan.model, options, session.timing, plan.units)
+    options, parts = plan.options if plan.parts else with_methods_defaults(plan.options), plan.parts or Parts()
+    form = StandardForm(plan.model, options, session.timing, plan.units, parts.scaling)
+    parts.scaling = form.scaling
     point = first_point(form, options)
 
     def at_start(status: Status) -> Ending:
@@ -142,7 +156,9 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
     try:
         if session.history.rows and session.history.iterations >= session.options.max_iter:
             raise Interrupted(Status.ITERATION_LIMIT)
-        kkt = KktSystem(form, linear_solver_for(form, session.workspace))
+        workspace = session.workspace
+        parts.solver = parts.solver.reused(workspace) if parts.solver else linear_solver_for(form, workspace)
+        kkt = KktSystem(form, parts.solver)
         status, it = yield from method.run(point, kkt, termination, options)
     except (Interrupted, OverflowError, ZeroDivisionError) as error:
         # Where NumPy would go on with infinities, Python's own floats raise.
@@ -158,15 +174,16 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
         errors = point.f, *final_errors(form, it, options)
         return Ending(status, solution, point.f / form.factors.objective, form.violation(point)[1], errors)
 
-    ending, best, first = ending_at(it), termination.best_feasible, termination.first_feasible
-    second_order = None
+    best, first, second_order = termination.best_feasible, termination.first_feasible, None
     if kkt and options.hessian_approximation == "exact":
         second_order = SecondOrder(form, it, kkt, termination.needed_no_shift(it) and kkt.holds_newton_factors)
     elif kkt and plan.excess and session.options.hessian_approximation == "exact":  # it faces the tests of any other
         exact = StandardForm(plan.model, options.replace(hessian_approximation="exact"), session.timing, plan.units)
         same = Iterate(exact.evaluate(it.point.w, it.point.d), it.y, it.z)
         second_order = SecondOrder(exact, same, KktSystem(exact, linear_solver_for(exact, session.workspace)), False)
-    return ending._replace(
+    ending = ending_at(it)
+    return Ending(
+        *ending[:5],
         best_feasible=ending if best is it else None if best is None or status.solved else ending_at(best),
         first_feasible=None if first is None else first / form.factors.variables,
         second_order=second_order,

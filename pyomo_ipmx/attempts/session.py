@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import starmap
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..ipm.limits import Limits
 from ..linalg.analysis import AnalysisCache
@@ -55,8 +56,8 @@ class History:
 
     def __init__(self, log: Log, sense: int = 1, *observers: Observer) -> None:
         self.rows: list[Iteration] = []
-        self.attempts: list[Attempt] = []
-        self._log, self._sense, self._observers = log, sense, observers
+        self._attempts: list[list[Any]] = []  # the fields of each
+        self._log, self.sense, self.observers = log, sense, observers
         self._current: int | None = None  # the attempt that was last heard of
         self._logged = 0  # the one that made the last row
 
@@ -65,39 +66,34 @@ class History:
         """The start of a further attempt counts as one, so that the log has a row for each."""
         return max(len(self.rows) - 1, 0)
 
+    @property
+    def attempts(self) -> list[Attempt]:
+        return list(starmap(Attempt, self._attempts))
+
     def begin(self, label: str, reason: str) -> int:
         """The attempt's number. One that is paused and never goes on counts as stalled."""
-        self.attempts.append(Attempt(label, reason, Status.STALLED, 0))
-        return len(self.attempts) - 1
+        self._attempts.append([label, reason, Status.STALLED, 0])
+        return len(self._attempts) - 1
 
     def resume(self, attempt: int | None) -> None:
         self._current = attempt
 
     def conclude(self, status: Status) -> None:
         if self._current is not None:
-            self.attempts[self._current] = self.attempts[self._current]._replace(status=status)
+            self._attempts[self._current][2] = status
 
     def record(
-        self,
-        attempt: int | None,
-        f: float,
-        violation: float,
-        dual_infeasibility: float,
-        move: Move,
-        restoring: bool,
-        x: Callable[[], Vector],
-        solution: Callable[[], Solution],
-    ) -> None:
-        row = Iteration(len(self.rows), self._sense * f, violation, dual_infeasibility, *move, restoring)
-        self.rows.append(row)
-        remark = ""
+        self, attempt: int | None, f: float, violation: float, dual_infeasibility: float, move: Move, restoring: bool
+    ) -> Iteration:
+        """The caller shows the row to the observers."""
+        number, remark = len(self.rows), ""
+        self.rows.append(row := Iteration(number, self.sense * f, violation, dual_infeasibility, *move, restoring))
         if attempt is not None:
-            label, reason, status, count = self.attempts[attempt]
-            self.attempts[attempt] = Attempt(label, reason, status, count + (row.number > 0))
-            remark, self._logged = f"  attempt {attempt + 1}" * (attempt != self._logged), attempt
+            self._attempts[attempt][3] += number > 0
+            if attempt != self._logged:
+                remark, self._logged = f"  attempt {attempt + 1}", attempt
         self._log.iteration(row, remark)
-        for observe in self._observers:
-            observe(row, x, solution)
+        return row
 
 
 class Session(NamedTuple):

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from .._native import set_loop_threads
 
@@ -25,11 +23,14 @@ def thread_count(option: int) -> int:
     return min(available_cores(), _MOST_USEFUL, (allowed.isdecimal() and int(allowed)) or _MOST_USEFUL)
 
 
-@contextmanager
-def using_threads(option: int) -> Iterator[None]:
+class using_threads:  # noqa: N801
     """For the kernels that the calling thread starts."""
-    before = set_loop_threads(thread_count(option))
-    try:
-        yield
-    finally:
-        set_loop_threads(before)
+
+    def __init__(self, option: int) -> None:
+        self._count = thread_count(option)
+
+    def __enter__(self) -> None:
+        self._before = set_loop_threads(self._count)
+
+    def __exit__(self, *_: object) -> None:
+        set_loop_threads(self._before)

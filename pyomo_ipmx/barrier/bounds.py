@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Selection, advance, total
+from .._native import advance, finite_bounds, total
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -17,31 +17,27 @@ class Bounds:
 
     def __init__(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper = lower, upper
-        has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
-        below, above = has_lower.nonzero()[0], has_upper.nonzero()[0]
-        self.n_lower, self.count = len(below), len(below) + len(above)
+        # `one_sided` is 1 for a variable with only a lower bound, and -1 with only an upper bound.
+        self.matrix, self.index, self.offset, self.n_lower, self.one_sided = finite_bounds(lower, upper)
+        self.count = len(self.index)
         self.whole_count = total(self.count)  # on all ranks
-        self.index = np.concatenate((below, above))
-        self.offset = np.concatenate((lower[below], -upper[above]))
-        self.sign = np.ones(self.count)
-        self.sign[self.n_lower :] = -1.0
-        # 1 for a variable with only a lower bound, -1 with only an upper bound.
-        self.one_sided = has_lower.astype(float) - has_upper
-        self.matrix = Selection(self.index, self.sign, len(lower))
-        self.dot = self.matrix.dot
-        self.transposed_dot = self.matrix.transposed_dot
-        self.gram_diagonal = self.matrix.gram_diagonal  # of B' diag(v) B
+
+    def dot(self, w: Vector) -> Vector:
+        return self.matrix.dot(w)
+
+    def transposed_dot(self, v: Vector) -> Vector:
+        return self.matrix.transposed_dot(v)
+
+    def gram_diagonal(self, v: Vector) -> Vector:
+        """Of B' diag(v) B."""
+        return self.matrix.gram_diagonal(v)
 
     def distance(self, w: Vector) -> Vector:
-        return self.dot(w) - self.offset
+        return self.matrix.dot(w) - self.offset
 
     def advance(self, w: Vector, d: Vector, dw: Vector, alpha: float) -> tuple[Vector, Vector]:
         """w + alpha dw and its distances, which rounding cannot make zero."""
         return advance(self.matrix, self.offset, w, d, dw, alpha)
-
-    def join(self, for_lower: Vector, for_upper: Vector) -> Vector:
-        """One entry per bound, from two vectors with one entry per variable."""
-        return np.concatenate((for_lower[self.index[: self.n_lower]], for_upper[self.index[self.n_lower :]]))
 
     def split(self, z: Vector) -> tuple[Vector, Vector]:
         for_lower, for_upper = np.zeros(len(self.lower)), np.zeros(len(self.lower))

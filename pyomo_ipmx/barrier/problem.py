@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Selection, Sparsity, dot, norm_1, norms, sum_of_logs, total
+from .._native import Selection, Sparsity, advance, dot, norm_1, norms, sum_of_logs, total
 from ..arrays import ZEROS
 
 if TYPE_CHECKING:
@@ -71,8 +71,8 @@ class Point:
 
     original: Point
     __slots__ = (
+        "_barrier_terms",
         "_derivatives",
-        "_log_sum",
         "body",
         "c",
         "d",
@@ -102,7 +102,7 @@ class Point:
         self.theta, self.infeasibility = norms(c)
         self.defined = isfinite(f + self.theta)
         self._derivatives: tuple[Vector, Vector] | None = None
-        self._log_sum: float | None = None
+        self._barrier_terms: tuple[float, float] | None = None
 
     @property
     def x(self) -> Vector:
@@ -110,9 +110,11 @@ class Point:
 
     @property
     def derivatives(self) -> tuple[Vector, Vector]:
-        if self._derivatives is None:
-            self._derivatives = self.problem.differentiate(self)
-        return self._derivatives
+        return self._derivatives or self._differentiated()
+
+    def _differentiated(self) -> tuple[Vector, Vector]:
+        self._derivatives = derivatives = self.problem.differentiate(self)
+        return derivatives
 
     def release_derivatives(self) -> None:
         """For a point that is kept, but most likely not needed again."""
@@ -120,20 +122,22 @@ class Point:
 
     @property
     def gradient(self) -> Vector:
-        return self.derivatives[0]
+        return (self._derivatives or self._differentiated())[0]
 
     @property
     def jacobian(self) -> Vector:
-        return self.derivatives[1]
+        return (self._derivatives or self._differentiated())[1]
 
     @property
     def differentiable(self) -> bool:
-        gradient, jacobian = self.derivatives
+        gradient, jacobian = self._derivatives or self._differentiated()
         return isfinite(norm_1(gradient) + norm_1(jacobian))
 
     def moved(self, dw: Vector, alpha: float) -> Point:
         """The point at w + alpha dw, which must lie inside the bounds."""
-        return self.problem.evaluate(*self.problem.bounds.advance(self.w, self.d, dw, alpha))
+        bounds = self.problem.bounds
+        w, d = advance(bounds.matrix, bounds.offset, self.w, self.d, dw, alpha)
+        return self.problem.evaluate(w, d)
 
     def jacobian_dot(self, dw: Vector) -> Vector:
         """A dw"""
@@ -150,14 +154,15 @@ class Point:
 
     def free_gradient(self, y: Vector) -> Vector:
         """grad f + A'y: the Lagrangian's gradient, but for the bounds."""
-        problem, (gradient, jacobian) = self.problem, self.derivatives
+        problem, (gradient, jacobian) = self.problem, self._derivatives or self._differentiated()
         return problem.jacobian_pattern.pulled(problem.slacks, jacobian, y, gradient)
 
     def barrier(self, mu: float, damping: float = 0.0) -> float:
         """phi. The damping of [WB06] section 3.7 keeps a variable from fleeing its only bound."""
-        if self._log_sum is None:
-            self._log_sum = sum_of_logs(self.d)
-        return self.f + mu * (damping * dot(self.problem.bounds.one_sided, self.w) - self._log_sum)
+        if self._barrier_terms is None:
+            self._barrier_terms = dot(self.problem.bounds.one_sided, self.w), sum_of_logs(self.d)
+        linear, logarithms = self._barrier_terms
+        return self.f + mu * (damping * linear - logarithms)
 
     def barrier_gradient(self, mu: float, damping: float = 0.0) -> Vector:
         bounds = self.problem.bounds

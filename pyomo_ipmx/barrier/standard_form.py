@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from math import isfinite
-from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import joined, norm_1, range_violation, row_values
+from .._native import joined, norm_1, range_violation, row_values, unscaled_solution, with_slack_ranges
+from ..arrays import ZEROS
 from ..problem.model import Factors, Model, Solution
 from ..ranks import least
+from ..timing import DERIVATIVES, HESSIANS, VALUES
 from ..transforms.scaling import Scaling, choose_factors
 from ..units.allowance import SURELY_HOLDS
 from .bounds import Bounds
@@ -20,7 +21,7 @@ from .problem import BarrierProblem, Point, empty_pattern
 from .quadratic import cheapest_functions
 
 if TYPE_CHECKING:
-    from ..arrays import Vector
+    from ..arrays import Mask, Vector
     from ..options import Options
     from ..timing import Timing
 
@@ -38,7 +39,7 @@ def relaxed(lower: Vector, upper: Vector, factors: Vector | None, options: Optio
     Only rows are widened. A function may be undefined beyond a variable's bound, and moving the
     answer back inside can spoil its feasibility.
     """
-    if not options.bound_relax_factor or not np.count_nonzero(is_range := (lower < upper).astype(float)):
+    if not np.count_nonzero(is_range := (lower < upper).astype(float)):
         return lower, upper
 
     def margin(bound: Vector) -> Vector:
@@ -70,47 +71,61 @@ class StandardForm(BarrierProblem):
     units". Steep functions are scaled down further, and `factors` holds both together.
     """
 
-    def __init__(self, model: Model, options: Options, timing: Timing, units: Factors | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        timing: Timing,
+        units: Factors | None = None,
+        scaling: Scaling | None = None,
+    ) -> None:
+        """A `scaling` is an earlier form's, of the same functions and units."""
         self.unscaled, self.has_units = model, units is not None
-        c_lower, c_upper = relaxed(model.c_lower, model.c_upper, units.rows if units else None, options)
-        widened = model.replace(c_lower=c_lower, c_upper=c_upper)
-        self.scaling = Scaling(widened, choose_factors(model, units, options))
-        self.factors = factors = self.scaling.factors
-        self.objective_scale, self._users_scales = factors.objective, factors.rows / model.judged_scales
-        self._least_users_scale = least(self._users_scales, 1.0)
+        self.scaling = scaling = scaling or Scaling(model, choose_factors(model, units, options))
+        self.factors = factors = scaling.factors
+        self.objective_scale = factors.objective
+        self._row_scales = self._users_scales = factors.rows
+        if model.is_always_scaled:
+            self._users_scales = factors.rows / model.judged_scales
         if units:  # the user's unit of the objective still counts where it is the finer one, as far as it can
             self.objective_scale = min(factors.objective / units.objective, max(factors.objective, _LEAST_RESOLVED))
-        self._row_scales = factors.rows / units.rows if units else factors.rows
-        self.model = model = self.scaling.model
+            self._row_scales = factors.rows / units.rows
+        if options.bound_relax_factor:
+            c_lower, c_upper = relaxed(model.c_lower, model.c_upper, units.rows if units else None, options)
+            model = model.replace(c_lower=c_lower, c_upper=c_upper)
+        self.model = model = scaling.applied_to(model)
         is_exact, self.has_linear_rows = options.hessian_approximation == "exact", not model.has_nonlinear_rows
-        self._functions = cheapest_functions(model) if is_exact else model.functions
-        self._timing, self._halts = timing, options.halt_on_ampl_error
-        self.is_equality = model.c_lower == model.c_upper
-        self._right_hand_side = np.where(self.is_equality, model.c_lower, 0.0)
-        rows = (~self.is_equality).nonzero()[0]
-        self._slack_zeros = np.zeros(len(rows))
-        bounds = Bounds(
-            np.concatenate((model.x_lower, model.c_lower[rows])),
-            np.concatenate((model.x_upper, model.c_upper[rows])),
+        self._functions = functions = (
+            cheapest_functions(model) if is_exact and self.has_linear_rows else model.functions
         )
+        self._run, self._halts = timing.run, options.halt_on_ampl_error
+        rows, self._right_hand_side, lower, upper = with_slack_ranges(*model.ranges)
+        self._slack_zeros = np.zeros(len(rows)) if len(rows) else ZEROS
         self._history = None if is_exact else options.limited_memory_max_history
         self._memories: dict[float, LimitedMemory] = {}  # restoration's Lagrangian has a memory of its own
-        hessian_pattern = self._functions.hessian_pattern if is_exact else empty_pattern(model.n)
-        super().__init__(self._functions.jacobian_pattern, hessian_pattern, rows, self._slack_zeros - 1, bounds)
+        hessian_pattern = functions.hessian_pattern if is_exact else empty_pattern(model.n)
+        signs = self._slack_zeros - 1 if len(rows) else ZEROS
+        super().__init__(functions.jacobian_pattern, hessian_pattern, rows, signs, Bounds(lower, upper))
+        if model.held is not None:  # nothing else would keep the matrix regular
+            self.curvature = joined(model.held, self._slack_zeros)
+
+    @property
+    def is_equality(self) -> Mask:
+        return self.model.c_lower == self.model.c_upper
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        started = perf_counter()
-        values = self._functions.values(x)
-        self._timing.add("function values", started)
-        self._halt_unless_finite(x, values[0], values[1])
+        values = self._run(VALUES, self._functions.values, x)
+        if self._halts:
+            self._halt_unless_finite(x, *values)
         return values
 
     def _halt_unless_finite(self, x: Vector, f: float, *vectors: Vector) -> None:
-        if self._halts and not isfinite(f + sum(map(norm_1, vectors))):
+        if not isfinite(f + sum(map(norm_1, vectors))):
             raise Halted(x / self.factors.variables)
 
     def evaluate(self, w: Vector, d: Vector) -> Point:
-        return self.point_with(w, d, *self.values(w[: self.n_x]))
+        f, body = self.values(w[: self.n_x] if self.n_slacks else w)
+        return Point(self, w, d, f, row_values(self.slacks, body, self._right_hand_side, w), body)
 
     def point_with(self, w: Vector, d: Vector, f: float, body: Vector) -> Point:
         return Point(self, w, d, f, row_values(self.slacks, body, self._right_hand_side, w), body)
@@ -122,10 +137,10 @@ class StandardForm(BarrierProblem):
         return self.point_with(w, self.bounds.distance(w), f, body)
 
     def differentiate(self, point: Point) -> tuple[Vector, Vector]:
-        started = perf_counter()
-        gradient, jacobian = self._functions.derivatives(point.w[: self.n_x])
-        self._timing.add("first derivatives", started)
-        self._halt_unless_finite(point.x, 0.0, gradient, jacobian)
+        x = point.x if self.n_slacks else point.w
+        gradient, jacobian = self._run(DERIVATIVES, self._functions.derivatives, x)
+        if self._halts:
+            self._halt_unless_finite(x, 0.0, gradient, jacobian)
         return joined(gradient, self._slack_zeros) if self.n_slacks else gradient, jacobian
 
     def hessian(self, point: Point, y: Vector, objective_factor: float = 1.0) -> Hessian:
@@ -133,12 +148,12 @@ class StandardForm(BarrierProblem):
             if objective_factor not in self._memories:
                 self._memories[objective_factor] = LimitedMemory(self.n_x, self._history, objective_factor)
             return self._memories[objective_factor].at(point, y)
-        started = perf_counter()
-        values = self._functions.hessian(point.w[: self.n_x], y, objective_factor)
+        values = self._run(
+            HESSIANS, self._functions.hessian, point.x if self.n_slacks else point.w, y, objective_factor
+        )
         # Infinite curvature, as of abs(x)**1.5 at 0, is no reason to stop: any symmetric matrix gives a usable step.
         if not norm_1(values) < np.inf:
             values[~np.isfinite(values)] = 0.0
-        self._timing.add("second derivatives", started)
         return Hessian(values)
 
     def violation(self, point: Point) -> tuple[float, float]:
@@ -148,15 +163,13 @@ class StandardForm(BarrierProblem):
     def users_violation(self, point: Point, tolerance: float = np.inf) -> float:
         """In the user's units, but for rows so large that they cannot be held to the `tolerance`."""
         factors = self._users_scales
-        if self._least_users_scale * tolerance < SURELY_HOLDS:
+        if tolerance < np.inf and least(factors, 1.0) * tolerance < SURELY_HOLDS:
             terms = abs(point.body) + self.jacobian_pattern.dot(abs(point.jacobian), abs(point.x))
             factors = np.maximum(factors, SURELY_HOLDS / tolerance * np.clip(terms, _FINER, 1.0))
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]
 
     def solution(self, point: Point, y: Vector, z: Vector) -> Solution:
-        """The unscaled solution, inside the stated bounds."""
-        z_lower, z_upper = self.bounds.split(z)
-        # Rounding may leave an idle row's multiplier on the side of a limit that the row does not have.
-        y = np.where(np.isinf(np.where(y > 0, self.model.c_upper, self.model.c_lower)), 0.0, y)
-        solution = self.scaling.restore(Solution(point.x, y, z_lower[: self.n_x], z_upper[: self.n_x]))
-        return solution._replace(x=np.minimum(np.maximum(solution.x, self.unscaled.x_lower), self.unscaled.x_upper))
+        """The unscaled solution, inside the stated bounds. Rounding may have left an idle row's multiplier on the side
+        of a limit that the row does not have, and that becomes 0.
+        """
+        return Solution(*unscaled_solution(self.bounds.matrix, point.w, y, z, self.factors, self.unscaled.ranges))

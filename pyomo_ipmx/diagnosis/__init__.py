@@ -17,6 +17,7 @@ from .structure import explain_structure
 if TYPE_CHECKING:
     from ..attempts.session import Session
     from ..problem.model import Solution
+    from ..timing import Timing
     from ..transforms.pipeline import Pipeline
     from ..verdict.ending import Ending
 
@@ -32,7 +33,7 @@ def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Sol
     if not session.options.diagnosis:
         return ending.solution, with_its_scope(ending.diagnosis or ending.objection, ending)
     timing, solution = session.timing, ending.solution
-    started, before = perf_counter(), sum(timing.seconds.values())
+    started, before = perf_counter(), _in_phases(timing)
     if ending.status is Status.INFEASIBLE and not pipeline.original.complementarity:
         solution, is_telling = telling_point(pipeline, ending, session)
         if is_telling:
@@ -41,8 +42,12 @@ def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Sol
                 solution=solution, violation=model.violation(model.functions.values(solution.x)[1])
             )
     diagnosis = ending.diagnosis or _diagnosis(pipeline, ending, session)
-    timing.add("diagnosis", started + sum(timing.seconds.values()) - before)
+    timing.add("diagnosis", started + _in_phases(timing) - before)
     return solution, with_its_scope(diagnosis, ending)
+
+
+def _in_phases(timing: Timing) -> float:
+    return sum(seconds for seconds, _ in timing.phases().values())
 
 
 def with_its_scope(diagnosis: Diagnosis | None, ending: Ending) -> Diagnosis | None:

@@ -31,15 +31,14 @@ _NEAR = 1e-6  # the first mu and the pushes of a method that has no warm start
 def settled(plan: Plan, session: Session, referee: Referee) -> Steps[Ending]:
     """An ending that the referee has confirmed, or a failure."""
     # A named method ends at an optimum where its paper does.
-    plan = plan._replace(has_conflict=referee.conflicts.are_shown_by)
-    if session.options.method == "auto" and plan.options.method in _WARM_METHODS:
-        plan = plan._replace(excess=referee.excess)
+    has_overtime = session.options.method == "auto" and plan.options.method in _WARM_METHODS
+    plan = plan._replace(has_conflict=referee.conflicts.are_shown_by, excess=referee.excess if has_overtime else None)
     first = yield from attempt(plan, session)
     claim = first.status
     ending, lead = _ruled(first, session, referee)
     del first  # with its factors
-    followed = dict.fromkeys(FOLLOW_UPS, 0)
-    while lead and followed[lead.aim] < FOLLOW_UPS[lead.aim].most:
+    followed: dict[Aim, int] = {}
+    while lead and followed.setdefault(lead.aim, 0) < FOLLOW_UPS[lead.aim].most:
         aim, error = lead.aim, lead.error
         followed[aim] += 1
         if plan.pace:
@@ -109,4 +108,5 @@ def _following(first: Plan, lead: Lead, session: Session) -> Plan:
         label=label,
         reason=reason,
         patience=patience,
+        parts=None,
     )

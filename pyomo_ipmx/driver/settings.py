@@ -10,6 +10,7 @@ from .table import CLASSICAL_FIRST, PUSHES, Cue, Row, Start
 if TYPE_CHECKING:
     from ..options import Options
 
+_STATIC_RULE = {"mu_linear_decrease_factor", "mu_superlinear_decrease_power", "barrier_tol_factor"}
 OWN_START = {*PUSHES, "init_strategy", "bound_mult_init_val", "constr_mult_init_max"}
 _GOOD_POINT_PUSH = 1e-5
 
@@ -33,6 +34,8 @@ class Settings:
             options = options.replace(warm_start_init_point=False)
         if is_auto and options.given.get("mu_strategy") == "adaptive" and row is not CLASSICAL_FIRST[0]:
             options = options.forgetting("mu_strategy")  # it only says what `auto` begins with anyway
+        if _STATIC_RULE & options.given.keys():  # which would have no effect under the other rule
+            settings["mu_strategy"] = "monotone"
         if OWN_START & options.given.keys():
             settings.pop("init_strategy", None)
         if row.start in (Start.BEST, Start.LATEST):

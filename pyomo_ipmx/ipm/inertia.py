@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ..linalg.factorization import Inertia
+from ..linalg.factorization import CORRECT, Inertia
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -15,17 +15,19 @@ if TYPE_CHECKING:
 # After this many singular matrices in a row the rows count as dependent, and delta_c stays on.
 _DEPENDENT_AFTER = 3
 _NONCONVEX_AFTER = 5
+_NO_SHIFT = 1e-9
 
 
 class CorrectedSystem:
     """A KKT system with delta_w added to D and delta_c to E, until its steps descend."""
 
+    delta_w = delta_c = _last_delta_w = _least_delta_w = 0.0
+    is_nonconvex = False  # whether the last shift was against negative curvature, not just a singular matrix
+    _singular_streak = _shifted_streak = 0
+    _had_to_grow = _saw_negative = False
+
     def __init__(self, kkt: KktSystem, options: Options) -> None:
         self.kkt, self._options = kkt, options
-        self.delta_w = self.delta_c = 0.0
-        self._last_delta_w = self._least_delta_w = 0.0
-        self._singular_streak = self._shifted_streak = 0
-        self._had_to_grow = self._saw_negative = False
 
     def factor(
         self,
@@ -48,12 +50,8 @@ class CorrectedSystem:
         if self._shifted_streak >= _NONCONVEX_AFTER and self._had_to_grow:
             self.delta_w = max(self.delta_w, options.perturb_dec_fact * self._last_delta_w)
         self._had_to_grow, self._saw_negative = False, self.delta_w > 0
-        return self._correct(self._try())
-
-    @property
-    def is_nonconvex(self) -> bool:
-        """Whether the last shift was against negative curvature, not just a singular matrix."""
-        return self._saw_negative and self.delta_w > 1e-9
+        self.is_nonconvex = self.delta_w > _NO_SHIFT
+        return (inertia := self._try()) is CORRECT or self._correct(inertia)
 
     def damp(self, alpha: float) -> None:
         """Hears of a step length. A nearly singular Hessian has the right inertia, yet its steps are
@@ -64,19 +62,14 @@ class CorrectedSystem:
         elif alpha > 0.1:
             self._least_delta_w = self._least_delta_w / 10 if self._least_delta_w > 1e-7 else 0.0
 
-    def solve(self, r_w: Vector, r_c: Vector, estimate: Pair | None = None) -> Pair | None:
-        """Corrects further if the solve shows the matrix to be singular."""
-        while (solution := self.kkt.solve(r_w, r_c, estimate)) is None:
-            estimate = None
-            if not self._correct(Inertia.SINGULAR):
-                break
-        return solution
+    def mend(self) -> bool:
+        """Corrects further, since a solve has shown the matrix to be singular."""
+        return self._correct(Inertia.SINGULAR)
 
-    def estimates(self, *sides: Pair) -> Sequence[Pair] | None:
-        while (solutions := self.kkt.estimates(*sides)) is None:
-            if not self._correct(Inertia.SINGULAR):
-                break
-        return solutions
+    def solve(self, r_w: Vector, r_c: Vector) -> Pair | None:
+        while (solution := self.kkt.solve(r_w, r_c)) is None and self.mend():
+            pass
+        return solution
 
     def _try(self) -> Inertia:
         primal, dual = self._diagonals
@@ -98,8 +91,10 @@ class CorrectedSystem:
                 self.delta_w = self._larger_delta_w()
                 if self.delta_w > self._options.max_hessian_perturbation:
                     self.delta_w = self._last_delta_w = 0.0
+                    self.is_nonconvex = False
                     return False
             inertia = self._try()
+        self.is_nonconvex = self._saw_negative and self.delta_w > _NO_SHIFT
         return True
 
     def _larger_delta_w(self) -> float:

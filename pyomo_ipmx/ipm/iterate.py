@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
-from .._native import added, fraction_to_boundary, norm_1, norm_inf, optimality
+from .._native import added, norm_inf, optimality, step_lengths
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -19,12 +19,13 @@ class Iterate:
     """A point with its multipliers and its optimality errors."""
 
     __slots__ = (
-        "_largest_product",
-        "_sizes",
+        "_bound_size",
+        "_dual_size",
         "average_complementarity",
         "dual_infeasibility",
         "dual_residual",
         "free_gradient",
+        "largest_product",
         "largest_z",
         "point",
         "y",
@@ -33,30 +34,34 @@ class Iterate:
 
     def __init__(self, point: Point, y: Vector, z: Vector, free_gradient: Vector | None = None) -> None:
         self.point, self.y, self.z = point, y, z
-        self.free_gradient = point.free_gradient(y) if free_gradient is None else free_gradient
-        self.dual_residual, self.dual_infeasibility, gap, self._largest_product, z_size, self.largest_z = optimality(
-            point.problem.bounds.matrix, self.free_gradient, point.d, z
-        )
-        count = point.problem.bounds.whole_count
-        self.average_complementarity = gap / (count or 1)
-        self._sizes = (norm_1(y) + z_size) / (point.problem.whole_m + count or 1), z_size / (count or 1)
+        self.free_gradient = free_gradient = point.free_gradient(y) if free_gradient is None else free_gradient
+        (
+            self.dual_residual,
+            self.dual_infeasibility,
+            self.average_complementarity,
+            self.largest_product,
+            self._bound_size,
+            self.largest_z,
+            self._dual_size,
+        ) = optimality(point.problem.bounds.matrix, free_gradient, point.d, z, y)
 
     @property
     def products(self) -> Vector:
         return self.point.d * self.z
 
     def complementarity(self, mu: float = 0.0) -> float:
-        return norm_inf(self.products - mu) if mu else self._largest_product
+        return norm_inf(self.point.d * self.z - mu) if mu else self.largest_product
 
-    def error_scales(self, s_max: float) -> tuple[float, float]:
+    def dual_error(self, s_max: float) -> float:
         """[WB06] section 2.1: large multipliers excuse proportionally larger errors."""
-        dual, bound = self._sizes
-        return dual / s_max if dual > s_max else 1.0, bound / s_max if bound > s_max else 1.0
+        return self.dual_infeasibility / (self._dual_size / s_max if self._dual_size > s_max else 1.0)
 
-    def error(self, mu: float, s_max: float) -> float:
+    def error(self, mu: float, s_max: float, violation: float | None = None) -> float:
         """[WB06] section 2.1: the optimality error of the barrier problem."""
-        s_d, s_c = self.error_scales(s_max)
-        return max(self.dual_infeasibility / s_d, self.point.infeasibility, self.complementarity(mu) / s_c)
+        dual, products = self.dual_infeasibility, self.complementarity(mu) if mu else self.largest_product
+        if self._dual_size > s_max or self._bound_size > s_max:
+            dual, products = self.dual_error(s_max), products / max(self._bound_size / s_max, 1.0)
+        return max(dual, self.point.infeasibility if violation is None else violation, products)
 
 
 class Step(NamedTuple):
@@ -69,7 +74,7 @@ class Step(NamedTuple):
 
     def longest(self, it: Iterate, tau: float) -> tuple[float, float]:
         """[WB06] section 2.2: the primal and the dual step length by the fraction-to-the-boundary rule."""
-        return fraction_to_boundary(it.point.d, self.dd, tau), fraction_to_boundary(it.z, self.dz, tau)
+        return step_lengths(it.point.d, self.dd, it.z, self.dz, tau)
 
     def plus(self, alpha: float, other: Step) -> Step:
         return Step(*[added(a, alpha, b) for a, b in zip(self, other, strict=True)])

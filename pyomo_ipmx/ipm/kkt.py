@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Sparsity, condensed_diagonal, condensed_side, joined, norm_1, with_slacks
+from .._native import Sparsity, condensed_diagonal, condensed_side, joined, with_slacks
 from ..barrier.bounds import Bounds
 from ..barrier.problem import BarrierProblem, empty_pattern
 from ..linalg.factorization import Inertia
@@ -58,12 +56,12 @@ class KktSystem:
 
     def load(self, hessian: Hessian | None, jacobian: Vector) -> None:
         """Sets H (None for zero) and J."""
-        self._hessian = hessian
+        self._hessian, self._low_rank = hessian, hessian.low_rank if hessian else None
         self._values = joined(hessian.values if hessian else np.zeros(self.solver.nnz - len(jacobian)), jacobian)
 
     def factor(self, primal_diagonal: Vector, dual_diagonal: Vector | float) -> Inertia:
-        self._slack_inverse, diagonal = condensed_diagonal(
-            self.problem.slacks, primal_diagonal, np.asarray(dual_diagonal).reshape(-1), _SMALLEST_SLACK_WEIGHT
+        self.slack_inverse, diagonal = condensed_diagonal(
+            self.problem.slacks, primal_diagonal, dual_diagonal, _SMALLEST_SLACK_WEIGHT
         )
         if self._hessian and self._hessian.diagonal is not None:
             diagonal[: self.problem.n_x] += self._hessian.diagonal
@@ -92,34 +90,28 @@ class KktSystem:
             return None
         return solution if np.isfinite(solution).all() else None
 
-    def solve(self, r_w: Vector, r_c: Vector, estimate: Pair | None = None) -> Pair | None:
-        """(dw, dy), or None if the matrix is singular for practical purposes. An accurate `estimate` is returned."""
-        rhs = self._reduced(r_w, r_c)
-        if self._hessian and self._hessian.low_rank:
-            solution, guess = self._solve_with_low_rank(rhs, *self._hessian.low_rank), None
-        else:
-            guess = joined(estimate[0][: self.problem.n_x], estimate[1]) if estimate else None
-            solution = self.solver.solve(rhs, guess)
-        return None if solution is None else estimate if solution is guess else self._expanded(solution, r_w)
-
-    def estimates(self, first: Pair, second: Pair | None = None) -> Sequence[Pair] | None:
-        """Like `solve` for one or two right-hand sides, but with no check of the accuracy."""
-        if self._hessian and self._hessian.low_rank:
-            solved = [pair for side in (first, second) if side and (pair := self.solve(*side))]
-            return solved if len(solved) == 1 + bool(second) else None
-        if second is None:
-            x = self.solver.estimate(self._reduced(*first))
-            return (self._expanded(x, first[0]),) if isfinite(norm_1(x)) else None
-        x, y = self.solver.estimate_two(self._reduced(*first), self._reduced(*second))
-        return (self._expanded(x, first[0]), self._expanded(y, second[0])) if isfinite(norm_1(x) + norm_1(y)) else None
-
-    def _reduced(self, r_w: Vector, r_c: Vector) -> Vector:
-        return condensed_side(self.problem.slacks, self._slack_inverse, r_w, r_c)
-
-    def _expanded(self, solution: Vector, r_w: Vector) -> Pair:
-        problem, n_x = self.problem, self.problem.n_x
-        dw = with_slacks(problem.slacks, self._slack_inverse, r_w, solution) if problem.n_slacks else solution[:n_x]
+    def solve(self, r_w: Vector, r_c: Vector) -> Pair | None:
+        """(dw, dy), or None if the matrix is singular for practical purposes."""
+        slacks, n_x = self.problem.slacks, self.problem.n_x
+        if (solution := self.solve_condensed(condensed_side(slacks, self.slack_inverse, r_w, r_c))) is None:
+            return None
+        dw = with_slacks(slacks, self.slack_inverse, r_w, solution) if self.problem.n_slacks else solution[:n_x]
         return dw, solution[n_x:]
+
+    def solve_condensed(self, side: Vector, guess: Vector | None = None) -> Vector | None:
+        """(dx, dy), once the slacks have been eliminated. An accurate `guess` is returned itself."""
+        return self._solve_with_low_rank(side, *self._low_rank) if self._low_rank else self.solver.solve(side, guess)
+
+    def estimate(self, side: Vector) -> Vector:
+        """Likewise, with no check of the accuracy. A failure is not finite."""
+        if not self._low_rank:
+            return self.solver.estimate(side)
+        return np.nan * side if (solution := self.solve_condensed(side)) is None else solution
+
+    def estimate_two(self, first: Vector, second: Vector) -> Pair:
+        return (
+            (self.estimate(first), self.estimate(second)) if self._low_rank else self.solver.estimate_two(first, second)
+        )
 
     def factor_projection(self, jacobian: Vector, weights: Vector, dual_diagonal: Vector | float = 0.0) -> bool:
         """Factors the system for H = 0 and D = `weights`. Dependent rows get multipliers of nearly least norm."""

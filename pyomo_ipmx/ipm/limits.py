@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 from .._native import set_listener
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..timing import Timing
 
+_NEVER = 1e20  # seconds
+
 
 class Interrupted(Exception):  # noqa: N818
     """Unwinds a method from wherever a limit was met, inside a factorization too."""
@@ -20,6 +22,17 @@ class Interrupted(Exception):  # noqa: N818
     def __init__(self, status: Status) -> None:
         super().__init__(status)
         self.status = status
+
+
+class _Listening:
+    def __init__(self, poll: Callable[[], None]) -> None:
+        self._poll = poll  # which the kernels do not keep alive
+
+    def __enter__(self) -> None:
+        self._before = set_listener(self._poll)
+
+    def __exit__(self, *_: object) -> None:
+        set_listener(self._before)
 
 
 class Limits:
@@ -31,21 +44,15 @@ class Limits:
         """A signal handler may call this."""
         self.is_stopped = True
 
-    @contextmanager
-    def heard_by_kernels(self) -> Iterator[None]:
+    def heard_by_kernels(self) -> AbstractContextManager[None]:
         """Then any long loop of a kernel may raise `Interrupted`."""
-        before = set_listener(poll := self.poll)
-        try:
-            yield
-        finally:
-            set_listener(before)
-            del poll
+        return _Listening(self.poll)
 
     def poll(self) -> None:
         """Safe to call at any moment."""
         if self.is_stopped:
             raise Interrupted(Status.USER_STOP)
-        if self._timing.wall > self._wall:
+        if self._wall < _NEVER and self._timing.wall > self._wall:
             raise Interrupted(Status.WALL_TIME_LIMIT)
-        if self._cpu < 1e20 and self._timing.cpu > self._cpu:
+        if self._cpu < _NEVER and self._timing.cpu > self._cpu:
             raise Interrupted(Status.CPU_TIME_LIMIT)

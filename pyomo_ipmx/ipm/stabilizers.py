@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import added, norm_inf
+from .._native import norm_inf
+from ..arrays import ZEROS
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -46,17 +47,15 @@ class Elbowroom:
     multipliers in convex and nonconvex infeasible interior point methods".
     """
 
-    def __init__(self) -> None:
-        self._inward: Vector | None = None  # the sign of each inequality's feasible side
+    inward = ZEROS  # the sign of each inequality's feasible side, once they are widened
 
     def note(self, it: Iterate) -> None:
-        problem = it.point.problem
-        if self._inward is None and it.largest_z > _LARGE_MULTIPLIER and problem.n_slacks:
-            self._inward = -problem.slacks.transposed_dot(problem.bounds.one_sided[problem.n_x :])
+        if it.largest_z > _LARGE_MULTIPLIER and self.inward is ZEROS and (problem := it.point.problem).n_slacks:
+            self.inward = -problem.slacks.transposed_dot(problem.bounds.one_sided[problem.n_x :])
 
-    def target(self, c: Vector, mu: float) -> Vector:
-        """For A dw, in place of -c."""
-        return -c if self._inward is None else added(-c, -min(mu / _LARGE_MULTIPLIER, 1.0), self._inward)
+    @staticmethod
+    def widening(mu: float) -> float:
+        return mu / _LARGE_MULTIPLIER if mu < _LARGE_MULTIPLIER else 1.0
 
 
 class Give:
@@ -64,8 +63,7 @@ class Give:
     "Superlinear convergence of a stabilized SQP method to a degenerate solution". The shift vanishes with c.
     """
 
-    def __init__(self) -> None:
-        self._streak = 0
+    _streak = 0
 
     def dual_shift(self, it: Iterate) -> float:
         if self._streak < _LASTING:
@@ -80,8 +78,7 @@ class Drift:
     Once only the violation is left, a damping as in Levenberg's method makes them go to the nearest point instead.
     """
 
-    def __init__(self) -> None:
-        self._damping, self._f, self._violation = 0.0, np.inf, np.inf
+    _damping, _f, _violation = 0.0, np.inf, np.inf
 
     def damping(self, it: Iterate) -> float:
         f, violation = it.point.f, it.point.infeasibility
@@ -100,8 +97,7 @@ class Crawl:
     as the error frees them all at once.
     """
 
-    def __init__(self) -> None:
-        self._short_steps = 0
+    _short_steps = 0
 
     def note(self, alpha_pr: float, alpha_du: float) -> None:
         self._short_steps = self._short_steps + 1 if max(alpha_pr, alpha_du) < _SHORT_STEP else 0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import norm_inf
+from .._native import joined, norm_inf
 from ..problem.inside import gentler_in_long_columns, push_inside
 from .iterate import Iterate
 
@@ -31,8 +31,9 @@ def first_point(form: StandardForm, options: Options) -> Point:
         factors = gentler_in_long_columns(model, factors)
     x = push_inside(model.start.x, model.x_lower, model.x_upper, *x_room, factors)
     f, body = form.values(x)
-    s = push_inside(body[form.slack_rows], bounds.lower[form.n_x :], bounds.upper[form.n_x :], *s_room)
-    w = np.concatenate((x, s))
+    w = x
+    if form.n_slacks:
+        w = joined(x, push_inside(body[form.slack_rows], bounds.lower[form.n_x :], bounds.upper[form.n_x :], *s_room))
     return form.point_with(w, np.maximum(bounds.distance(w), 1e-150), f, body)
 
 

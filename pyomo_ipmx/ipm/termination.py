@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from operator import le
 from typing import TYPE_CHECKING, Protocol
 
@@ -48,27 +49,34 @@ class Progress(Protocol):
 
 def errors_of(form: StandardForm, it: Iterate, options: Options) -> Errors:
     """[WB06] section 2.1 for the scaled problem, and its three parts in the form's units."""
-    s_d, s_c = it.error_scales(options.s_max)
-    scaled_violation, violation = form.violation(it.point)
-    complementarity = it.complementarity(options.mu_target)
-    return Errors(
-        max(it.dual_infeasibility / s_d, scaled_violation, complementarity / s_c),
-        it.dual_infeasibility / form.objective_scale,
-        violation,
-        complementarity / form.objective_scale,
-    )
+    (scaled_violation, violation), scale, mu = form.violation(it.point), form.objective_scale, options.mu_target
+    overall = it.error(mu, options.s_max, scaled_violation)
+    return Errors(overall, it.dual_infeasibility / scale, violation, it.complementarity(mu) / scale)
 
 
 def final_errors(form: StandardForm, it: Iterate, options: Options) -> tuple[Errors, Errors]:
     """For the log: everything scaled, and everything in the user's units."""
-    objective, variables, _ = form.factors
-    complementarity = it.complementarity(options.mu_target)
-    scaled = Errors(
-        errors_of(form, it, options).overall, it.dual_infeasibility, form.violation(it.point)[0], complementarity
-    )
-    dual = max(norm_inf(it.dual_residual[: form.n_x] * variables), norm_inf(it.dual_residual[form.n_x :]))
+    (objective, variables, _), violation = form.factors, form.violation(it.point)[0]
+    complementarity, dual = it.complementarity(options.mu_target), it.dual_infeasibility
+    scaled = Errors(it.error(options.mu_target, options.s_max, violation), dual, violation, complementarity)
+    if form.has_units:
+        dual = max(norm_inf(it.dual_residual[: form.n_x] * variables), norm_inf(it.dual_residual[form.n_x :]))
     unscaled = dual / objective, form.users_violation(it.point), complementarity / objective
     return scaled, Errors(max(unscaled), *unscaled)
+
+
+@lru_cache(16)
+def _tolerances(options: Options, level: str, to_units: float) -> tuple[Errors, bool]:
+    """For the optimal level or the acceptable one; and whether the violation's is the user's own."""
+    given, name = options.given, "constr_viol_tol"
+    # An acceptable point is reported as solved, so its rows must hold as well as an optimum's unless the user says.
+    if level and (level + name in given or level + "tol" in given):
+        name = level + name
+    dual, products = (
+        getattr(options, level + key) * (to_units if level + key in given else 1.0)
+        for key in ("dual_inf_tol", "compl_inf_tol")
+    )
+    return Errors(getattr(options, level + "tol"), dual, getattr(options, name), products), name in given
 
 
 class Overtime:
@@ -83,6 +91,7 @@ class Overtime:
         self._idle, self._f = 0, 0.0
 
     def is_over(self, it: Iterate, passes: bool) -> bool:
+        """For each iterate from the first that passes."""
         before, self._f = self._f, it.point.f
         self._idle += self.proposal is not None and not self._f < before - _STILL_FALLING * abs(before)
         if passes and ((excess := self._excess(it)) < self._least or self.proposal is None):
@@ -101,8 +110,9 @@ class Divergence:
         self._is_certificate, self._next = is_certificate, _LARGE_MULTIPLIER
 
     def has_certificate(self, it: Iterate) -> bool:
-        gap = it.average_complementarity * it.point.problem.bounds.whole_count
-        if not (dot(it.y, it.point.c) > gap and (size := norm_inf(it.y)) > self._next):
+        if not (size := norm_inf(it.y)) > self._next:
+            return False
+        if not dot(it.y, it.point.c) > it.average_complementarity * it.point.problem.bounds.whole_count:
             return False
         self._next = _GROWTH * size
         return self._is_certificate(it)
@@ -113,6 +123,14 @@ class Termination:
 
     Its absolute tolerances hold in the form's units, unless the user has set them.
     """
+
+    expects_points_outside_bounds = False
+    last: Iterate | None = None
+    last_move = Move(0.0)
+    first_feasible: Vector | None = None
+    best_feasible: Iterate | None = None
+    _acceptable: Iterate | None = None
+    _acceptable_streak = 0
 
     def __init__(
         self,
@@ -125,32 +143,9 @@ class Termination:
         self._overtime, self._divergence = overtime, divergence
         self.form, self._options, self._progress = form, options, progress
         self._is_system = form.model.objective_degree == AFFINE and form.whole_m > 0 and not options.mu_target
-        self._optimal, self._acceptable_level = self._tolerances(""), self._tolerances("acceptable_")
+        self._optimal = _tolerances(options, "", to_units := form.factors.objective / form.objective_scale)
+        self._acceptable_level = _tolerances(options, "acceptable_", to_units)
         self._has_exact_hessian = options.hessian_approximation == "exact"
-        self.expects_points_outside_bounds = False
-        self.last: Iterate | None = None
-        self.last_move = Move(0.0)
-        self.first_feasible: Vector | None = None
-        self.best_feasible: Iterate | None = None
-        self._acceptable: Iterate | None = None
-        self._acceptable_streak = 0
-
-    def _tolerances(self, level: str) -> tuple[Errors, bool]:
-        """And whether the violation's is the user's own."""
-        options, to_units = self._options, self.form.factors.objective / self.form.objective_scale
-
-        def of_objective(name: str) -> float:
-            return float(getattr(options, level + name) * (to_units if level + name in options.given else 1.0))
-
-        # An acceptable point is reported as solved, so its rows must hold as well as an optimum's unless the user says.
-        name = (
-            level + "constr_viol_tol"
-            if {level + "constr_viol_tol", level + "tol"} & options.given.keys()
-            else "constr_viol_tol"
-        )
-        overall, violation = getattr(options, level + "tol"), getattr(options, name)
-        limits = Errors(overall, of_objective("dual_inf_tol"), violation, of_objective("compl_inf_tol"))
-        return limits, name in options.given
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point
@@ -170,10 +165,13 @@ class Termination:
                 self.first_feasible = it.point.x
             if self.best_feasible is None or it.point.f <= self.best_feasible.point.f:
                 self.best_feasible = it
-        passes, overtime = self._within(errors, it.point, *self._optimal), self._overtime
-        if overtime.is_over(it, passes) if overtime else passes:
+        passes, overtime = (
+            errors.overall <= options.tol and self._within(errors, it.point, *self._optimal),
+            self._overtime,
+        )
+        if (passes or overtime.proposal) and overtime.is_over(it, passes) if overtime else passes:
             return Outcome(Status.OPTIMAL, self.proposal or it)
-        if self._is_acceptable(errors, it, previous):
+        if errors.overall <= options.acceptable_tol and self._is_acceptable(errors, it, previous):
             self._acceptable = it
             self._acceptable_streak += 1
             # Only rounding would lead away from a saddle point, and slowly. The referee finds the way down at once.
@@ -182,7 +180,7 @@ class Termination:
                 return Outcome(Status.ACCEPTABLE, it)
         else:
             self._acceptable_streak = 0
-        if norm_inf(point.x) > options.diverging_iterates_tol:
+        if norm_inf(point.w) > options.diverging_iterates_tol and norm_inf(point.x) > options.diverging_iterates_tol:
             return Outcome(Status.UNBOUNDED, it)
         if self._divergence and self._divergence.has_certificate(it):
             return Outcome(Status.INFEASIBLE, it)
@@ -232,9 +230,8 @@ class Termination:
         return Outcome(status, it) if self._acceptable is None else Outcome(Status.ACCEPTABLE, self._acceptable)
 
     def _within(self, errors: Errors, point: Point, limits: Errors, is_users: bool) -> bool:
-        return all(map(le, errors, limits)) and self._holds_for_user(point, limits, is_users)
-
-    def _holds_for_user(self, point: Point, limits: Errors, is_users: bool) -> bool:
+        if not all(map(le, errors, limits)):
+            return False
         if is_users:
             return self.form.users_violation(point) <= limits.violation
         # Programs check residuals in their own units, and expect `tol` there.

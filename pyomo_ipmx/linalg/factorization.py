@@ -37,6 +37,9 @@ class Inertia(Enum):
         return Inertia.TOO_MANY_NEGATIVE if negative > n_duals else Inertia.TOO_FEW_NEGATIVE
 
 
+CORRECT = Inertia.CORRECT  # which is quicker to reach
+
+
 class Factorization(Protocol):
     """Of matrices `values` + diag(`diagonal`) on one lower-triangular pattern."""
 
@@ -59,7 +62,7 @@ class StaticLdl:
     def __init__(
         self, analysis: Analysis, lower: Sparsity, n_duals: int, options: Options, poll: Callable[[], None]
     ) -> None:
-        self._lower, self._n_duals, self._poll = lower, n_duals, poll
+        self._lower, self._n_duals, self.poll = lower, n_duals, poll
         self._use(analysis, options.pivot_tolerance)
         if n_duals:
             self.kernel.delay_budget = _DELAY_BUDGET
@@ -70,12 +73,13 @@ class StaticLdl:
         self.solve, self.solve_two, self.residual = self.kernel.solve, self.kernel.solve_two, self.kernel.residual
 
     def factor(self, values: Vector, diagonal: Vector) -> Inertia:
-        outcome = self.outcome(values, diagonal)
-        return Inertia(outcome) if outcome else Inertia.of(self.kernel.negative, self._n_duals)
+        if outcome := self.outcome(values, diagonal):
+            return Inertia(outcome)
+        return CORRECT if self.kernel.negative == self._n_duals else Inertia.of(self.kernel.negative, self._n_duals)
 
     def outcome(self, values: Vector, diagonal: Vector) -> int:
         """0 if it has factored the matrix, and else the value of the inertia that has stopped it."""
-        while (outcome := self.kernel.factor(values, diagonal, True, self._poll)) == _OVER_BUDGET:
+        while (outcome := self.kernel.factor(values, diagonal, True, self.poll)) == _OVER_BUDGET:
             self.kernel.delay_budget = inf
             paired = self._in_pairs(len(diagonal) - self._n_duals, self.kernel.partners(values, diagonal))
             if paired.work < _PAIRED_WORK * self._planned_work:

@@ -7,7 +7,8 @@ from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .factorization import Factorization, Inertia, StaticLdl
+from ..timing import FACTORIZATION, PIVOTING, SUBSTITUTION
+from .factorization import CORRECT, Factorization, Inertia, StaticLdl
 
 if TYPE_CHECKING:
     from .._native import Sparsity
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from ..options import Options
     from ..timing import Timing
     from .analysis import AnalysisCache
-
-_SUBSTITUTION = "substitution and refinement"
 
 
 class Workspace(NamedTuple):
@@ -44,7 +43,7 @@ class LinearSolver:
     ) -> None:
         self._lower, self._n_duals = lower, lower.n_rows - n_primals
         self.nnz, self.factorizations = lower.nnz, 0
-        self._options, self._timing, self._poll = options, timing, poll
+        self._options, self._run, self._poll = options, timing.run, poll
         self.workspace = Workspace(options, analyses, timing, poll)
         started = perf_counter()
         self._fast: Any = self._analysed(n_primals)
@@ -55,6 +54,13 @@ class LinearSolver:
     def _analysed(self, n_primals: int) -> Any:
         analysis = self.workspace.analyses.get(self._lower, n_primals, self._poll)
         return StaticLdl(analysis, self._lower, self._n_duals, self._options, self._poll)
+
+    def reused(self, workspace: Workspace) -> LinearSolver:
+        """For another solve with the same options. It keeps its buffers, and what it has learnt about pivots."""
+        self.workspace, self._run, self._poll = workspace, workspace.timing.run, workspace.poll
+        self._fast.poll, self._is_factored = workspace.poll, False
+        vars(self).pop("_careful", None)
+        return self
 
     def holds(self, values: Vector) -> bool:
         """Whether its factors are usable, and of a matrix with these very values."""
@@ -74,35 +80,28 @@ class LinearSolver:
         return self._factor_with(self._careful)
 
     def _factor_with(self, factorization: Factorization) -> Inertia:
-        started = perf_counter()
         self._current = factorization
         self.factorizations += 1
-        inertia = factorization.factor(*self._matrix)
-        self._is_factored = inertia is Inertia.CORRECT
-        self._timing.add("factorization" if factorization is self._fast else "pivoted factorization", started)
+        phase = FACTORIZATION if factorization is self._fast else PIVOTING
+        inertia = self._run(phase, factorization.factor, *self._matrix)
+        self._is_factored = inertia is CORRECT
         return inertia
 
     def estimate(self, rhs: Vector) -> Vector:
         """An unchecked solution. The factors must be usable."""
-        started = perf_counter()
-        x = self._current.solve(rhs)
-        self._timing.add(_SUBSTITUTION, started)
-        return x
+        return self._run(SUBSTITUTION, self._current.solve, rhs)
 
     def estimate_two(self, first: Vector, second: Vector) -> tuple[Vector, Vector]:
         """In one pass over the factors."""
         fast = self._fast
         if self._current is not fast:
             return self.estimate(first), self.estimate(second)
-        started = perf_counter()
-        solutions = self._fast.solve_two(first, second)
-        self._timing.add(_SUBSTITUTION, started)
-        return solutions
+        return self._run(SUBSTITUTION, self._fast.solve_two, first, second)
 
     def solve(self, rhs: Vector, estimate: Vector | None = None) -> Vector | None:
         """None if even careful pivoting leaves the matrix too close to singular."""
         while self._is_factored:
-            (x, error), estimate = self._refined(rhs, estimate), None
+            (x, error), estimate = self._run(SUBSTITUTION, self._refined, rhs, estimate), None
             if error <= self._options.residual_ratio_singular:
                 return x
             if self._current.tighten():
@@ -114,19 +113,16 @@ class LinearSolver:
         return None
 
     def _refined(self, rhs: Vector, estimate: Vector | None) -> tuple[Vector, float]:
-        started = perf_counter()
-        solve, residual_of = self._current.solve, self._fast.residual
+        solve, residual_of, (values, diagonal) = self._current.solve, self._fast.residual, self._matrix
         x = solve(rhs) if estimate is None else estimate
-        residual, error = residual_of(*self._matrix, rhs, x)
-        for _ in range(self._options.max_refinement_steps):
-            if error <= self._options.residual_ratio_max:
-                break
+        residual, error = residual_of(values, diagonal, rhs, x)
+        steps, options = 0, self._options
+        while not error <= options.residual_ratio_max and (steps := steps + 1) <= options.max_refinement_steps:
             better = x + solve(residual)
-            residual, new_error = residual_of(*self._matrix, rhs, better)
+            residual, new_error = residual_of(values, diagonal, rhs, better)
             if new_error < error:
                 x = better
             error, stalled = min(error, new_error), not new_error < 0.5 * error
             if stalled:
                 break
-        self._timing.add(_SUBSTITUTION, started)
         return x, error

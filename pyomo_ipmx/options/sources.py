@@ -15,6 +15,7 @@ _WORD = r"""(?:"([^"]*)"|'([^']*)'|(\S+))"""
 _ASSIGNMENT = rf"([^\s=]+)\s*(?:=\s*)?{_WORD}?"
 _FILE_LINE = r"""(?:"[^"]*"|'[^']*'|[^#])*"""
 _LARGEST_FILE = 1 << 20
+_VARIABLES, _FILES = ("ipopt_options", "ipmx_options"), ("ipopt.opt", "ipmx.opt")
 
 
 def assignments(text: str) -> Iterator[tuple[str, str]]:
@@ -86,7 +87,7 @@ def gather_options(settings: Mapping[str, Any], warnings: list[str], *, ambient:
     Without `ambient`, only a file that `settings` names is read.
     """
     merged: dict[str, Any] = {}
-    for variable in ("ipopt_options", "ipmx_options") if ambient else ():
+    for variable in _VARIABLES if ambient else ():
         try:
             merged.update(assignments(text) if (text := os.environ.get(variable)) else ())
         except OptionError as error:
@@ -99,7 +100,27 @@ def gather_options(settings: Mapping[str, Any], warnings: list[str], *, ambient:
     )
     if named and not os.path.exists(named):
         warnings.append(f"The options file {named} does not exist.")
-    for path in (named,) if named is not None else ("ipopt.opt", "ipmx.opt") if ambient else ():
+    for path in (named,) if named is not None else _FILES if ambient else ():
         if os.path.exists(path):
             merged.update(read_options_file(path, warnings))
     return Options(merged)
+
+
+class RepeatedOptions:
+    """The very same object for as long as the sources say the same, so that what was set up for it can be kept."""
+
+    _source: object = None
+    _said: object = None
+    _options: Options
+
+    def gathered(self, settings: Mapping[str, Any], warnings: list[str], defaults: Mapping[str, Any]) -> Options:
+        source = repr(settings), defaults, os.environ.get(_VARIABLES[0]), os.environ.get(_VARIABLES[1])
+        has_file = os.access(_FILES[0], os.F_OK) or os.access(_FILES[1], os.F_OK)
+        if source == self._source and not has_file:
+            return self._options
+        options = gather_options(settings, warnings, ambient=True).with_defaults(**defaults)
+        said = defaults, options.passed, repr(options.ignored)
+        if said != self._said:
+            self._options, self._said = options, said
+        self._source = None if has_file or "option_file_name" in options.passed else source
+        return self._options

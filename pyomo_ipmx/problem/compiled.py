@@ -59,7 +59,8 @@ class CompiledFunctions:
             sense,
             graph,
         ):
-            earlier.set_inputs(parameters, imported)
+            if imported or parameters.tobytes() != earlier.parameters.tobytes():
+                earlier.set_inputs(parameters, imported)
             return earlier
         return CompiledFunctions(graph, objective, sense, parameters, imported)
 

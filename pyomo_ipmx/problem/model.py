@@ -82,6 +82,7 @@ class Model:
     shared: Indices = np.zeros(0, int)
     n_copies = 0
     is_classical = False  # whether its first attempt is the classical method
+    held: Vector | None = None  # 1 for each variable that stays at its start, since the functions have no slope in it
 
     def __init__(
         self,
@@ -112,6 +113,10 @@ class Model:
     @property
     def m(self) -> int:
         return len(self.c_lower)
+
+    @property
+    def ranges(self) -> tuple[Vector, Vector, Vector, Vector]:
+        return self.x_lower, self.x_upper, self.c_lower, self.c_upper
 
     @property
     def whole_n(self) -> float:
@@ -156,7 +161,7 @@ def constant_rows(model: Model) -> Indices:
 
 def cold_start(x: Vector, m: int) -> Solution:
     """A start that knows no multipliers. NaN marks a bound multiplier as not given."""
-    unknown = np.full(len(x), np.nan)
+    unknown = x * np.nan
     return Solution(x, np.zeros(m), unknown, unknown)
 
 

@@ -10,9 +10,10 @@ from collections.abc import Callable
 from functools import partial
 from math import log10
 from time import perf_counter
-from typing import TYPE_CHECKING, TextIO
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, TextIO
 
-from .._native import total
+from .._native import kinds_of_ranges, total
 from .._version import __version__
 from ..errors import OptionError
 from ..status import exit_phrase
@@ -46,14 +47,21 @@ class Transcript:
         return "".join(_text_of(entry) + "\n" for entry in self.entries)
 
 
-def _sizes_text(sizes: dict[str, float]) -> str:
+def _sizes_text(n: float, equalities: float, m: float, nonzeros: float) -> str:
+    sizes = {
+        "Total number of variables": n,
+        "Total number of equality constraints": equalities,
+        "Total number of inequality constraints": m - equalities,
+        "Number of nonzeros in constraint Jacobian": nonzeros,
+    }
     return "".join(f"{label:.<53}:{size:9.0f}\n" for label, size in sizes.items())
 
 
-def _row_text(row: Iteration, sense: int, remark: str) -> str:
+def _row_text(row: Iteration, sense: int, remark: str, has_header: bool) -> str:
     shift = f"{log10(row.hessian_shift):5.1f}" if row.hessian_shift > 0 else "   - "
     errors = row.constraint_violation, row.dual_infeasibility, log10(max(row.mu, 1e-99)), row.step_norm, shift
-    return _ROW % (row.number, " r"[row.restoring], sense * row.objective, *errors, *row[7:11], remark)
+    text = _ROW % (row.number, " r"[row.restoring], sense * row.objective, *errors, *row[7:11], remark)
+    return f"{_HEADER}\n{text}" if has_header else text
 
 
 def _errors_text(objective: float, scaled_objective: float, scaled: Errors, unscaled: Errors) -> str:
@@ -66,6 +74,42 @@ def _errors_text(objective: float, scaled_objective: float, scaled: Errors, unsc
     }
     table = "".join(f"{label:.<24}: {a:24.16e}  {b:24.16e}\n" for label, (a, b) in rows.items())
     return f"{'(scaled)':>43}{'(unscaled)':>27}\n{table}"
+
+
+def _outcome_text(fields: dict[str, Any], calls: dict[str, int], notes: list[str] | None) -> str:
+    """`notes` are for the foot of the table of phases, if that is wanted."""
+    result = SimpleNamespace(**fields)
+    lines = [f"\nNumber of Iterations....: {result.iterations}\n"]
+    if result._final_errors:
+        lines.append(_errors_text(result.objective, *result._final_errors))
+    for what, phase in zip(
+        ("objective function", "objective gradient", "Lagrangian Hessian"), EVALUATIONS, strict=True
+    ):
+        lines.append(f"Number of {what + ' evaluations':43}= {calls.get(phase, 0)}")
+    wall, evaluating = sum(result.timing.values()), sum(result.timing.get(phase, 0.0) for phase in EVALUATIONS)
+    # parmest and IDAES look for exactly the first two labels.
+    lines.append(f"Total CPU secs in IPOPT (w/o function evaluations)   = {wall - evaluating:10.3f}")
+    lines.append(f"Total CPU secs in NLP function evaluations           = {evaluating:10.3f}")
+    lines.append(f"Total seconds in ipmx                                = {wall:10.3f}\n")
+    if notes is not None:
+        lines.append(f"{'Phase':34}{'calls':>8}{'seconds':>10}{'share':>8}")
+        for phase, seconds in result.timing.items():
+            lines.append(f"{phase:34}{calls.get(phase, ''):>8}{seconds:10.3f}{seconds / wall:8.0%}")
+        lines += [*notes, ""]
+    if len(result.attempts) > 1:
+        for k, attempt in enumerate(result.attempts, 1):
+            ending = f"{attempt.status.replace('_', ' ')} after {attempt.iterations} iterations"
+            lines.append(f"Attempt {k}, {attempt.reason}: {attempt.label}; {ending}.")
+        lines.append("")
+    for k, optimum in enumerate(result.optima[:20], 1):
+        value, runs = optimum.objective, optimum.runs
+        lines.append(f"Optimum {k} of {len(result.optima)}: objective {value:.10g}, from {runs} start(s).")
+    if result.evidence:
+        lines.append(result.evidence.text + "\n")
+    lines.append(f"EXIT: {exit_phrase(result.status)}")
+    if result.diagnosis:
+        lines.append(result.diagnosis.text)
+    return "\n".join(lines)
 
 
 class Log:
@@ -90,7 +134,7 @@ class Log:
             self._streams.append(
                 (self._file, options.print_level if options.file_print_level < 0 else options.file_print_level)
             )
-        self._level = max((level for _, level in self._streams), default=0)
+        self._level = max(level for _, level in self._streams) if self._streams else 0
         if transcript is not None:
             self._level = max(self._level, options.print_level)
 
@@ -98,7 +142,8 @@ class Log:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._flush()
+        if self._streams:
+            self._flush()
         if self._file:
             self._file.close()
 
@@ -138,63 +183,22 @@ class Log:
             self.note(text)
         for text in warnings:
             self.write(WARNINGS, f"Warning: {text}")
-        equalities = total(len((model.c_lower == model.c_upper).nonzero()[0]))
-        sizes = {
-            "Total number of variables": model.whole_n,
-            "Total number of equality constraints": equalities,
-            "Total number of inequality constraints": total(model.m) - equalities,
-            "Number of nonzeros in constraint Jacobian": total(model.functions.jacobian_pattern.nnz),
-        }
-        self.write(ITERATIONS, partial(_sizes_text, sizes))
-        self._flush()
+        equalities, nonzeros = kinds_of_ranges(model.c_lower, model.c_upper)[0], model.functions.jacobian_pattern.nnz
+        self.write(ITERATIONS, partial(_sizes_text, model.whole_n, total(equalities), total(model.m), total(nonzeros)))
+        if self._streams:
+            self._flush()
 
     def iteration(self, row: Iteration, remark: str = "") -> None:
         if self._level < ITERATIONS or row.number % self._options.print_frequency_iter:
             return
-        if self._rows % 10 == 0:
-            self.write(ITERATIONS, _HEADER)
         self._rows += 1
-        self.write(ITERATIONS, partial(_row_text, row, self._sense, remark))
+        self.write(ITERATIONS, partial(_row_text, row, self._sense, remark, self._rows % 10 == 1))
         if self._streams and perf_counter() > self._flushed + 0.1:
             self._flush()
 
     def end(self, result: Result, timing: Timing) -> None:
-        if self._level >= OUTCOME:
-            self._outcome(result, timing)
-        if unread := sorted(self._options.unread):
-            self.write(WARNINGS, f"Note: these options had no effect on this solve: {', '.join(unread)}")
-
-    def _outcome(self, result: Result, timing: Timing) -> None:
-        self.write(OUTCOME, f"\nNumber of Iterations....: {result.iterations}\n")
-        if result._final_errors:
-            self.write(OUTCOME, partial(_errors_text, result.objective, *result._final_errors))
-        counted = {
-            "Number of objective function evaluations": "function values",
-            "Number of objective gradient evaluations": "first derivatives",
-            "Number of Lagrangian Hessian evaluations": "second derivatives",
-        }
-        lines = [f"{label:53}= {timing.calls[phase]}" for label, phase in counted.items()]
-        wall, evaluating = timing.wall, sum(timing.seconds[phase] for phase in EVALUATIONS)
-        # parmest and IDAES look for exactly the first two labels.
-        lines.append(f"Total CPU secs in IPOPT (w/o function evaluations)   = {wall - evaluating:10.3f}")
-        lines.append(f"Total CPU secs in NLP function evaluations           = {evaluating:10.3f}")
-        lines.append(f"Total seconds in ipmx                                = {wall:10.3f}\n")
-        if self._options.print_timing_statistics:
-            lines.append(f"{'Phase':34}{'calls':>8}{'seconds':>10}{'share':>8}")
-            for phase, seconds in result.timing.items():
-                lines.append(f"{phase:34}{timing.calls[phase] or '':>8}{seconds:10.3f}{seconds / wall:8.0%}")
-            lines += [*timing.notes, ""]
-        if len(result.attempts) > 1:
-            for k, attempt in enumerate(result.attempts, 1):
-                ending = f"{attempt.status.replace('_', ' ')} after {attempt.iterations} iterations"
-                lines.append(f"Attempt {k}, {attempt.reason}: {attempt.label}; {ending}.")
-            lines.append("")
-        for k, optimum in enumerate(result.optima[:20], 1):
-            value, runs = optimum.objective, optimum.runs
-            lines.append(f"Optimum {k} of {len(result.optima)}: objective {value:.10g}, from {runs} start(s).")
-        if result.evidence:
-            lines.append(result.evidence.text + "\n")
-        lines.append(f"EXIT: {exit_phrase(result.status)}")
-        if result.diagnosis:
-            lines.append(result.diagnosis.text)
-        self.write(OUTCOME, "\n".join(lines))
+        if self._level >= OUTCOME:  # a copy, since the user may change the result before the log is read
+            notes = timing.notes if self._options.print_timing_statistics else None
+            self.write(OUTCOME, partial(_outcome_text, vars(result).copy(), timing.calls, notes))
+        if unread := self._options.unread:
+            self.write(WARNINGS, f"Note: these options had no effect on this solve: {', '.join(sorted(unread))}")

@@ -6,6 +6,8 @@ from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..attempts.memory import within_memory
 from ..attempts.session import Session
 from ..barrier.standard_form import Halted
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from ..report.log import Log
     from ..result import Diagnosis
     from ..timing import Timing
+    from .warm import WarmSetUp
 
 
 class Solver:
@@ -40,6 +43,7 @@ class Solver:
 
     model: Model
     _settings: Settings
+    _warm: WarmSetUp | None = None
 
     def __init__(self) -> None:
         self._analyses = AnalysisCache()  # each is looked up by its pattern, so none can go stale
@@ -59,27 +63,54 @@ class Solver:
     def update(self, model: Model, options: Options) -> None:
         functions = model.functions
         if options is not self._options:
-            self._options, self._settings = options, Settings(options)
+            self._options, self._settings, self._warm = options, Settings(options), None
         if functions is not self._functions:
-            self._functions, self._ties, self._parameters = functions, TiesCache(), b"?"
+            self._functions, self._ties, self._parameters, self._warm = functions, TiesCache(), b"?", None
+            self._was_worth_keeping = False
         parameters = functions.parameters.tobytes() if isinstance(functions, CompiledFunctions) else b""
         if parameters != self._parameters:
             self._parameters, self._has_kinks = parameters, has_kinks(functions)
+        if self._warm and (self._has_kinks or not _is_scaled_alike(model, self.model)):
+            self._warm = None
+        if self._warm:
+            self._warm.update(model)
         self.model, self._pipeline = model, None
 
     def solve(self, session: Session) -> Ending:
         """The ending is in the smooth model, and `answer` leads back from there."""
+        self._session = session
         try:
             with session.limits.heard_by_kernels():
-                started = perf_counter()
-                self._pipeline = pipeline = Pipeline(self.model, session.options, session.limits.poll, self._has_kinks)
-                session.timing.add("finding the units", started)
-                self._session = session = within_memory(pipeline.smooth, session)
-                settings = self._settings if session.options is self._options else Settings(session.options)
-                return attempted(reduced_or_refuted(pipeline, session, self._ties), session, settings)
+                return self._warm_ending(session) or self._whole_ending(session)
         except Interrupted as interruption:
             self._pipeline = None
             return ending_before_any_step(interruption.status, self.model.start.x, self.model)
+
+    def _warm_ending(self, session: Session) -> Ending | None:
+        options = session.options
+        if not (options.warm_start_init_point and self._was_worth_keeping) or self._has_kinks:
+            return None
+        if not self._warm:
+            if options.method != "auto" or options.halt_on_ampl_error or options.hessian_approximation != "exact":
+                return None
+            from .warm import WarmSetUp
+
+            self._warm = WarmSetUp(self.model, self._settings)
+        self._pipeline, ending = self._warm.solve(self.model, session) or (None, None)
+        return ending
+
+    def _whole_ending(self, session: Session) -> Ending:
+        started = perf_counter()
+        self._pipeline = pipeline = Pipeline(self.model, session.options, session.limits.poll, self._has_kinks)
+        session.timing.add("finding the units", started)
+        self._session = session = within_memory(pipeline.smooth, session)
+        is_as_asked = session.options is self._options
+        reduced = reduced_or_refuted(pipeline, session, self._ties)
+        ending = attempted(reduced, session, self._settings if is_as_asked else Settings(session.options))
+        if isinstance(reduced, Pipeline) and isinstance(self._functions, CompiledFunctions):
+            is_plain = is_as_asked and not reduced.reformulation and reduced.smooth is pipeline.smooth
+            self._was_worth_keeping = is_plain and not _is_mostly_presolved(reduced)
+        return ending
 
     def answer(self, solution: Solution) -> Solution:
         """In the user's model."""
@@ -92,6 +123,18 @@ class Solver:
         from ..diagnosis import explained
 
         return explained(self._pipeline, ending, self._session)
+
+
+def _is_scaled_alike(model: Model, other: Model) -> bool:
+    if not (model.user_scaling and other.user_scaling):
+        return model.user_scaling is other.user_scaling
+    is_same = all(np.all(a == b) for a, b in zip(model.user_scaling, other.user_scaling, strict=True))
+    return is_same and model.is_always_scaled == other.is_always_scaled
+
+
+def _is_mostly_presolved(pipeline: Pipeline) -> bool:
+    """Then presolve saves a re-solve more than it costs."""
+    return not pipeline.reduction.is_plain and 2 * pipeline.model.m < pipeline.smooth.m
 
 
 def attempted(pipeline: Pipeline | Ending, session: Session, settings: Settings) -> Ending:

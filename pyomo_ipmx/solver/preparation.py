@@ -9,7 +9,7 @@ import numpy as np
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors
 from ..text import listing
-from ..transforms.scaling import Scaling
+from ..transforms.scaling import scaled
 from ..transforms.screening import with_true_bounds
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def prepared(model: Model, session: Session) -> tuple[Model, Session]:
 
 def _reversed(model: Model) -> Model:
     """With the other sense."""
-    functions, negated = model.functions, Scaling(model, Factors(-1.0, np.ones(model.n), np.ones(model.m))).model
+    functions, negated = model.functions, scaled(model, Factors(-1.0, np.ones(model.n), np.ones(model.m)))
     if isinstance(functions, CompiledFunctions):
         negated.functions = functions.rewritten(
             functions.graph, functions.objective, -functions.sense, functions.parameters

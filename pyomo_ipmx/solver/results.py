@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import norm_inf
-from ..attempts.session import History, calling
+from ..attempts.session import calling
 from ..ipm.iterate import Move
 from ..result import Result
 from ..status import Status
@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 
 def solve_once(solver: Solver, model: Model, session: Session, callback: Callback | None = None) -> Result:
-    observers = [calling(callback, session.limits, model.n)] if callback else []
-    session = session._replace(history=History(session.log, model.sense, *observers))
+    session.history.sense = model.sense
+    if callback:
+        session.history.observers = (calling(callback, session.limits, model.n),)
     solver.update(model, session.options)
     ending = solver.solve(session)
     solution, diagnosis = solver.diagnosis(ending)
@@ -47,9 +48,11 @@ def result_of(
         distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
     while len(history.rows) < 1 + (distance > 0) and result.status is not Status.EVALUATION_ERROR:
         move = Move(0.0, distance)
-        history.record(None, f, result.constraint_violation, 0.0, move, False, lambda: result.x, lambda: solution)
+        row = history.record(None, f, result.constraint_violation, 0.0, move, False)
+        for observe in history.observers:
+            observe(row, lambda: result.x, lambda: solution)
     result.iterations, result.history, result.attempts = history.iterations, history.rows, history.attempts
     result._final_errors, result._unread = ending.errors, frozenset(options.unread)
-    result._is_contradictory = ending.diagnosis is not None and not history.attempts
+    result._is_contradictory = ending.diagnosis is not None and not result.attempts
     result._has_halted = ending.status is Status.EVALUATION_ERROR and options.halt_on_ampl_error
     return result

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._native import OPS
 from ..problem.compiled import CompiledFunctions
 from ..units.allowance import Allowance
-from ..units.fit import fitted_units, units_of
+from ..units.fit import Units, fitted_units, units_of
 from .reduction import Reduction
 from .screening import with_widened_bounds
 
@@ -31,15 +31,17 @@ class Pipeline:
 
     reduction: Reduction
 
-    def __init__(self, original: Model, options: Options, poll: Callable[[], None], is_kinked: bool) -> None:
+    def __init__(
+        self, original: Model, options: Options, poll: Callable[[], None], is_kinked: bool, units: Units | None = None
+    ) -> None:
         self.original, self.reformulation = original, _reformulation(original, options, poll, is_kinked)
         smooth = self.reformulation.model if self.reformulation else original
-        self.units, self._options = units_of(smooth), options
+        self.units, self._options = units or units_of(smooth), options
         if not options.honor_original_bounds and not original.complementarity:
             smooth = with_widened_bounds(smooth, self.units.variables, options)
         self.model = self.stated = self.smooth = smooth
         self.allowance = Allowance(smooth, self.units, options)
-        self.fitted_units = cache(partial(fitted_units, smooth))
+        self.fitted_units: Callable[..., Units] = partial(_fitted_once, smooth, {})
 
     def replace(self, **changes: Any) -> Pipeline:
         other = object.__new__(type(self))
@@ -59,6 +61,12 @@ class Pipeline:
 
     def to_original(self, of_smooth: Solution) -> Solution:
         return self.reformulation.restore(of_smooth) if self.reformulation else of_smooth
+
+
+def _fitted_once(model: Model, known: dict[bool, Units], is_blind: bool = False) -> Units:
+    if is_blind not in known:
+        known[is_blind] = fitted_units(model, is_blind)
+    return known[is_blind]
 
 
 def has_kinks(functions: Functions) -> bool:

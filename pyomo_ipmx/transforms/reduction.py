@@ -120,10 +120,14 @@ class Reduction:
         if self.model is self.original:
             return solution
         x, y = self.full_x(solution.x), self._full_y(solution.y)
+        force = self._force(x, y, objective_factor)
+        z_lower, z_upper = np.maximum(force, 0.0), np.maximum(-force, 0.0)
+        z_lower[self.variables], z_upper[self.variables] = solution.z_lower, solution.z_upper
+        return Solution(x, y, z_lower, z_upper)
+
+    def _force(self, x: Vector, y: Vector, objective_factor: float) -> Vector:
         functions = self.original.functions
         gradient, jacobian = functions.derivatives(x)
         force = objective_factor * gradient + functions.jacobian_pattern.transposed_dot(jacobian, y)
         force[~np.isfinite(force)] = 0.0
-        z_lower, z_upper = np.maximum(force, 0.0), np.maximum(-force, 0.0)
-        z_lower[self.variables], z_upper[self.variables] = solution.z_lower, solution.z_upper
-        return Solution(x, y, z_lower, z_upper)
+        return force

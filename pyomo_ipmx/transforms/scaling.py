@@ -38,14 +38,13 @@ def base_factors(model: Model, units: Units, options: Options) -> Factors | None
 
 
 def choose_factors(model: Model, units: Factors | None, options: Options) -> Factors:
-    factors = units or Factors(1.0, np.ones(model.n), np.ones(model.m))
-    if options.nlp_scaling_method == "gradient-based":
-        further = gradient_factors(Scaling(model, units).model if units else model, options)
-        factors = Factors(factors.objective * further.objective, factors.variables, factors.rows * further.rows)
-    return factors._replace(objective=factors.objective * options.obj_scaling_factor)
+    objective, variables, rows = units or (1.0, np.ones(model.n), np.ones(model.m))
+    if options.nlp_scaling_method == "gradient-based" and (further := _gradient_factors(scaled(model, units), options)):
+        objective, rows = objective * further[0], rows * further[1]
+    return Factors(objective * options.obj_scaling_factor, variables, rows)
 
 
-def gradient_factors(model: Model, options: Options) -> Factors:
+def _gradient_factors(model: Model, options: Options) -> tuple[float, Vector] | None:
     """[WB06] section 3.8: no function's gradient at the start exceeds `nlp_scaling_max_gradient`."""
     x = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
     gradient, jacobian = model.functions.derivatives(x)
@@ -54,11 +53,11 @@ def gradient_factors(model: Model, options: Options) -> Factors:
         gradient, jacobian = model.functions.derivatives(x)
     limit = options.nlp_scaling_max_gradient
     if norm_inf(gradient) <= limit and norm_inf(jacobian) <= limit and options.nlp_scaling_min_value <= 1:
-        return Factors(1.0, np.ones(model.n), np.ones(model.m))
+        return None
     sizes = np.append(model.functions.jacobian_pattern.row_maxima(jacobian), norm_inf(gradient))
     sizes[~np.isfinite(sizes)] = limit
     factors = np.maximum(limit / np.maximum(sizes, limit), options.nlp_scaling_min_value)
-    return Factors(float(factors[-1]), np.ones(model.n), factors[:-1])
+    return float(factors[-1]), factors[:-1]
 
 
 class _ScaledFunctions:
@@ -112,31 +111,28 @@ class _ScaledFunctions:
 
 
 class Scaling:
-    """`model` is the original with its objective, variables and rows multiplied by `factors`."""
+    """Multiplies the objective, the variables and the rows of models with these functions by `factors`."""
 
-    def __init__(self, original: Model, factors: Factors) -> None:
-        factors = factors._replace(variables=with_copies(original.functions.jacobian_pattern, factors.variables))
-        self.factors, functions, start = factors, _ScaledFunctions(original.functions, factors), original.start
+    def __init__(self, model: Model, factors: Factors) -> None:
         objective, variables, rows = factors
-        if functions.is_trivial:
-            self.model = original
-            return
-        self.model = original.replace(
-            functions=functions,
-            start=Solution(
-                start.x * variables,
-                start.y * (objective / rows),
-                start.z_lower * (abs(objective) / variables),
-                start.z_upper * (abs(objective) / variables),
-            ),
-            x_lower=original.x_lower * variables,
-            x_upper=original.x_upper * variables,
-            c_lower=original.c_lower * rows,
-            c_upper=original.c_upper * rows,
+        self.factors = Factors(objective, with_copies(model.functions.jacobian_pattern, variables), rows)
+        self._functions = _ScaledFunctions(model.functions, self.factors)
+        self.is_trivial = self._functions.is_trivial
+
+    def applied_to(self, model: Model) -> Model:
+        if self.is_trivial:
+            return model
+        (objective, variables, rows), (x, y, z_lower, z_upper) = self.factors, model.start
+        z_factor = abs(objective) / variables
+        return model.replace(
+            functions=self._functions,
+            start=Solution(x * variables, y * (objective / rows), z_lower * z_factor, z_upper * z_factor),
+            x_lower=model.x_lower * variables,
+            x_upper=model.x_upper * variables,
+            c_lower=model.c_lower * rows,
+            c_upper=model.c_upper * rows,
         )
 
-    def restore(self, solution: Solution) -> Solution:
-        objective, variables, rows = self.factors
-        z_factor = variables / objective
-        x, y, z_lower, z_upper = solution
-        return Solution(x / variables, y * (rows / objective), z_lower * z_factor, z_upper * z_factor)
+
+def scaled(model: Model, factors: Factors | None) -> Model:
+    return Scaling(model, factors).applied_to(model) if factors else model

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from math import isfinite
+from operator import is_
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import norm_inf
+from .._native import norm_inf, true_ranges
 from ..errors import ModelError
 from ..problem.model import constant_rows
 from ..result import Diagnosis, Finding
@@ -20,40 +21,27 @@ if TYPE_CHECKING:
     from ..units.allowance import Allowance
 
 _ROUNDING = 1e-15
-_ZERO = np.zeros(1)  # so that an empty model has extremes too
 
 
 def with_true_bounds(model: Model, options: Options) -> Model:
     """Huge bounds become infinite, and two bounds that differ only by rounding become one value."""
-
-    lowers = np.concatenate((model.x_lower, model.c_lower, _ZERO))
-    uppers = np.concatenate((model.x_upper, model.c_upper, _ZERO))
-    lowers[:-1][lowers[:-1] <= options.nlp_lower_bound_inf] = -np.inf
-    uppers[:-1][uppers[:-1] >= options.nlp_upper_bound_inf] = np.inf
-    uppers = np.where(abs(uppers - lowers) < _ROUNDING * abs(lowers), lowers, uppers)
-    x_lower, x_upper, c_lower, c_upper = (
-        lowers[: model.n],
-        uppers[: model.n],
-        lowers[model.n : -1],
-        uppers[model.n : -1],
-    )
-    is_sound = isfinite(norm_inf(model.start.x) + lowers.max() - uppers.min())
-    for what, values, name in (
-        ()
-        if is_sound
-        else (
+    ends = options.nlp_lower_bound_inf, options.nlp_upper_bound_inf, _ROUNDING
+    x_lower, x_upper, are_bounds_sound = true_ranges(model.x_lower, model.x_upper, *ends)
+    c_lower, c_upper, are_limits_sound = true_ranges(model.c_lower, model.c_upper, *ends)
+    if not (are_bounds_sound and are_limits_sound and isfinite(norm_inf(model.start.x))):
+        for what, values, name in (
             ("start value", model.start.x, model.names.variable),
             ("lower bound", np.maximum(x_lower, 0.0), model.names.variable),
             ("upper bound", np.minimum(x_upper, 0.0), model.names.variable),
             ("lower bound", np.maximum(c_lower, 0.0), model.names.row),
             ("upper bound", np.minimum(c_upper, 0.0), model.names.row),
-        )
-    ):
-        if not (is_finite := np.isfinite(values)).all():
-            i = int(is_finite.argmin())
-            raise ModelError(f"the {what} of {printable(name(i))} is {values[i]}")
-    found = {"x_lower": x_lower, "x_upper": x_upper, "c_lower": c_lower, "c_upper": c_upper}
-    return model.replace(**{name: v for name, v in found.items() if (v != getattr(model, name)).any()})
+        ):
+            if not (is_finite := np.isfinite(values)).all():
+                i = int(is_finite.argmin())
+                raise ModelError(f"the {what} of {printable(name(i))} is {values[i]}")
+    if all(map(is_, (x_lower, x_upper, c_lower, c_upper), model.ranges)):
+        return model
+    return model.replace(x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper)
 
 
 def with_widened_bounds(model: Model, sizes: Vector, options: Options) -> Model:

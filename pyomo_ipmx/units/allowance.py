@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import EPSILON
 from ..options.general import Problem, Stopping
 from ..problem.model import constant_rows
+from ..ranks import least
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
@@ -43,6 +44,8 @@ class Allowance:
         self.units, self._model, self._options = units, model, options
         self.limit = _TERMS * max(options.tol, Stopping.tol)  # a tolerance that the user tightens is the method's
         self._most = options.constr_viol_tol / model.judged_scales
+        self.least_work = FLOOR * units.objective_terms  # of each variable
+        self.least_term = least(units.objective_terms, units.objective)
 
     @cached_property
     def constant_rows(self) -> Indices:

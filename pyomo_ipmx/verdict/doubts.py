@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..ranks import anywhere
+from ..ranks import anywhere, place_of_largest
 from .optimality import variation
 from .terms import Terms
 
@@ -18,21 +18,25 @@ _FAR, _FAR_WITHOUT_START = 0.5, 10.0
 _FADED = 1e-2  # what is left of a slope on a plateau, at most
 
 
+def _in_rows(at: Terms) -> Vector:
+    """Each variable's shares of the rows' terms."""
+    return at.pattern.transposed_dot(at.magnitudes, 1 / at.row_sizes) * at.sizes
+
+
 def off_the_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> Vector | None:
     """The point with those variables back at their start that mattered there, and have gone far from it, to where they
     no longer affect anything. None if there are none.
     """
     model, limit = terms.model, terms.allowance.limit
+    if -place_of_largest(-_in_rows(terms))[0] >= limit:
+        return None
     start = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
     sizes = np.where(start != 0, abs(start), terms.units.variables)
     is_flat = abs(terms.x - start) > np.where(model.start.x != 0, _FAR, _FAR_WITHOUT_START) * sizes
-    if not anywhere(is_flat):
-        return None
     negligible = limit * (variation(terms) + abs(terms.f))
 
     def matters(at: Terms) -> Vector:
-        in_rows = at.pattern.transposed_dot(at.magnitudes, 1 / at.row_sizes)
-        return np.maximum(abs(at.gradient) / negligible, in_rows / limit) * at.sizes
+        return np.maximum(abs(at.gradient) / negligible * at.sizes, _in_rows(at) / limit)
 
     if not anywhere(is_flat := is_flat & (matters(terms) < 1)):
         return None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._native import dot, norm_1, norm_inf
+from .._native import column_forces, dot, largest_ratio, norm_1, norm_inf, row_forces
 from ..arrays import EPSILON
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
@@ -41,20 +41,20 @@ class Error(NamedTuple):
     position: int
 
 
-def _largest(test: str, kind: str, errors: Vector) -> Error:
-    value, position = place_of_largest(errors)
-    return Error(test, max(value, 0.0), kind, position)
+def _largest(test: str, kind: str, errors: Vector, sizes: Vector) -> Error:
+    value, position = largest_ratio(errors, sizes)
+    return Error(test, value if value > 0 else 0.0, kind, position)
 
 
 def relative_miss(terms: Terms) -> Error:
-    return _largest("feasibility", "row", terms.misses / terms.row_sizes)
+    return _largest("feasibility", "row", terms.misses, terms.row_sizes)
 
 
 def feasibility(terms: Terms) -> Error:
     """It is at the allowance's limit where a row misses by all that it may."""
     if (error := relative_miss(terms)).value <= SURELY_HOLDS:
         return error
-    return _largest("feasibility", "row", terms.allowance.limit * terms.misses / terms.allowed)
+    return _largest("feasibility", "row", terms.allowance.limit * terms.misses, terms.allowed)
 
 
 def is_feasible(terms: Terms) -> bool:
@@ -68,42 +68,41 @@ class Balance:
     """
 
     def __init__(self, terms: Terms, y: Vector, uses_hessian: bool, mu_target: float) -> None:
-        self._terms, self._y, sizes, pattern = terms, y, terms.sizes, terms.pattern
-        force = terms.gradient + pattern.transposed_dot(terms.jacobian, y)
-        self.unbalanced = np.maximum(abs(force) * np.minimum(terms.room(force), sizes) - mu_target, 0.0)
-        # A multiplier on a row that is not at its limit holds nothing.
-        self._idle = np.maximum(abs(y) * np.minimum(terms.slack(y), terms.row_sizes) - mu_target, 0.0) / terms.row_sizes
-        self._idle_work = pattern.transposed_dot(terms.magnitudes, self._idle) * sizes * terms.is_free
-        self.work = terms.objective_work + sizes * pattern.transposed_dot(terms.magnitudes, abs(y))
-        self._force, self._own_work, self._floor = force, self.work, FLOOR * terms.units.objective_terms
-        if not (uses_hessian or isinstance(terms.model.functions, CompiledFunctions)):
+        self._terms, self._y, self._uses_hessian = terms, y, uses_hessian
+        model, pull, magnitudes = terms.model, terms.pattern.transposed_dot, terms.magnitudes
+        # A multiplier on a row that is not at its limit holds nothing, and is idle.
+        moduli, self._idle, self._bought = row_forces(
+            y, terms.c, model.c_lower, model.c_upper, terms.row_sizes, terms.misses, mu_target
+        )
+        self._floor = terms.allowance.least_work
+        if not (uses_hessian or isinstance(model.functions, CompiledFunctions)):
             # Of callbacks only the slopes at the start are known, which may have been far steeper than any near here.
             # And there is no Newton step to show what is left to gain.
             nearby = max(_WELL_SCALED, abs(terms.f), norm_inf(terms.objective_work))
             self._floor = np.minimum(self._floor, FLOOR * nearby)
         self.variation = variation(terms)
+        point = terms.x, model.x_lower, model.x_upper, terms.sizes, terms.gradient, terms.objective_work
+        pulls = pull(terms.jacobian, y), pull(magnitudes, moduli), pull(magnitudes, self._idle)
         # Huge multipliers that cancel one another would hide any force, so they excuse little more than their rounding.
-        most = np.maximum(_MOST_WORK * self.variation, _CANCELLING * self.work)
-        self.work = np.minimum(self.work, most) + self._floor
-        self._uses_hessian = uses_hessian
+        self._force, self.unbalanced, self._idle_work, self._own_work, self.work = column_forces(
+            (*point, *pulls, self._floor), mu_target, _MOST_WORK * self.variation, _CANCELLING
+        )
+        # Of the objective's slopes, by the multipliers. They explode where the feasible set narrows or branches.
+        self.magnification = norm_inf(self._own_work) / self.variation
 
     @property
     def is_held(self) -> Mask:
         """At a stationary point, the variables whose bounds bear a force that is no rounding error."""
         return abs(self._force) * self._terms.sizes > _HELD * self.work
 
-    @property
-    def magnification(self) -> float:
-        """Of the objective's slopes, by the multipliers. They explode where the feasible set narrows or branches."""
-        return norm_inf(self._own_work) / self.variation
-
     def completed(self, solution: Solution, limit: float) -> Solution:
         """With these multipliers. A bound's own is replaced by the force that it bears, if that differs."""
-        terms, force = self._terms, self._force + self._terms.fixed_gradient
-        is_off = abs(force - solution.z_lower + solution.z_upper) * terms.sizes > limit * self.work
-        if self._y is solution.y and not is_off.any():
+        terms = self._terms
+        force = self._force if terms.fixed_gradient is None else self._force + terms.fixed_gradient
+        misfits = (force - solution.z_lower + solution.z_upper) * terms.sizes
+        if self._y is solution.y and largest_ratio(misfits, self.work)[0] <= limit:
             return solution
-        is_off |= self._y is not solution.y
+        is_off = (abs(misfits) > limit * self.work) | (self._y is not solution.y)
         borne = np.where(np.isfinite(force) & (terms.room(force) < np.inf), force, 0.0)
         z_lower, z_upper = np.maximum(borne, 0.0), np.maximum(-borne, 0.0)
         return Solution(
@@ -117,20 +116,26 @@ class Balance:
         """A force is excused as far as a relative change of `digits` in x explains it. That costs an evaluation, and
         is worked out only if it is needed.
         """
-        if not norm_inf(np.maximum(self.unbalanced, self._idle_work) / self.work) <= limit:
+        if max((errors := self._errors())[0].value, errors[1].value) > limit:
             # By x itself, not by its size: near a pole at 0, any slope would be explained.
             terms, x = self._terms, abs(self._terms.x)
             force = digits * terms.stiffness(self._y, 1.0, x, self._uses_hessian)
-            unresolved = _UNRESOLVED * dot(abs(terms.gradient), x)
+            unresolved = _UNRESOLVED * terms.own_work
             reach = np.minimum(terms.room(self._force), terms.sizes)
             self.unbalanced = np.maximum(self.unbalanced - force * reach - unresolved, 0.0)
             self._idle_work = np.maximum(self._idle_work - force * terms.sizes - unresolved, 0.0)
-        idle = _largest("complementarity", "variable", self._idle_work / self.work)
-        if idle.value > limit:
+            errors = self._errors()
+        if (idle := errors[1]).value > limit:
             column = (np.arange(len(self.work)) == idle.position).astype(float)
             row = place_of_largest(self._terms.pattern.dot(self._terms.magnitudes, column) * self._idle)[1]
-            idle = idle._replace(kind="row", position=row)
-        return [_largest("stationarity", "variable", self.unbalanced / self.work), idle]
+            errors[1] = idle._replace(kind="row", position=row)
+        return errors
+
+    def _errors(self) -> list[Error]:
+        return [
+            _largest("stationarity", "variable", self.unbalanced, self.work),
+            _largest("complementarity", "variable", self._idle_work, self.work),
+        ]
 
     @property
     def worth(self) -> float:
@@ -143,16 +148,14 @@ class Balance:
         Multipliers that have exploded overstate that. They still show whether the misses add up to more than the data
         of one row explain.
         """
+        if not self._bought > limit * (unit := _PRICE_WEIGHT * self.worth):
+            return Error(PRICE, self._bought / unit, "row", -1)
         terms, allowance, y = self._terms, self._terms.allowance, abs(self._y)
-        bought, unit = y * terms.misses, _PRICE_WEIGHT * self.worth
-        if norm_1(bought) > limit * unit:
-            doubts = allowance.of_data_at(terms.x, terms.c, terms.jacobian)
-            waived = allowance.capped(0 * doubts, terms.own_row_sizes, terms.magnitudes)
-            bought = y * np.maximum(terms.misses - waived, 0.0)
-            if self.magnification > LARGE:
-                explained = greatest(y * allowance.capped(doubts, terms.own_row_sizes, terms.magnitudes))
-                unit = max(unit, explained / limit)
-        return _largest(PRICE, "row", bought)._replace(value=norm_1(bought) / unit)
+        doubts = allowance.of_data_at(terms.x, terms.c, terms.jacobian)
+        bought = y * np.maximum(terms.misses - allowance.capped(0 * doubts, terms.own_row_sizes, terms.magnitudes), 0.0)
+        if self.magnification > LARGE:
+            unit = max(unit, greatest(y * allowance.capped(doubts, terms.own_row_sizes, terms.magnitudes)) / limit)
+        return Error(PRICE, norm_1(bought) / unit, "row", place_of_largest(bought)[1])
 
     def hidden_slope(self, limit: float) -> float:
         """The work of the objective's slopes that only the data's size excuses, if they go on falling; else 0.
@@ -160,6 +163,8 @@ class Balance:
         Near a flat minimum such slopes soon turn round. Those of an objective that is tiny throughout do not.
         """
         terms, own = self._terms, self._own_work
+        if not largest_ratio(self.unbalanced, own)[0] > _UNBALANCED:
+            return 0.0
         is_hidden = (self.unbalanced > _UNBALANCED * own) & (abs(terms.gradient) * terms.sizes > _UNBALANCED * own)
         if not anywhere(is_hidden := is_hidden & (own < limit * self._floor / _UNBALANCED)):
             return 0.0
@@ -172,7 +177,7 @@ class Balance:
         """The work of the residuals, if the objective is as tiny as that of a fit to precise data, is not about to
         vanish by Newton's `fall`, and has slopes that are not small beside that work. Else 0.
         """
-        f, floor = abs(self._terms.f), greatest(self._floor)
+        f, floor = abs(self._terms.f), norm_inf(self._floor)
         work = (f * floor) ** 0.5
         is_hidden = fall < _UNBALANCED * f < limit * floor and norm_inf(self._own_work) < floor * limit**0.25
         return work if is_hidden and norm_inf(self.unbalanced) > limit * work else 0.0
@@ -185,8 +190,9 @@ class Balance:
 
 def variation(terms: Terms, is_moving: Mask | None = None) -> float:
     """By how much the objective changes over the variables' sizes. Multipliers, which may be huge, do not enter."""
-    smallest = terms.units.objective_terms if is_moving is None else terms.units.objective_terms[is_moving]
-    return norm_1(terms.objective_work) + FLOOR * least(smallest, terms.units.objective)
+    if is_moving is None:
+        return terms.whole_work + FLOOR * terms.allowance.least_term
+    return terms.whole_work + FLOOR * least(terms.units.objective_terms[is_moving], terms.units.objective)
 
 
 def gain(terms: Terms, dx: Vector, fall: float, limit: float) -> tuple[Error, float]:
@@ -195,11 +201,7 @@ def gain(terms: Terms, dx: Vector, fall: float, limit: float) -> tuple[Error, fl
     Near a minimum the objective is quadratic, so a move counts by its square. Along a flat valley a long move is
     harmless if it gains nothing.
     """
-    moves = abs(dx) / terms.sizes
-    longest = _largest("remaining gain", "variable", moves)
-    value = (
-        min(_MOVE_WEIGHT * longest.value**2, abs(fall) / variation(terms, _MOVE_WEIGHT * moves**2 > limit))
-        if longest.value > 0
-        else 0.0
-    )
-    return longest._replace(value=value), longest.value
+    move, position = largest_ratio(dx, terms.sizes)
+    if (value := _MOVE_WEIGHT * (move := max(move, 0.0)) ** 2) > limit:
+        value = min(value, abs(fall) / variation(terms, _MOVE_WEIGHT * (dx / terms.sizes) ** 2 > limit))
+    return Error("remaining gain", value, "variable", position), move

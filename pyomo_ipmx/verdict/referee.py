@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ _FAR = 1e6  # a variable that has travelled this many of its sizes may be runnin
 # Multipliers beside the objective's own slopes, when the objective hardly counts at all.
 _PINCH = 1e6
 _WIDEST = 1e13  # range of the objective's terms that one scaling of it can serve
+_VALUE = attrgetter("value")
 
 
 class _FirstOrder(NamedTuple):
@@ -68,10 +70,7 @@ class _Findings(NamedTuple):
     move: float  # the largest relative one of a Newton step
     fall: float  # of the objective, in that step
     way_down: tuple[Solution, float] | None
-
-    @property
-    def worst(self) -> Error:
-        return max(self.errors, key=lambda error: error.value)
+    worst: Error
 
 
 def _is_constant(terms: Terms) -> bool:
@@ -80,26 +79,21 @@ def _is_constant(terms: Terms) -> bool:
 
 def _is_objective_hidden(terms: Terms, uses_hessian: bool) -> bool:
     """Whether the objective's own terms are too small to be seen beside the sizes that stand in for them."""
-    x, visible = abs(terms.x), NOTICEABLE * norm_inf(terms.gradient * terms.sizes)
-    if dot(abs(terms.gradient), x) >= visible:
+    if terms.own_work >= (visible := NOTICEABLE * terms.largest_work):
         return False
-    return dot(terms.stiffness(np.zeros(terms.model.m), 1.0, x, uses_hessian), x) < visible
+    return dot(terms.stiffness(np.zeros(terms.model.m), 1.0, x := abs(terms.x), uses_hessian), x) < visible
 
 
-def _is_miss_hidden(terms: Terms) -> bool:
-    """Whether a row holds only beside the sizes that stand in for its terms."""
-    return anywhere(terms.misses > np.maximum(terms.allowance.limit * terms.own_row_sizes, ROUNDING * terms.units.rows))
-
-
-def _blurred(terms: Terms, is_held: Mask, among: Mask | bool) -> Mask:
-    """Rows that hold only beside the data's size, not beside their terms at the point. Terms that vanish because
-    their variables are held at their bounds have no digits to find.
+def _blurred(terms: Terms, balance: Balance, are_all: bool) -> Mask | None:
+    """The equations, or all rows, that hold only beside the data's size and not beside their terms at the point. Terms
+    that vanish because their variables are held at their bounds have no digits to find.
     """
-    visible = np.maximum(NOTICEABLE * terms.own_row_sizes, ROUNDING * terms.units.rows)
-    is_blurred = (terms.misses > visible) & among
-    if not anywhere(is_blurred):
-        return is_blurred
-    return is_blurred & (terms.pattern.dot(terms.magnitudes, (~is_held & terms.is_free).astype(float)) > 0)
+    if not terms.own_relative_miss > NOTICEABLE:
+        return None
+    is_blurred = terms.misses > np.maximum(NOTICEABLE * terms.own_row_sizes, ROUNDING * terms.units.rows)
+    is_blurred &= are_all | (terms.model.c_lower == terms.model.c_upper)
+    is_blurred &= terms.pattern.dot(terms.magnitudes, (~balance.is_held & terms.is_free).astype(float)) > 0
+    return is_blurred if anywhere(is_blurred) else None
 
 
 class Referee:
@@ -116,15 +110,12 @@ class Referee:
         self._limit = self._allowance.limit
         acceptable_tol = max(options.acceptable_tol, type(options).acceptable_tol)
         self._acceptable_limit = max(_ACCEPTABLE_ALLOWANCE * acceptable_tol, self._limit)
-        self._has_usual_tolerances = (
-            not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"})
-            and options.tol >= type(options).tol
-        )
 
     def may_stand_for_optimal(self, ending: Ending) -> bool:
         """Whether an ending that fell short of its method's tests may still be examined as an optimum."""
-        violation = ending.errors[2].violation if ending.errors else np.inf
-        return self._has_usual_tolerances and violation <= self._options.constr_viol_tol
+        options, violation = self._options, ending.errors[2].violation if ending.errors else np.inf
+        is_usual = not any("tol" in name or name.startswith("acceptable") for name in options.given.keys() - {"tol"})
+        return is_usual and options.tol >= type(options).tol and violation <= options.constr_viol_tol
 
     def terms(self, x: Vector) -> Terms:
         return Terms(self._model, self._allowance, self._reduction.full_x(x))
@@ -134,12 +125,11 @@ class Referee:
 
     def violation(self, ending: Ending) -> float:
         """As the user sees it: in the model's own units, and of the rows that presolve has removed too."""
-        return norm_inf(self.terms(ending.solution.x).misses)
+        return self.terms(ending.solution.x).largest_miss
 
     def excess(self, solution: Solution) -> float:
         """The largest first-order error of a point that is said to be optimal, divided by its limit."""
-        errors = self._first_order(solution, self.terms(solution.x), self._limit).errors
-        return max(error.value for error in errors) / self._limit
+        return max(map(_VALUE, self._first_order(solution, self.terms(solution.x), self._limit).errors)) / self._limit
 
     def _first_order(self, solution: Solution, terms: Terms, limit: float) -> _FirstOrder:
         if not (self._last and self._last.terms is terms and self._last.limit == limit):
@@ -160,7 +150,7 @@ class Referee:
         self._last = None
         if not self._allowance.units.is_fitted and (
             (lead and lead.aim in (Aim.REJECTED, Aim.REFUTED))
-            or (ruled.status.solved and _is_miss_hidden(terms))
+            or (ruled.status.solved and terms.own_relative_miss > self._limit)  # it holds only beside the units
             or (ruled.status.solved and not lead and _is_objective_hidden(terms, self._uses_hessian))
         ):
             # The model may not be as well scaled as it looked.
@@ -169,13 +159,13 @@ class Referee:
         return ruled, lead
 
     def _rule(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
-        status, bare = ending.status, ending._replace(second_order=None)
+        status = ending.status
         if status.solved:
             ruled, lead = self._on_optimum(ending, terms)
         elif status is Status.INFEASIBLE:
-            ruled, lead = self._on_infeasibility(bare, terms)
+            ruled, lead = self._on_infeasibility(ending._replace(second_order=None), terms)
         elif status is Status.UNBOUNDED:
-            return self._on_unboundedness(bare, terms)
+            return self._on_unboundedness(ending, terms)
         else:
             ruled, lead = self._on_failure(ending, terms), None
         is_bought = lead and lead.error and lead.error.test == PRICE
@@ -185,7 +175,7 @@ class Referee:
         if ruled.status.solved:
             self._least_optimum = min(self._least_optimum, terms.f)
         elif ruled.evidence is None and self._may_be_running_away(terms):
-            unbounded = self._on_unboundedness(bare, terms)[0]
+            unbounded = self._on_unboundedness(ending, terms)[0]
             if unbounded.evidence:
                 return unbounded, None
         return ruled, lead
@@ -224,6 +214,8 @@ class Referee:
         """
         if abs(terms.f - ending.objective) > NOTICEABLE * (abs(ending.objective) + terms.units.objective):
             return Error("digits", np.inf, "variable", place_of_largest(terms.objective_work)[1])
+        if self._reduction.model is self._model:
+            return None
         misses = terms.misses * self._model.judged_scales * (terms.misses > SURELY_HOLDS * terms.row_sizes)
         misses[self._reduction.rows] = 0.0
         miss, row = place_of_largest(misses)
@@ -240,8 +232,8 @@ class Referee:
             balance = self._tamed(found.balance, terms, max(limit, worst.value))
             restored = balance.completed(found.solution, limit)
             noticeable = NOTICEABLE * (abs(terms.f) + self._limit**0.5 * balance.variation)
-            ending = ending._replace(restored=restored, noticeable=noticeable)
-            ending = self._with_doubt(ending, terms, balance, restored.y)
+            doubt, elsewhere = self._doubt(terms, balance, restored.y)
+            ending = ending._replace(restored=restored, noticeable=noticeable, doubt=doubt, elsewhere=elsewhere)
         if worst.value <= limit:
             ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
         elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
@@ -252,14 +244,13 @@ class Referee:
             ruled = ending._replace(status=Status.STALLED, objection=objection)
         return ruled, self._lead_from(ending, terms, found, limit)
 
-    def _with_doubt(self, optimum: Ending, terms: Terms, balance: Balance, y: Vector) -> Ending:
-        model = self._model
-        if _is_constant(terms) or not (model.has_nonlinear_rows or model.objective_degree > QUADRATIC):
-            return optimum
+    def _doubt(self, terms: Terms, balance: Balance, y: Vector) -> tuple[Doubt | None, Vector | None]:
+        is_curved = self._model.has_nonlinear_rows
+        if _is_constant(terms) or not (is_curved or self._model.objective_degree > QUADRATIC):
+            return None, None
         if (x := off_the_plateau(terms, y, self._uses_hessian)) is not None:
-            return optimum._replace(doubt=Doubt.PLATEAU, elsewhere=x)
-        is_pinched = model.has_nonlinear_rows and balance.magnification > _PINCH
-        return optimum._replace(doubt=Doubt.PINCH if is_pinched else None)
+            return Doubt.PLATEAU, x
+        return Doubt.PINCH if is_curved and balance.magnification > _PINCH else None, None
 
     def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
         """With small multipliers in place of large ones, if they pass the same tests."""
@@ -283,23 +274,23 @@ class Referee:
     def _examined(self, ending: Ending, terms: Terms, limit: float) -> _Findings:
         first_order = self._first_order(ending.solution, terms, limit)
         balance, errors = first_order.balance, list(first_order.errors)
-        worst, whole = max(error.value for error in errors), balance.variation
+        worst, whole = max(map(_VALUE, errors)), balance.variation
         move, fall, way_down = 0.0, 0.0, None
         unit = whole if worst <= limit else min(balance.least_failing_work(limit), whole)
         if worst <= self._acceptable_limit and (probe := ending.second_order) and not _is_constant(terms):
-            probe.factor(self._reduction.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
+            if not probe.is_factored:
+                probe.factor(self._reduction.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
             way_down = probe.way_down(self._limit) if self._options.second_order_check else None
-            if not self._options.mu_target and (step := probe.newton_step):
+            if not self._options.mu_target and (step := probe.newton_step()):
                 dx = self._reduction.full_x(ending.solution.x + step[0]) - terms.x
                 (error, move), fall = gain(terms, dx, step[1], limit), abs(step[1])
-                if fall <= NOTICEABLE**2 * dot(abs(terms.gradient), terms.sizes):
+                if fall <= NOTICEABLE**2 * terms.sized_work:
                     move = 0.0  # the objective hardly determines that variable, as on a singular arc
                 errors.append(error)
                 if error.value > limit or move > NOTICEABLE:
                     unit = min(unit, fall / NOTICEABLE)
-        return _Findings(
-            errors, first_order.restored, balance, max(unit, norm_inf(balance.work) / _WIDEST), move, fall, way_down
-        )
+        unit = max(unit, norm_inf(balance.work) / _WIDEST)
+        return _Findings(errors, first_order.restored, balance, unit, move, fall, way_down, max(errors, key=_VALUE))
 
     def _lead_from(self, ending: Ending, terms: Terms, found: _Findings, limit: float) -> Lead | None:
         solution = ending.solution
@@ -307,15 +298,14 @@ class Referee:
             lower, fall = found.way_down
             return Lead(Aim.DESCEND, lower, self._rescaled(terms, max(fall, found.unit / _WIDEST)), fall=fall)
         if found.worst.value > limit:
-            blurred = _blurred(terms, found.balance.is_held, found.worst.test == PRICE)
+            blurred = _blurred(terms, found.balance, True) if found.worst.test == PRICE else None
             return Lead(Aim.REJECTED, solution, self._rescaled(terms, found.unit, blurred), error=found.worst)
         if limit >= NOTICEABLE or ending.doubt is Doubt.PLATEAU:  # few digits are wanted, or first another point
             return None
         if not _is_constant(terms) and (
             work := found.balance.hidden_slope(limit) or found.balance.hidden_residual(limit, found.fall)
         ):
-            least = norm_inf(terms.gradient * terms.sizes) / _WIDEST
-            return Lead(Aim.POLISH, solution, self._rescaled(terms, max(work, least)))
+            return Lead(Aim.POLISH, solution, self._rescaled(terms, max(work, terms.largest_work / _WIDEST)))
         # At a flat minimum x is right to many digits, while the objective that the user reads may not be to one.
         visible = max(NOTICEABLE * abs(terms.f), limit**0.5)
         if found.fall > visible:
@@ -323,8 +313,8 @@ class Referee:
         # In units that a far start has set, the last mu can still outweigh the objective, and hide that fall.
         if ending.errors and ending.errors[2].complementarity > visible and not _is_constant(terms):
             return Lead(Aim.POLISH, solution, self._rescaled(terms, min(found.unit, visible / NOTICEABLE)))
-        blurred = _blurred(terms, found.balance.is_held, terms.model.c_lower == terms.model.c_upper)
-        if found.move > max(NOTICEABLE, limit**0.5) or anywhere(blurred):
+        blurred = _blurred(terms, found.balance, False)
+        if found.move > max(NOTICEABLE, limit**0.5) or blurred is not None:
             return Lead(Aim.POLISH, solution, self._rescaled(terms, found.unit, blurred))
         return None
 
@@ -341,6 +331,7 @@ class Referee:
     def _on_unboundedness(self, ending: Ending, terms: Terms) -> tuple[Ending, Lead | None]:
         from .ray import is_foot, ray_through
 
+        ending = ending._replace(second_order=None)
         foot = None if ending.first_feasible is None else self.terms(ending.first_feasible)
         if not (foot and is_foot(foot, self._acceptable_limit)) and (found := self._least_violation):
             foot = self.terms(found.x)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,17 +31,15 @@ class SecondOrder:
     """If `is_factored`, the system holds the method's last matrix, which had the inertia of a minimum."""
 
     def __init__(self, form: StandardForm, it: Iterate, kkt: KktSystem, is_factored: bool) -> None:
-        self._form, self._it, self._kkt, self._is_factored = form, it, kkt, is_factored
+        self._form, self._it, self._kkt, self.is_factored = form, it, kkt, is_factored
         self._d = np.maximum(it.point.d, _NEAREST)
-        self._sigma = form.bounds.gram_diagonal(it.z / self._d)
         self._is_indefinite = False
 
     def factor(self, sizes: Vector, variation: float) -> None:
         """The variables' sizes and the objective's variation are in the user's units."""
-        if self._is_factored:
-            return
         form, point = self._form, self._it.point
         self._sizes = sizes = sizes * form.factors.variables
+        self._sigma = form.bounds.gram_diagonal(self._it.z / self._d)
         self._hessian = form.hessian(point, self._it.y)
         self._kkt.load(self._hessian, point.jacobian)
         curvature = form.hessian_pattern.symmetric_dot(abs(self._hessian.values), sizes) / sizes
@@ -54,14 +51,13 @@ class SecondOrder:
                 inertia = self._kkt.factor(self._sigma + shift * self._metric, _DEPENDENT_ROWS)
             if inertia is Inertia.CORRECT or (inertia is not Inertia.TOO_MANY_NEGATIVE and shift > _ROUNDING):
                 break
-        self._is_factored = inertia is Inertia.CORRECT
-        self._is_indefinite = self._is_factored and shift > _NOISE
+        self.is_factored = inertia is Inertia.CORRECT
+        self._is_indefinite = self.is_factored and shift > _NOISE
 
-    @cached_property
     def newton_step(self) -> tuple[Vector, float] | None:
         """Towards mu = 0: dx, and the fall that it predicts, in the user's units."""
         form, it = self._form, self._it
-        solution = self._kkt.solve(-it.free_gradient, np.zeros(form.m)) if self._is_factored else None
+        solution = self._kkt.solve(-it.free_gradient, np.zeros(form.m)) if self.is_factored else None
         if solution is None:
             return None
         dw = solution[0]

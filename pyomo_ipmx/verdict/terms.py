@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import norm_1
+from .._native import column_terms, kinds_of_ranges, row_terms
 from ..arrays import scattered
-from ..units.allowance import FLOOR, STEEPEST
+from ..units.allowance import FLOOR, ROUNDING, STEEPEST
 
 if TYPE_CHECKING:
-    from ..arrays import Vector
+    from ..arrays import Mask, Vector
     from ..problem.model import Model
     from ..units.allowance import Allowance
 
@@ -23,28 +23,34 @@ _DIFFERENCE = 1e-7  # a relative step that balances truncation against rounding
 class Terms:
     """A model's rows and first derivatives at x."""
 
+    fixed_gradient: Vector | None = None
+
     def __init__(self, model: Model, allowance: Allowance, x: Vector) -> None:
-        self.allowance, units = allowance, allowance.units
-        self.model, self.units, self.x, self.pattern = model, units, x, model.functions.jacobian_pattern
-        self.f, self.c = model.functions.values(x)
-        self.gradient, self.jacobian = model.functions.derivatives(x)
-        self.is_free = model.x_lower < model.x_upper
-        self.fixed_gradient: Vector | float = 0.0
-        if not self.is_free.all():  # a function may be infinitely steep in a fixed variable
+        self.allowance, units, functions = allowance, allowance.units, model.functions
+        self.model, self.units, self.x, self.pattern = model, units, x, functions.jacobian_pattern
+        self.f, self.c = functions.values(x)
+        self.gradient, self.jacobian = functions.derivatives(x)
+        if kinds_of_ranges(model.x_lower, model.x_upper)[:2] != (0, 0):  # a function may be infinitely steep in those
             self.fixed_gradient = np.where(self.is_free, 0.0, self.gradient)
             self.gradient = np.where(self.is_free, self.gradient, 0.0)
-            self.jacobian = np.where(self.is_free[self.pattern.cols()] | np.isfinite(self.jacobian), self.jacobian, 0.0)
+            if not isfinite(self.jacobian.sum()):
+                is_known = self.is_free[self.pattern.cols()] | np.isfinite(self.jacobian)
+                self.jacobian = np.where(is_known, self.jacobian, 0.0)
         self.magnitudes = abs(self.jacobian)
-        self.sizes = np.maximum(abs(x), FLOOR * units.variables)
-        slopes = abs(self.gradient)
-        self.objective_work = np.maximum(slopes * abs(x), np.minimum(slopes * self.sizes, STEEPEST * units.objective))
+        # A slope times its variable's size is work. The objective's is summed with |x|, with the sizes, and as limited.
+        moduli, self.sizes, self.objective_work, *sums = column_terms(
+            x, self.gradient, units.variables, FLOOR, STEEPEST * units.objective
+        )
+        self.own_work, self.sized_work, self.whole_work, self.largest_work = sums
         # Oettli and Prager, "Compatibility of approximate solution of linear equations with given error bounds for
         # coefficients and right-hand sides": the body stands for the limit, which it is near wherever that matters.
-        self.own_row_sizes = abs(self.c) + self.pattern.dot(self.magnitudes, abs(x))
-        self.row_sizes = allowance.sizes_at(self.own_row_sizes)
-        self.misses = np.maximum(np.maximum(model.c_lower - self.c, self.c - model.c_upper), 0.0)
-        if not isfinite(norm_1(self.misses)):  # a row without limits may be undefined
-            self.misses[np.isinf(model.c_lower) & np.isinf(model.c_upper)] = 0.0
+        self.own_row_sizes, self.row_sizes, self.misses, self.largest_miss, self.own_relative_miss = row_terms(
+            self.c, self.pattern.dot(self.magnitudes, moduli), model.c_lower, model.c_upper, units.rows, FLOOR, ROUNDING
+        )
+
+    @cached_property
+    def is_free(self) -> Mask:
+        return self.model.x_lower < self.model.x_upper
 
     @cached_property
     def allowed(self) -> Vector:

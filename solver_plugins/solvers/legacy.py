@@ -7,8 +7,10 @@ import shutil
 import sys
 import sysconfig
 import tempfile
+from functools import cache
+from importlib import import_module
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
@@ -22,6 +24,17 @@ if TYPE_CHECKING:
 
     from ..translation.loading import Answer
     from .solving import Request
+
+
+@cache
+def solving() -> Any:
+    """The module, which brings NumPy and the solver with it."""
+    return import_module(".solving", __package__)
+
+
+@cache
+def _results() -> Any:
+    return import_module(".legacy_results", __package__)
 
 
 def installed_command(name: str) -> str:
@@ -45,6 +58,9 @@ class LegacyIpmx(IPOPT):
         self.type, self.name = "ipmx", keywords.get("name", "ipmx")
         self.result: Result | None = None  # of the last solve
         self._memories: list[Any] = []
+        if benders := sys.modules.get("pyomo.contrib.benders.benders_cuts"):  # which knows the duals' signs by name
+            signs = benders.solver_dual_sign_convention
+            signs.setdefault(self.name, signs["ipopt"])
 
     @property
     def _log(self) -> str | None:
@@ -65,9 +81,7 @@ class LegacyIpmx(IPOPT):
         return installed_command("ipmx")
 
     def _answer(self, model: Any, request: Request) -> Answer:
-        from .solving import solve_with_memory
-
-        return solve_with_memory(model, request, self._memories)
+        return cast("Answer", solving().solve_with_memory(model, request, self._memories))
 
     def solve(
         self,
@@ -87,16 +101,21 @@ class LegacyIpmx(IPOPT):
         executor: Any = None,
         **writer_options: Any,
     ) -> SolverResults:
-        from .legacy_results import legacy_results
-        from .solving import RefusedModelError, Request
-
         started = perf_counter()
-        if hasattr(model, "is_constructed") and not model.is_constructed():
+        if (
+            not (self._memories and self._memories[0].has_read(model))
+            and hasattr(model, "is_constructed")
+            and not model.is_constructed()
+        ):
             raise RuntimeError(f"Attempting to solve model={model.name} with unconstructed component(s)")
-        for unused in ("select", "available", "use_signal_handling"):
+        for unused in ("select", "available", "use_signal_handling") if writer_options else ():
             writer_options.pop(unused, None)
         writer_options.update(writer_options.pop("io_options", {}))
-        settings = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
+        settings = {
+            **self.options,
+            **(options or {}),
+            **(self._options_string_to_dict(options_string) if options_string else {}),
+        }
         if timelimit is not None:
             settings["max_wall_time"] = max(timelimit, 1e-9)
         stub = None
@@ -108,7 +127,7 @@ class LegacyIpmx(IPOPT):
 
         answer = self._answer(
             model,
-            Request(
+            solving().Request(
                 settings,
                 writer_options,
                 [sys.stdout] if tee else [],
@@ -126,8 +145,8 @@ class LegacyIpmx(IPOPT):
             with open(logfile, "w", encoding="utf-8") as file:
                 file.write(str(answer.log))
         if answer.result._has_halted:  # as Ipopt's exit status makes Pyomo do
-            raise RefusedModelError(answer.result.message)
-        results = legacy_results(model, answer, seconds, suffixes, load_solutions)
+            raise solving().RefusedModelError(answer.result.message)
+        results: SolverResults = _results().legacy_results(model, answer, seconds, suffixes, load_solutions)
         if report_timing:
             print(f"      {seconds:6.2f} seconds required for solver")
             print(f"      {perf_counter() - started - seconds:6.2f} seconds required for postsolve")

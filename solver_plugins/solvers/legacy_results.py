@@ -17,6 +17,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from pyomo_ipmx.nl.solution import VARIABLE, sol_message
 
 from ..translation.loading import import_suffixes, load_suffixes, load_values, pairs_of
+from .lazy_results import lazy_results
 
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
@@ -72,13 +73,12 @@ def _fill(solution: Any, answer: Answer, patterns: list[str]) -> None:
 class _LoadedSolution(ModelSolution):
     """Few programs look at a solution's entries, so they are made on first use. A copy is of Pyomo's own class."""
 
-    def __init__(self, variables: Sequence[Any], x: Vector, suffixes: Mapping[str, Pairs]) -> None:
-        super().__init__()
-        self._loaded = self.__dict__.pop("_entry"), variables, x.copy(), suffixes
+    def __init__(self, variables: Sequence[Any], x: Vector, suffixes: Mapping[str, Pairs], **metadata: Any) -> None:
+        self.__dict__.update(_metadata={**metadata, "gap": None}, _loaded=(variables, x.copy(), suffixes))
 
     @cached_property
     def _entry(self) -> dict[str, Any]:
-        entry, variables, x, suffixes = self._loaded
+        entry, (variables, x, suffixes) = ModelSolution()._entry, self._loaded
         entry["variable"].update(
             (id(variable), (variable, {"Value": value})) for variable, value in pairs_of(variables, x)
         )
@@ -102,38 +102,35 @@ def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionSt
         raise ValueError(f"{error}\n{answer.result.message}") from None
     if status is None:
         return
-    load_values(answer.values())
-    solution = _LoadedSolution(
-        answer.translation.variables, answer.result.x, load_suffixes(block, answer, is_legacy=True)
-    )
-    solution._metadata.update(status=status, message=message)
+    load_values(answer.translation.variables, answer.result.x)
+    suffixes = load_suffixes(block, answer, is_legacy=True)
+    solution = _LoadedSolution(answer.translation.variables, answer.result.x, suffixes, status=status, message=message)
     block.solutions.solutions, block.solutions.index = [solution], 0
 
 
 def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterable[str], load: bool) -> SolverResults:
-    result, results = answer.result, SolverResults()
-    solver, problem = results.solver.add(), results.problem.add()
-    solver.status, solver.termination_condition, solution_status = _MEANINGS[result.status.code // 100]
+    result = answer.result
+    status, condition, solution_status = _MEANINGS[result.status.code // 100]
     # The results are written as YAML, where Pyomo allows no colon.
     heading, _, text = sol_message(result).partition(":")
-    solver.message = heading + "\\x3a" + text.replace(": ", " - ").replace(":", "\\x3a")
-    solver.id, solver.error_rc, solver.time = result.status.code, 0, seconds
-    problem.number_of_variables, problem.number_of_constraints, problem.number_of_objectives = (
-        len(result.x),
-        len(result.duals),
-        1,
+    message = heading + "\\x3a" + text.replace(": ", " - ").replace(":", "\\x3a")
+    at_hand = {"status": status, "termination_condition": condition}
+    n, m = len(result.x), len(result.duals)
+    results = lazy_results(
+        {"number_of_variables": n, "number_of_constraints": m, "number_of_objectives": 1},
+        {**at_hand, "message": message, "id": result.status.code, "error_rc": 0, "time": seconds},
+        at_hand,
     )
-    results._smap = results._smap_id = None
     if isinstance(model, BlockData):
         if not hasattr(model, "solutions"):  # only a whole model is born with them
             model.solutions = ModelSolutions(model)
         if load:
-            _load(model, answer, results, solution_status, solver.message)
+            _load(model, answer, results, solution_status, message)
             return results
         results._smap = _symbol_map(answer.translation)
     if solution_status is not None:
         solution = results.solution.add()
-        solution.status, solution.message = solution_status, solver.message
+        solution.status, solution.message = solution_status, message
         solution.status_description = _DESCRIPTIONS[solution_status]
         declared = import_suffixes(model, False) if isinstance(model, (BlockData, IBlock)) else []
         _fill(solution, answer, [*suffixes, *(suffix.local_name for suffix in declared)])

@@ -61,7 +61,7 @@ class Loader(_Loader):
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
         if vars_to_load is None:
-            load_values(self._answer.values())
+            load_values(self._answer.translation.variables, self._answer.result.x)
         else:
             super().load_vars(vars_to_load)
 

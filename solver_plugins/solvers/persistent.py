@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-from pyomo.common.config import ConfigDict
 from pyomo.contrib.solver.common.base import PersistentSolverBase
 from pyomo.contrib.solver.common.config import AutoUpdateConfig
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 from pyomo.core.base import Constraint, Objective
 
-from .legacy import LegacyIpmx
+from .legacy import solving
 from .modern import Ipmx, IpmxConfig
 
 if TYPE_CHECKING:
-    from pyomo.opt import SolverResults
-
     from ..translation.loading import Answer
     from ..translation.told import Told
     from .modern_results import Loader
@@ -36,7 +33,7 @@ class _Instance:
         return type(None), ()
 
 
-class _Persistent:
+class Persistent:
     config: Any
     _memories: list[Any]
     _instance: _Instance | None = None
@@ -45,15 +42,13 @@ class _Persistent:
         return True
 
     def _answer(self, model: Any, request: Request, config: Any = None) -> Answer:
-        from .solving import solve_with_memory
-
         if not self._instance or self._instance.model is not model:
             self._instance = _Instance(model)
         instance = self._instance
         instance.answer = None
-        instance.told.follow((self.config if config is None else config).auto_updates)
-        instance.answer = solve_with_memory(model, request._replace(updates=instance.told), self._memories)
-        return instance.answer
+        instance.told.follow(self.config if config is None else config)
+        instance.answer = answer = solving().solve_with_memory(model, request, self._memories, instance.told)
+        return cast("Answer", answer)
 
     def _set(self) -> _Instance:
         if self._instance is None:
@@ -73,7 +68,7 @@ class _Persistent:
         """Looks for edits now, as `solve` does."""
         from .solving import read_into_memory
 
-        self._told.follow(self.config.auto_updates)
+        self._told.follow(self.config)
         read_into_memory(self._set().model, self._told, self._memories)
 
     def set_objective(self, obj: Any) -> None:
@@ -86,12 +81,12 @@ class _Persistent:
         self._told.edit_rows(cons, are_added=False)
 
     def add_block(self, block: Any) -> None:
-        self.add_constraints(_active(block, Constraint))
-        for objective in _active(block, Objective)[:1]:
+        self.add_constraints(active_in(block, Constraint))
+        for objective in active_in(block, Objective)[:1]:
             self.set_objective(objective)
 
     def remove_block(self, block: Any) -> None:
-        self.remove_constraints(_active(block, Constraint))
+        self.remove_constraints(active_in(block, Constraint))
 
     def update_variables(self, variables: Iterable[Any]) -> None:
         self._told.update_variables(variables)
@@ -127,7 +122,7 @@ class _Persistent:
     _get_primals, _get_duals, _get_reduced_costs, _load_vars = get_primals, get_duals, get_reduced_costs, load_vars
 
 
-def _active(block: Any, ctype: type) -> list[Any]:
+def active_in(block: Any, ctype: type) -> list[Any]:
     parts = block.values() if block.is_indexed() else (block,)
     return [member for part in parts for member in part.component_data_objects(ctype, active=True)]
 
@@ -138,17 +133,7 @@ class PersistentConfig(IpmxConfig):
         self.auto_updates = self.declare("auto_updates", AutoUpdateConfig())
 
 
-class IpmxPersistent(_Persistent, Ipmx, PersistentSolverBase):
+class IpmxPersistent(Persistent, Ipmx, PersistentSolverBase):
     """The ipmx interior-point solver, which keeps its model between solves."""
 
     CONFIG = PersistentConfig()
-
-
-class LegacyIpmxPersistent(_Persistent, LegacyIpmx):
-    def __init__(self, **keywords: Any) -> None:
-        super().__init__(**{"name": "ipmx_persistent", **keywords})
-        self.config = ConfigDict()
-        self.config.declare("auto_updates", AutoUpdateConfig())
-
-    def solve(self, model: Any = None, **keywords: Any) -> SolverResults:
-        return super().solve(self._set().model if model is None else model, **keywords)

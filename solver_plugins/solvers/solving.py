@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
-from typing import Any, NamedTuple, TextIO
+from typing import Any, NamedTuple, TextIO, TypeVar
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.errors import ApplicationError
@@ -18,7 +17,6 @@ from pyomo_ipmx.errors import ModelError, OptionError
 from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
 from pyomo_ipmx.nl.solution import write_solution
 from pyomo_ipmx.options import IPOPTS_WAYS
-from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.report.log import Log, Transcript
 from pyomo_ipmx.result import Iteration
 from pyomo_ipmx.solving import solve_model
@@ -29,6 +27,8 @@ from ..translation.reading import translate
 from ..translation.suffixes import with_writer_scaling
 from ..translation.updates import ALL, Updates
 from .memory import Memory
+
+T = TypeVar("T")
 
 
 class RefusedModelError(ModelError, ApplicationError):
@@ -49,30 +49,30 @@ class Request(NamedTuple):
     executor: Any = None
     scales_model: bool = False  # as the writer's `scale_model`
     stands_in: bool = False
-    updates: Updates = ALL
 
 
-def solve_with_memory(block: Any, request: Request, memories: list[Memory]) -> Answer:
+def solve_with_memory(block: Any, request: Request, memories: list[Memory], updates: Updates = ALL) -> Answer:
     """`block` is a Pyomo model, or the name of an `.nl` file."""
-    with _working(memories) as memory:
-        return _solve(block, request, memory)
+    return _with_memory(memories, _solve, block, request, updates)
 
 
 def read_into_memory(block: Any, updates: Updates, memories: list[Memory]) -> None:
     """Ahead of a solve."""
-    with _working(memories) as memory:
-        memory.translation = translate(block, earlier=memory.translation, updates=updates)
+    _with_memory(memories, _read, block, updates)
 
 
-@contextmanager
-def _working(memories: list[Memory]) -> Iterator[Memory]:
+def _read(memory: Memory, block: Any, updates: Updates) -> None:
+    memory.translation = translate(block, earlier=memory.translation, updates=updates, finder=memory.finder)
+
+
+def _with_memory(memories: list[Memory], work: Callable[..., T], *arguments: Any) -> T:
     """The solver's memory is out of its list meanwhile, so threads never share one."""
     try:
         memory = memories.pop()
     except IndexError:
         memory = Memory()
     try:
-        yield memory
+        return work(memory, *arguments)
     except OptionError as error:
         raise RefusedOptionError(str(error)) from None
     except ModelError as error:
@@ -85,8 +85,11 @@ def _working(memories: list[Memory]) -> Iterator[Memory]:
 
 def _without_prefix(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Pyomo puts the options named `OF_...` into an options file, which replaces any other file."""
-    given = {key.removeprefix("OF_"): value for key, value in settings.items() if key != "solver" and value is not None}
-    if not any(key.startswith("OF_") and value is not None for key, value in settings.items()):
+    given, has_file = {}, False
+    for key, value in settings.items():
+        if key != "solver" and value is not None:
+            given[key.removeprefix("OF_")], has_file = value, has_file or key.startswith("OF_")
+    if not has_file:
         return given
     if "option_file_name" in given:
         raise OptionError("option_file_name cannot be used together with options that start with OF_")
@@ -99,21 +102,21 @@ def _without_prefix(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**given, "option_file_name": ""}
 
 
-def _solve(block: Any, request: Request, memory: Memory) -> Answer:
+def _solve(memory: Memory, block: Any, request: Request, updates: Updates) -> Answer:
     timing = Timing()
     warnings: list[str] = []
-    options = gather_options(_without_prefix(request.settings), warnings, ambient=True)
-    if request.stands_in:
-        options = options.with_defaults(**IPOPTS_WAYS)
+    defaults = IPOPTS_WAYS if request.stands_in else {}
+    options = memory.options.gathered(_without_prefix(request.settings), warnings, defaults)
     started = perf_counter()
     memory.translation = translation = translate(
         block,
         options.objno,
         earlier=memory.translation,
-        updates=request.updates,
+        updates=updates,
         wants_file=bool(request.solution_file or options.run_sens or options.compute_red_hessian),
         writer_options=request.writer_options,
         stub=request.stub,
+        finder=memory.finder,
     )
     if request.scales_model and isinstance(block, BlockData):
         translation = translation._replace(model=with_writer_scaling(block, translation))

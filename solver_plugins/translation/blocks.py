@@ -114,7 +114,8 @@ class JoinedBlocks:
         answer = Answer(self._translation, result)
         copies = [(v, float(shared_values[number])) for number, twins in self._twins.items() for v in twins]
         fixed = {id(variable) for variable, _ in copies if variable.fixed}
-        load_values([pair for pair in (*answer.values(), *copies) if id(pair[0]) not in fixed])
+        pairs = [pair for pair in (*answer.values(), *copies) if id(pair[0]) not in fixed]
+        load_values([variable for variable, _ in pairs], np.array([value for _, value in pairs], float))
         suffixes: dict[str, dict[int, Any]] = {}
         for block in self._blocks.values():
             if not hasattr(model := block.contents.block, "dual"):

@@ -8,15 +8,17 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix
-from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.component import ActiveComponent, ActiveComponentData
 from pyomo.core.base.constraint import ConstraintList, IndexedConstraint
 from pyomo.mpec import Complementarity
 from pyomo.network import Port
 
+from pyomo_ipmx._native import is_as_seen
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.text import listing
 
 _UNDERSTOOD = {Block, Constraint, Objective, Suffix, Port}
+_PLAINLY_ACTIVE = ActiveComponent.active, ActiveComponentData.active
 
 
 class Contents(NamedTuple):
@@ -43,6 +45,8 @@ def _active_members(component: Any) -> Iterable[Any]:
 
 def contents_of(block: Any) -> Contents:
     """What takes part in a model and means nothing to us is refused, never dropped."""
+    if not block.is_constructed():
+        raise ModelError(f"the model {block.name} has not been constructed: call create_instance() first")
     contents, roots = Contents(block, [], [], [], [], [], []), [block]
     for root in roots:
         parts = [(part, part.collect_ctypes(descend_into=False)) for part in root.block_data_objects(active=True)]
@@ -72,3 +76,40 @@ def contents_of(block: Any) -> Contents:
     for members in contents[1:] if len(roots) > 1 else ():
         members[:] = {id(member): member for member in members}.values()
     return contents
+
+
+class Finder:
+    """Finds a block's contents again only if something has been added, removed or switched on or off."""
+
+    last: Contents | None = None
+    _seen: list[Any] | None = None
+
+    def contents(self, block: Any) -> Contents:
+        is_again = self.last is not None and self.last.block is block
+        if not (self.last and is_again and self._seen and is_as_seen(self._seen)):
+            self._seen, self.last = None, contents_of(block)
+            if is_again and not (self.last.conditions or self.last.boxes):  # a single solve would not repay it
+                with suppress(AttributeError):  # a private slot that this Pyomo names otherwise
+                    self._seen = _switches(block)
+        return self.last
+
+
+def _switches(block: Any) -> list[Any] | None:
+    """All that decides on the contents, as `is_as_seen` takes it. None if some component has ways of its own."""
+    seen: list[Any] = [block, "_active", block._active]
+    for part in block.block_data_objects(active=True):
+        declared = part._decl_order
+        seen += part, "_decl_order", declared, declared, len(declared), *declared
+        for component in (entry[0] for entry in declared if isinstance(entry[0], ActiveComponent)):
+            seen += component, "_active", component._active, component, "_ctype", component._ctype
+            members = getattr(component, "_data", {})
+            if type(members) is not dict or component.is_reference():
+                return None
+            kinds = {type(component), *map(type, members.values())}
+            if any(getattr(kind, "active", None) not in _PLAINLY_ACTIVE for kind in kinds):
+                return None
+            if hasattr(component, "_data"):
+                seen += component, "_data", members, members, len(members), *members.values()
+            for member in members.values():
+                seen += member, "_active", member._active
+    return seen

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.core.base import maximize
 
 from pyomo_ipmx.problem.compiled import CompiledFunctions, compiled_model
-from pyomo_ipmx.problem.model import Factors, Solution, chosen_objective, several_objectives
+from pyomo_ipmx.problem.model import Factors, Solution, chosen_objective, cold_start, several_objectives
 
 from . import external
 from .components import variable_data
@@ -78,23 +79,37 @@ def _translation(
 ) -> Translation:
     variables, constraints, pairs = read.variables, structure.constraints, structure.pairs
     # The writer puts the nonlinear objectives first.
-    order = sorted(range(len(contents.objectives)), key=lambda k: not read.is_nonlinear[k])
+    order = sorted(range(len(contents.objectives)), key=read.is_nonlinear.__getitem__, reverse=True)
     index = order[k] if (k := chosen_objective(objno, len(order))) >= 0 else -1
     objectives = [contents.objectives[index]] if index >= 0 else []
     sense = -1 if objectives and updates.sense(objectives[0]) == maximize else 1
-    held = [*promoted, *(variable for variable in structure.in_boxes if variable.fixed)]
+    held = [*promoted, *filter(attrgetter("fixed"), structure.in_boxes)]
     x0, x_bounds, integers = variable_data(variables, set(map(id, held)))
-    start = Solution(
-        x0,
-        -sense * exports.values("dual", owners, 0.0, 0.0),
-        sense * exports.values("ipopt_zL_in", variables, np.nan, 0.0),
-        -sense * exports.values("ipopt_zU_in", variables, np.nan, 0.0),
-    )
-    imported = [external.imported_function(function) for function in read.functions]
+    start = cold_start(x0, len(owners))
+    if exports.has_any:
+        start = Solution(
+            x0,
+            -sense * exports.values("dual", owners, 0.0, 0.0),
+            sense * exports.values("ipopt_zL_in", variables, np.nan, 0.0),
+            -sense * exports.values("ipopt_zU_in", variables, np.nan, 0.0),
+        )
+    imported = list(map(external.imported_function, read.functions))
     compiled = CompiledFunctions.reusing(
         earlier and earlier.model.functions, read.graph, index, sense, read.parameters, imported
     )
-    model = compiled_model(compiled, start, updates.bounds(variables, x_bounds), read.limits)
+    (x_lower, x_upper), (c_lower, c_upper) = updates.bounds(variables, x_bounds), read.limits
+    updates.note_reading()
+    is_plain = not (exports.has_any or pairs or contents.boxes)
+    if (
+        is_plain
+        and earlier
+        and earlier.is_cold
+        and earlier.columns is variables
+        and earlier.model.functions is compiled
+    ):
+        ranges = {"x_lower": x_lower, "x_upper": x_upper, "c_lower": c_lower, "c_upper": c_upper}
+        return Translation(earlier.model.replace(start=start, integers=integers, **ranges), *earlier[1:])
+    model = compiled_model(compiled, start, (x_lower, x_upper), read.limits)
     model.names = names_of(variables, owners, objectives, read.expressions)
     model.integers = integers
     model.warnings += several_objectives(len(order), model.names) if objectives else ()
@@ -109,8 +124,7 @@ def _translation(
         model.complementarity = [(last_row[id(owner)], column[id(partner)]) for owner, partner in pairs]
         if contents.boxes:
             model = external.add_grey_boxes(model, contents.boxes, column)
-    updates.note_reading()
     hidden = set(map(id, held + structure.helpers))
     loaded = [None if id(variable) in hidden else variable for variable in variables] if hidden else variables
     rows = constraints + [None] * (model.m - len(constraints)) if model.m > len(constraints) else constraints
-    return Translation(model, loaded, rows, objectives, None, variables, structure)
+    return Translation(model, loaded, rows, objectives, None, variables, structure, is_plain)

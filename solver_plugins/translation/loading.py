@@ -13,6 +13,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_ipmx._native import write_values
 from pyomo_ipmx.nl.solution import ROW, VARIABLE, OutputSuffix, bound_multipliers
 
 if TYPE_CHECKING:
@@ -69,6 +70,8 @@ def import_suffixes(block: Any, descend: bool) -> list[Any]:
     """Outer blocks first. The legacy interface sees only the block's own, and the new one descends."""
     if not isinstance(block, BlockData):
         return list(import_suffix_generator(block, active=True, descend_into=descend))
+    if not descend and Suffix not in getattr(block, "_ctypes", (Suffix,)):
+        return []
     if not descend:
         return [suffix for suffix in block.component_map(Suffix, active=True).values() if suffix.import_enabled()]
     order = TraversalStrategy.BreadthFirstSearch
@@ -76,18 +79,19 @@ def import_suffixes(block: Any, descend: bool) -> list[Any]:
     return [suffix for suffix in found if suffix.import_enabled()]
 
 
-def load_values(values: Iterable[tuple[Any, float]]) -> None:
+def load_values(variables: Sequence[Any], x: Vector) -> None:
     """Every other variable is left as it is, and becomes stale."""
     StaleFlagManager.mark_all_as_stale()
-    flag = None
-    for variable, value in values:
-        if flag is not None and type(variable) is VarData:
-            variable._value, variable._stale = value, flag
-        else:
-            # That takes three times as long, so it is called only until it has shown which slots it fills.
-            variable.set_value(value, True)
-            if type(variable) is VarData and getattr(variable, "_value", None) is value:
-                flag = getattr(variable, "_stale", None)
+    rest: Iterable[int] = ()
+    # Pyomo's own way is slow, so it is taken only until it has shown which slots it fills.
+    for j, variable in enumerate(variables):
+        if variable is not None:
+            variable.set_value(value := x.item(j), True)
+            if type(variable) is VarData and getattr(variable, "_value", None) is value and hasattr(variable, "_stale"):
+                rest = write_values(list(variables), x, j + 1, VarData, variable._stale)
+                break
+    for j in rest:
+        variables[j].set_value(x.item(j), True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
 
 
@@ -103,5 +107,5 @@ def load_suffixes(block: Any, answer: Answer, is_legacy: bool = False) -> Mappin
 
 
 def load(block: Any, answer: Answer) -> None:
-    load_values(answer.values())
+    load_values(answer.translation.variables, answer.result.x)
     load_suffixes(block, answer)

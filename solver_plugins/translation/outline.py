@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import inf, nan
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from pyomo_ipmx.imported import Arguments
 
 _SLACK = 1e-8  # by which Pyomo's writer lets a fixed value pass its bounds
+_LISTS = attrgetter("variables", "expressions", "functions")
 
 
 class Read(NamedTuple):
@@ -56,7 +58,9 @@ class Outline:
     def values(self) -> tuple[Vector, list[int]]:
         """Of the leaves, with NaN for a free one; and which have no value, or one outside their bounds."""
         values, others = plain_leaves(self.leaves)
-        values[self._promoted], promoted, odd = nan, set(self._promoted), []
+        promoted, odd = set(self._promoted), []
+        if promoted:
+            values[self._promoted] = nan
         for k in others:
             leaf = self.leaves[k]
             if k not in promoted and not (isinstance(leaf, VarData) and not leaf.fixed):
@@ -96,11 +100,9 @@ class Outline:
             self._part = kernel, rows, self._folded(kernel, before)
         kernel, rows, old = self._part
         new = self._folded(kernel, values)
-        if new.graph != old.graph or not all(
-            are_same(getattr(new, name), getattr(old, name)) for name in ("variables", "expressions", "functions")
-        ):
+        if new.graph != old.graph or not all(map(are_same, _LISTS(new), _LISTS(old))):
             return None
-        lower, upper = (v.copy() for v in whole.limits)
+        lower, upper = whole.limits[0].copy(), whole.limits[1].copy()
         lower[rows], upper[rows] = new.limits
         return whole._replace(parameters=new.parameters, limits=(lower, upper))
 

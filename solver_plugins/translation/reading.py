@@ -17,6 +17,7 @@ from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.nl.file import nl_path
 from pyomo_ipmx.nl.reader import read_model
 
+from .contents import Finder, contents_of
 from .direct import by_walker
 from .translated import Translation, UnreadableError
 from .updates import ALL, Updates
@@ -43,23 +44,23 @@ def translate(
     wants_file: bool = False,
     writer_options: Mapping[str, Any] | None = None,
     stub: str | None = None,
+    finder: Finder | None = None,
 ) -> Translation:
     """`block` is a model, a block of one, a kernel model or the name of an `.nl` file.
 
     What still stands of `earlier` is reused. `promoted` Params become fixed variables.
     With a `stub`, the writer's files are saved under that name.
     """
-    if isinstance(block, (str, os.PathLike)):
+    is_block = isinstance(block, BlockData)
+    if not is_block and isinstance(block, (str, os.PathLike)):
         file, model = read_model(nl_path(block), objno)
         return Translation(model, (), (), (), file)
     writer_options = writer_options or {}
-    if isinstance(block, IBlock) and not promoted:
+    if not is_block and isinstance(block, IBlock) and not promoted:
         return by_writer(block, objno, writer_options, stub)
-    if not isinstance(block, BlockData):
+    if not is_block:
         raise ModelError(f"expected a Pyomo model or a single block of one, not {type(block).__name__}")
-    if not block.is_constructed():
-        raise ModelError(f"the model {block.name} has not been constructed: call create_instance() first")
-    contents = updates.contents(block)
+    contents = updates.contents(finder.contents(block) if finder else contents_of(block))
     readers = [lambda: by_walker(contents, objno, earlier, promoted, (), updates)]
     is_first = wants_file or bool(stub or writer_options.keys() - _COSMETIC)
     if is_first and not updates.is_complete:

@@ -80,7 +80,7 @@ class Structure:
         return (
             self.outline.is_lasting
             and not (contents.conditions or contents.boxes)
-            and are_same(constraints, contents.constraints)
+            and (constraints is contents.constraints or are_same(constraints, contents.constraints))
             and are_same(objectives, contents.objectives)
             and (not updates.of_objective or are_same(self._objectives, [o.expr for o in contents.objectives]))
             and (not updates.of_named or is_as_seen(seen.named))

@@ -37,6 +37,7 @@ class Exports:
         self._entries: dict[str, dict[int, tuple[Any, Any]]] = {}
         for suffix in filter(_is_exported, reversed(suffixes)):
             self._entries.setdefault(suffix.local_name, {}).update((id(key), (key, v)) for key, v in suffix.items())
+        self.has_any = bool(self._entries)
 
     def has(self, name: str) -> bool:
         return name in self._entries

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pyomo.core.base.var import VarData
 
+from pyomo_ipmx._native import are_same
 from pyomo_ipmx.errors import ModelError
 
 from .components import carried, with_computed_data
@@ -20,6 +21,17 @@ if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Mask, Vector
 
     from .contents import Contents
+
+
+_FLAGS = (
+    "check_for_new_or_removed_constraints",
+    "check_for_new_objective",
+    "update_vars",
+    "update_parameters",
+    "update_constraints",
+    "update_named_expressions",
+    "update_objective",
+)
 
 
 class _Held:
@@ -52,7 +64,7 @@ class _Held:
 
 
 class Told(Updates):
-    """`follow` takes Pyomo's `auto_updates` before each reading. What has never been read is read in any case."""
+    """`follow` takes Pyomo's configuration before each reading. What has never been read is read in any case."""
 
     def __init__(self) -> None:
         self._rows: list[Any] | dict[int, Any] | None = None  # by their ids, while they are being edited
@@ -60,30 +72,38 @@ class Told(Updates):
         self._leaves, self._bounds = _Held(), (_Held(), _Held())
         self._sense: tuple[Any, Any] = None, None  # with its objective
         self._is_edited = self._has_new_parameters = False
+        self._config: Any = None
+        self.preferred_objective: Any = None  # among several that are active
+        self._wanted: dict[int, Any] = {}  # rows that count, or do not, whatever the model says
+        self._unwanted: dict[int, Any] = {}
 
-    def follow(self, flags: Any) -> None:
-        self._finds_rows, self._finds_objective = (
-            flags.check_for_new_or_removed_constraints,
-            flags.check_for_new_objective,
-        )
-        self._of_variables, self._of_parameters = flags.update_vars, flags.update_parameters
-        checked = flags.update_constraints, flags.update_named_expressions, flags.update_objective
-        self.of_rows, self.of_named, self.of_objective = (flag or self._is_edited for flag in checked)
-        self.is_complete = all(
-            (self._finds_rows, self._finds_objective, self._of_variables, self._of_parameters, *checked)
-        )
+    def follow(self, config: Any) -> None:
+        if config is not self._config:  # reading them through Pyomo's names takes as long as an iteration
+            self._config, self._flags = config, [config.auto_updates.get(name).value for name in _FLAGS]
+        flags = [flag() for flag in self._flags]
+        self._finds_rows, self._finds_objective, self._of_variables, self._of_parameters, *checked = flags
+        self.of_rows, self.of_named, self.of_objective = (True, True, True) if self._is_edited else checked
+        self.is_complete = all(flags)
 
     def note_reading(self) -> None:
         self._is_edited = self._has_new_parameters = False
 
-    def contents(self, block: Any) -> Contents:
-        found = super().contents(block)
+    def contents(self, found: Contents) -> Contents:
         if self._finds_rows or self._rows is None:
             self._rows = found.constraints
+            if self._unwanted or self._wanted:
+                self._unwanted = {key: row for key, row in self._unwanted.items() if row.parent_block() is not None}
+                rows = {id(row): row for row in found.constraints if id(row) not in self._unwanted} | self._wanted
+                self._rows = list(rows.values())
+                self.is_complete &= are_same(self._rows, found.constraints)
         elif isinstance(self._rows, dict):
             self._rows = list(self._rows.values())
         if self._finds_objective or self._objectives is None:
-            self._objectives = found.objectives
+            self._objectives, preferred = found.objectives, self.preferred_objective
+            if preferred is not None and len(found.objectives) > 1 and any(o is preferred for o in found.objectives):
+                self._objectives, self.is_complete = [preferred], False
+        if self._rows is found.constraints and self._objectives is found.objectives:
+            return found
         return found._replace(constraints=self._rows, objectives=self._objectives)
 
     def leaf_values(self, leaves: list[Any], values: Vector) -> Vector:
@@ -122,6 +142,18 @@ class Told(Updates):
             self._rows.setdefault(key, row) if are_added else self._rows.pop(key)
         self._is_edited = True
 
+    def insist_on_rows(self, constraints: Iterable[Any], model: Any, are_wanted: bool) -> None:
+        if not isinstance(self._rows, dict):
+            self._rows = {id(row): row for row in self._rows or ()}
+        for row in (member for component in constraints for member in _members(component)):
+            for rows in (self._rows, self._wanted, self._unwanted):
+                rows.pop(id(row), None)
+            if are_wanted:
+                self._rows[id(row)] = row
+            if are_wanted != _is_active_in(row, model):
+                (self._wanted if are_wanted else self._unwanted)[id(row)] = row
+        self._is_edited = True
+
     def set_objective(self, objective: Any) -> None:
         self._objectives, self._is_edited = [] if objective is None else [objective], True
 
@@ -138,6 +170,12 @@ class Told(Updates):
         leaves, self._has_new_parameters = self._leaves, True
         for k in np.flatnonzero(~leaves.is_variable).tolist():
             leaves.values[k] = value_of(leaves.components[k])
+
+
+def _is_active_in(component: Any, model: Any) -> bool:
+    while component is not None and component is not model and component.active:
+        component = component.parent_block()
+    return component is model
 
 
 def _members(component: Any) -> Iterable[Any]:

@@ -28,6 +28,7 @@ class Translation(NamedTuple):
     file: NlFile | None = None
     columns: Sequence[Any] = ()  # as `variables`, with the helpers and promoted Params that must not be loaded
     structure: Any = None  # the `Structure`, if the walker has read it
+    is_cold: bool = False  # then the model is known to give no multipliers to start from
 
 
 def names_of(

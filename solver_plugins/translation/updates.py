@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .contents import contents_of
-
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
 
@@ -18,8 +16,8 @@ class Updates:
     of_rows = of_named = of_objective = True  # whether their expressions are checked
     is_complete = True
 
-    def contents(self, block: Any) -> Contents:
-        return contents_of(block)
+    def contents(self, found: Contents) -> Contents:
+        return found
 
     def leaf_values(self, leaves: list[Any], values: Vector) -> Vector:
         return values

@@ -17,7 +17,7 @@ endforeach()
 set(nanobind_DIR ${copy}/cmake)
 find_package(nanobind CONFIG REQUIRED)
 
-add_unit(loops blend.cpp linalg.cpp pyomo_components.cpp pyomo_walker.cpp steps.cpp vectors.cpp)
+add_unit(loops blend.cpp linalg.cpp measures.cpp pyomo_components.cpp pyomo_walker.cpp ranges.cpp steps.cpp vectors.cpp)
 add_unit(glue graph.cpp model.cpp module.cpp numpy.cpp presolve.cpp units.cpp)
 nanobind_add_module(_native STABLE_ABI NOMINSIZE NB_SUPPRESS_WARNINGS ${loops} ${glue})
 get_directory_property(nanobind_library BUILDSYSTEM_TARGETS)

@@ -100,6 +100,8 @@ void bind_model(nb::module_& module);
 void bind_linalg(nb::module_& module);
 void bind_vectors(nb::module_& module);
 void bind_steps(nb::module_& module);
+void bind_ranges(nb::module_& module);
+void bind_measures(nb::module_& module);
 void bind_blend(nb::module_& module);
 void bind_presolve(nb::module_& module);
 void bind_units(nb::module_& module);

@@ -12,6 +12,8 @@ NB_MODULE(_native, module) {
     ipmx::bind_vectors(module);
     ipmx::bind_linalg(module);
     ipmx::bind_steps(module);
+    ipmx::bind_ranges(module);
+    ipmx::bind_measures(module);
     ipmx::bind_blend(module);
     ipmx::bind_units(module);
     ipmx::bind_graph(module);

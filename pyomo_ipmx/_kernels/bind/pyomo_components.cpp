@@ -17,9 +17,14 @@ bool read_number(const nb::object& slot, double absent, double& out) {
 // An attribute of one type, read through its descriptor: looking that up takes longer than the reading.
 class Slot {
 public:
-    Slot(nb::handle type, const char* name) : descriptor_(type.attr(name)) {
+    Slot(nb::handle type, const char* name) : descriptor_(type.attr(interned(name))) {
         get_ = reinterpret_cast<descrgetfunc>(PyType_GetSlot(Py_TYPE(descriptor_.ptr()), Py_tp_descr_get));
-        if (!get_) throw nb::attribute_error(name);
+        set_ = reinterpret_cast<descrsetfunc>(PyType_GetSlot(Py_TYPE(descriptor_.ptr()), Py_tp_descr_set));
+        if (!get_ || !set_) throw nb::attribute_error(name);
+    }
+
+    void set(nb::handle object, nb::handle value) const {
+        if (set_(descriptor_.ptr(), object.ptr(), value.ptr())) throw nb::python_error();
     }
 
     nb::object operator()(nb::handle object) const {
@@ -31,6 +36,7 @@ public:
 private:
     nb::object descriptor_;
     descrgetfunc get_;
+    descrsetfunc set_;
 };
 
 // A plain variable has one of two `types`, which share the first one's slots, and a domain that has its limits in
@@ -101,7 +107,22 @@ nb::tuple read_leaves(const nb::list& leaves, const nb::tuple& plain_types, cons
     return nb::make_tuple(values, others);
 }
 
-// Whether all that `note_attribute` and `note_items` have listed is still the very same.
+// Gives each variable of the plain `type` from `first` on its value, and the `flag` that makes it fresh. Returns the
+// positions of the others, but for None.
+nb::list write_values(const nb::list& variables, const Vector& values, int first, nb::handle type, nb::handle flag) {
+    const Slot value(type, "_value"), stale(type, "_stale");
+    nb::list others;
+    for (int j = first, n = std::min<int>(values.size(), static_cast<int>(variables.size())); j < n; ++j) {
+        const nb::object variable = variables[j];
+        if (variable.type().is(type))
+            value.set(variable, nb::float_(values.data()[j])), stale.set(variable, flag);
+        else if (!variable.is_none())
+            others.append(j);
+    }
+    return others;
+}
+
+// Whether all that `note_attribute` and `note_items` have listed is still the very same. A dict's items are its values.
 bool is_as_seen(const nb::list& seen) {
     Py_ssize_t at = 0;
     const auto next = [&] {
@@ -116,6 +137,13 @@ bool is_as_seen(const nb::list& seen) {
             continue;
         }
         const Py_ssize_t length = PyLong_AsSsize_t(what);
+        if (PyDict_Check(owner)) {
+            if (PyDict_Size(owner) != length) return false;
+            PyObject* value;
+            for (Py_ssize_t place = 0; PyDict_Next(owner, &place, nullptr, &value);)
+                if (value != next()) return false;
+            continue;
+        }
         if (!PyList_Check(owner) || PyList_Size(owner) != length) return false;
         for (Py_ssize_t k = 0; k < length; ++k)
             if (PyList_GetItem(owner, k) != next()) return false;
@@ -136,6 +164,7 @@ bool are_same(const nb::list& first, const nb::list& second) {
 void bind_components(nb::module_& module) {
     module.def("read_variables", read_variables);
     module.def("read_leaves", read_leaves);
+    module.def("write_values", write_values);
     module.def("is_as_seen", is_as_seen);
     module.def("are_same", are_same);
 }

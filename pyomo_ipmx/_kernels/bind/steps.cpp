@@ -1,5 +1,6 @@
 // The formulas of a barrier step, each in one pass. d = B w - offset are the distances to the bounds, and z their
 // multipliers. An empty `extra` stands for zeros.
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 
 #include "bind/selection.hpp"
@@ -20,6 +21,24 @@ double fraction_to_boundary(const Vector& values, const Vector& steps, double ta
         return alpha;
     };
     return -largest(-join_pieces(values.size(), part, smaller));
+}
+
+std::tuple<double, double> step_lengths(const Vector& d, const Vector& dd, const Vector& z, const Vector& dz, double tau) {
+    const double primal = fraction_to_boundary(d, dd, tau);
+    return {primal, fraction_to_boundary(z, dz, tau)};
+}
+
+// Of f - mu sum(log d) + mu damping one_sided'w, along dw.
+double barrier_slope(const Vector& gradient, const Vector& one_sided, const Vector& d, const Vector& dw,
+                     const Vector& dd, double mu, double damping) {
+    const int n = dw.size();
+    const auto along = [=, step = dw.data()](const double* v) {
+        return reduce(n, [=](int j) { return v[j] * step[j]; }, plus);
+    };
+    double sums[] = {along(gradient.sized(n)), damping != 0 ? along(one_sided.sized(n)) : 0,
+                     reduce(d.size(), [a = dd.sized(d.size()), b = d.data()](int k) { return a[k] / b[k]; }, plus)};
+    over_ranks(sums, 3);
+    return sums[0] + mu * (damping * sums[1] - sums[2]);
 }
 
 // (d + alpha_pr dd) (z + alpha_du dz), by index.
@@ -119,11 +138,10 @@ Vector bounded_update(const Vector& multipliers, const Vector& steps, double alp
     return result;
 }
 
-// The residual gradient - B'z and its maximum norm; the sum and the largest of the products d z; the 1-norm and the
-// maximum norm of z.
-std::tuple<Vector, double, double, double, double, double> optimality(const Selection& b, const Vector& gradient,
-                                                                      const Vector& distances,
-                                                                      const Vector& multipliers) {
+// The residual gradient - B'z and its maximum norm; the mean and the largest of the products d z; the mean and the
+// largest |z|; and the mean over |y| and |z|.
+auto optimality(const Selection& b, const Vector& gradient, const Vector& distances, const Vector& multipliers,
+                const Vector& y) {
     const double *g = gradient.sized(b.cols), *d = distances.sized(b.rows()), *z = multipliers.sized(b.rows());
     Vector residual = Vector::empty(b.cols);
     double* r = residual.data();
@@ -131,21 +149,27 @@ std::tuple<Vector, double, double, double, double, double> optimality(const Sele
     const Norms products = norms_of(b.rows(), [=](int k) { return d[k] * z[k]; });
     const Norms sizes = norms_of(b.rows(), [=](int k) { return z[k]; });
     const Norms errors = norms_of(b.cols, [=](int j) { return r[j]; });
-    double all[] = {errors.sum, products.sum, sizes.sum, errors.largest, products.largest, sizes.largest};
-    over_ranks(all, 3);
-    const auto inf = [&](int k) { return Norms{all[k], all[3 + k]}.inf(); };
-    return {residual, inf(0), all[1], inf(1), all[2], inf(2)};
+    const double of_y = reduce(y.size(), [v = y.data()](int i) { return std::abs(v[i]); }, plus);
+    double all[] = {errors.sum,     products.sum,   sizes.sum,        of_y,         1.0 * b.rows(),
+                    1.0 * y.size(), errors.largest, products.largest, sizes.largest};
+    over_ranks(all, 6);
+    const auto inf = [&](int k) { return Norms{all[k], all[6 + k]}.inf(); };
+    const double count = larger(all[4], 1);
+    return std::tuple(residual, inf(0), all[1] / count, inf(1), all[2] / count, inf(2),
+                      (all[3] + all[2]) / larger(all[4] + all[5], 1));
 }
 
 // The slacks have the matrix S' and the weights D_s, and are eliminated from the KKT system by the next three.
 
 // inverse(D_s), and the diagonal (D_x, -E - S inverse(D_s) S'). E is one number, or one for each row.
-std::tuple<Vector, Vector> condensed_diagonal(const Selection& slacks, const Vector& primal, const Vector& dual,
+std::tuple<Vector, Vector> condensed_diagonal(const Selection& slacks, const Vector& primal, nb::handle dual,
                                               double least_weight) {
     const int n_x = primal.size() - slacks.rows(), m = slacks.cols;
     if (n_x < 0) throw std::invalid_argument("there are more slacks than variables");
-    const std::ptrdiff_t stride = dual.size() != 1;
-    const double *weight = primal.data(), *e = stride ? dual.sized(m) : dual.data();
+    const std::ptrdiff_t stride = !PyFloat_Check(dual.ptr());
+    const Vector by_row = stride ? nb::cast<Vector>(dual) : Vector();
+    const double uniform = stride ? 0 : PyFloat_AsDouble(dual.ptr());
+    const double *weight = primal.data(), *e = stride ? by_row.sized(m) : &uniform;
     Vector inverses = Vector::empty(slacks.rows()), diagonal = Vector::empty(std::size_t{0} + n_x + m);
     double *inverse = inverses.data(), *rows = std::copy_n(weight, n_x, diagonal.data());
     slacks.by_columns([=](int i) { rows[i] = -e[stride * i]; },
@@ -154,13 +178,14 @@ std::tuple<Vector, Vector> condensed_diagonal(const Selection& slacks, const Vec
 }
 
 // (r_x, r_c - S inverse(D_s) r_s)
-Vector condensed_side(const Selection& slacks, const Vector& inverses, const Vector& primal, const Vector& dual) {
+template <class Entry>
+Vector condensed_side(const Selection& slacks, const Vector& inverses, const Vector& primal, const Entry& r_c) {
     const int n_x = primal.size() - slacks.rows();
     if (n_x < 0) throw std::invalid_argument("there are more slacks than variables");
-    const double *r_w = primal.data(), *r_c = dual.sized(slacks.cols), *inverse = inverses.sized(slacks.rows());
+    const double *r_w = primal.data(), *inverse = inverses.sized(slacks.rows());
     Vector side = Vector::empty(std::size_t{0} + n_x + slacks.cols);
     double* rows = std::copy_n(r_w, n_x, side.data());
-    slacks.by_columns([=](int i) { rows[i] = r_c[i]; },
+    slacks.by_columns([=](int i) { rows[i] = r_c(i); },
                       [=, sign = slacks.sign.data()](int k, int i) { rows[i] -= sign[k] * inverse[k] * r_w[n_x + k]; });
     return side;
 }
@@ -176,6 +201,51 @@ Vector with_slacks(const Selection& slacks, const Vector& inverses, const Vector
     for_each(slacks.rows(), [=](int k) { ds[k] = inverse[k] * (r_s[k] - sign[k] * dy[index[k]]); });
     return dw;
 }
+
+// Newton's steps from one iterate, for the targets mu + extra of its products: the condensed right-hand side of
+// each, and the step from the solution. With `keep` at 0, a step is only what the targets add to the one for 0.
+class Directions {
+public:
+    Directions(const Selection& bounds, const Selection& slacks, const Vector& one_sided, double damping)
+        : bounds_(bounds), slacks_(slacks), damping_(Vector::empty(bounds.cols)) {
+        const double* given = one_sided.sized(bounds.cols);
+        for (int j = 0; j < bounds.cols; ++j) damping_.data()[j] = damping * given[j];
+    }
+
+    void begin(Vector d, Vector z, Vector gradient, Vector inward) {
+        d_ = std::move(d), z_ = std::move(z), gradient_ = std::move(gradient), inward_ = std::move(inward);
+    }
+
+    // For A dw = -keep c - widening inward. Also r_w, which `step` needs.
+    std::tuple<Vector, Vector> side(const Vector& inverses, const Vector& rows, double widening, double mu,
+                                    const Vector& extra, double keep) const {
+        if (!d_.object) throw std::logic_error("there is no iterate");
+        const Vector force = barrier_force(bounds_, d_, mu, extra, damping_, keep != 0 ? gradient_ : Vector::empty(0));
+        const int m = slacks_.cols;
+        const auto target = [=, c = rows.sized(m), inward = unless_empty(inward_, m)](int i) {
+            return (keep != 0 ? -c[i] : 0.0) - (inward ? widening * inward[i] : 0.0);
+        };
+        return {condensed_side(slacks_, inverses, force, target), slacks_.rows() ? force : Vector::empty(0)};
+    }
+
+    // dw, dy, dz and dd, unless the solution is not finite.
+    std::optional<std::tuple<Vector, Vector, Vector, Vector>> step(const Vector& inverses, const Vector& solution,
+                                                                   const Vector& force, double mu, const Vector& extra,
+                                                                   double keep) const {
+        if (!d_.object) throw std::logic_error("there is no iterate");
+        const int n_x = bounds_.cols - slacks_.rows(), size = n_x + slacks_.cols;
+        if (!std::isfinite(total(reduce(size, [v = solution.sized(size)](int i) { return std::abs(v[i]); }, plus))))
+            return std::nullopt;
+        const auto part = [&](int first, int last) { return Vector(solution.object[nb::slice(first, last)]); };
+        const Vector dw = slacks_.rows() ? with_slacks(slacks_, inverses, force, solution) : part(0, n_x);
+        const auto [dz, dd] = dual_step(bounds_, dw, d_, z_, mu, extra, keep);
+        return std::tuple(dw, part(n_x, size), dz, dd);
+    }
+
+private:
+    const Selection &bounds_, &slacks_;
+    Vector damping_, d_, z_, gradient_, inward_;
+};
 
 // body - right-hand side + S s, where s is the end of w.
 Vector row_values(const Selection& slacks, const Vector& bodies, const Vector& sides, const Vector& point) {
@@ -210,12 +280,21 @@ void bind_steps(nb::module_& module) {
     module.def("centred_targets", centred_targets);
     module.def("advance", advance);
     module.def("barrier_curvature", barrier_curvature);
-    module.def("barrier_force", barrier_force);
-    module.def("dual_step", dual_step);
+    module.def("step_lengths", step_lengths);
+    module.def("barrier_slope", barrier_slope);
     module.def("bounded_update", bounded_update);
     module.def("optimality", optimality);
     module.def("condensed_diagonal", condensed_diagonal);
-    module.def("condensed_side", condensed_side);
+    module.def("condensed_side", [](const Selection& slacks, const Vector& inverses, const Vector& r_w,
+                                    const Vector& r_c) {
+        return condensed_side(slacks, inverses, r_w, [v = r_c.sized(slacks.cols)](int i) { return v[i]; });
+    });
+    nb::class_<Directions>(module, "Directions")
+        .def(nb::init<const Selection&, const Selection&, const Vector&, double>(), nb::keep_alive<1, 2>(),
+             nb::keep_alive<1, 3>())
+        .def("begin", &Directions::begin)
+        .def("side", &Directions::side)
+        .def("step", &Directions::step);
     module.def("with_slacks", with_slacks);
     module.def("row_values", row_values);
     nb::borrow<nb::class_<Sparsity>>(nb::type<Sparsity>()).def("pulled", pulled);

@@ -2,6 +2,7 @@
 #include <nanobind/stl/tuple.h>
 
 #include <charconv>
+#include <chrono>
 #include <cmath>
 
 #include "bind/selection.hpp"
@@ -162,6 +163,29 @@ nb::bytes format_lines(const Vector& values, const Indices& indices) {
     return nb::bytes(text.data(), text.size());
 }
 
+// The seconds and the calls of the phases that come in every iteration, where Python's own clock would cost too much.
+struct Clock {
+    static constexpr int n_phases = 6;
+    double seconds[n_phases] = {};
+    long long calls[n_phases] = {};
+
+    nb::object run(unsigned phase, nb::handle function, const nb::args& arguments) {
+        if (phase >= n_phases) throw nb::index_error();
+        const auto started = std::chrono::steady_clock::now();
+        nb::object result = nb::steal(PyObject_Call(function.ptr(), arguments.ptr(), nullptr));
+        seconds[phase] += std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
+        ++calls[phase];
+        if (!result) throw nb::python_error();
+        return result;
+    }
+
+    nb::list readings() const {
+        nb::list all;
+        for (int k = 0; k < n_phases; ++k) all.append(nb::make_tuple(seconds[k], calls[k]));
+        return all;
+    }
+};
+
 }  // namespace
 
 void reduce_in_team(double* values, int n_sums, int n_maxima) {
@@ -207,6 +231,7 @@ void bind_vectors(nb::module_& module) {
     module.def("finite_sizes", finite_sizes);
     module.def("pushed_inside", pushed_inside);
     module.def("format_lines", format_lines);
+    nb::class_<Clock>(module, "Clock").def(nb::init<>()).def("run", &Clock::run).def("readings", &Clock::readings);
     nb::class_<Selection>(module, "Selection")
         .def("__init__",
              [](Selection* self, const Indices& index, const Vector& sign, int cols) {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import log10
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from ..._native import dot, sum_of_ratios
+from ..._native import barrier_slope
 from ...arrays import EPSILON
 
 if TYPE_CHECKING:
@@ -26,9 +26,7 @@ class Reference(NamedTuple):
 
 def reference_at(it: Iterate, step: Step, mu: float, damping: float) -> Reference:
     point = it.point
-    slope = dot(point.gradient, step.dw) + mu * (
-        damping * dot(point.problem.bounds.one_sided, step.dw) - sum_of_ratios(step.dd, point.d)
-    )
+    slope = barrier_slope(point.gradient, point.problem.bounds.one_sided, point.d, step.dw, step.dd, mu, damping)
     return Reference(mu, point.theta, point.barrier(mu, damping), slope)
 
 
@@ -106,9 +104,7 @@ class Filter:
         )
 
     def _explodes(self, reference: Reference, phi: float) -> bool:
-        return phi > reference.phi and log10(phi - reference.phi) > self._options.obj_max_inc + log10(
-            max(10.0, abs(reference.phi))
-        )
+        return log10(phi - reference.phi) > self._options.obj_max_inc + log10(max(10.0, abs(reference.phi)))
 
     def _is_blocked(self, theta: float, phi: float) -> bool:
         return any(theta > entry_theta and phi > entry_phi for entry_theta, entry_phi in self._entries)
@@ -120,8 +116,10 @@ class Filter:
         if reference.theta <= self._theta_min and alpha > self._switching_step(reference):
             is_progress = self._armijo(reference, phi, alpha)
         else:
-            is_progress = self._improves(reference, theta, phi) and not self._explodes(reference, phi)
-        if is_progress and not self._is_blocked(theta, phi):
+            is_progress = self._improves(reference, theta, phi) and not (
+                phi > reference.phi and self._explodes(reference, phi)
+            )
+        if is_progress and not (self._entries and self._is_blocked(theta, phi)):
             return True
         self._last_refusal_was_by_entry = is_progress
         return False
@@ -134,8 +132,8 @@ class Filter:
             self._blocked_iterations = 0
             self._resets += 1
             self.reset()
-        phi = trial.barrier(reference.mu, options.kappa_d)
-        if alpha > self._switching_step(reference) and self._armijo(reference, phi, alpha):
+        is_descent = reference.slope < 0 and alpha > self._switching_step(reference)
+        if is_descent and self._armijo(reference, trial.barrier(reference.mu, options.kappa_d), alpha):
             return "f"
         self.abandon(reference)
         return "h"
@@ -144,7 +142,8 @@ class Filter:
         """Bars the points that are no better than this one."""
         theta = (1 - self._options.gamma_theta) * reference.theta
         phi = reference.phi - self._options.gamma_phi * reference.theta
-        self._entries = [entry for entry in self._entries if entry[0] < theta or entry[1] < phi]
+        if self._entries:
+            self._entries = [entry for entry in self._entries if entry[0] < theta or entry[1] < phi]
         self._entries.append((theta, phi))
 
     def accepts_restored(self, reference: Reference, trial: Point) -> bool:

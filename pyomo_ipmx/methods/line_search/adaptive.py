@@ -64,10 +64,13 @@ class AdaptiveRule(MonotoneRule):
     def _is_progress(self, it: Iterate) -> bool:
         """[NWW09] section 5.2: the point must improve the objective or the violation of every earlier one."""
         f, theta, margin = it.point.f, it.point.theta, 1e-5 * min(1.0, self._error)
-        if any(f + margin >= old_f and theta + margin >= old_theta for old_f, old_theta in self._record):
-            return False
-        self._record = [(old_f, old_theta) for old_f, old_theta in self._record if old_f < f or old_theta < theta]
-        self._record.append((f, theta))
+        record = [(f, theta)]
+        for old_f, old_theta in self._record:
+            if f + margin >= old_f and theta + margin >= old_theta:
+                return False
+            if old_f < f or old_theta < theta:
+                record.append((old_f, old_theta))
+        self._record = record
         return True
 
     def fall_back(self, it: Iterate) -> bool:
@@ -96,24 +99,31 @@ class AdaptiveRule(MonotoneRule):
         return self._chosen_step(it, newton, least) if step and newton.kkt.solver.factorizations > before else step
 
     def _chosen_step(self, it: Iterate, newton: Newton, least: float) -> Step | None:
-        options, mean, tau = self._options, it.average_complementarity, self.tau
-        if (probes := newton.probes(it, None if options.mu_oracle == "probing" else mean)) is None:
-            return None
-        affine, centring, lengths = probes[0], probes[-1], None
-        if affine is centring:
-            self.mu = self._clipped(max(probing_sigma(it, affine), least) * mean)
+        options, mean, tau, system = self._options, it.average_complementarity, self.tau, newton.system
+        centring = lengths = None
+        if options.mu_oracle == "probing":
+            while (affine := newton.estimate(it, 0.0)) is None:
+                if not system.mend():
+                    return None
+            reach = affine.longest(it, 1.0)
+            self.mu = self._clipped(max(probing_sigma(it, affine, reach), least) * mean)
         else:
+            while (probes := newton.probes(it, mean)) is None:
+                if not system.mend():
+                    return None
+            affine, centring = probes
+            del probes
             low, high = max(least, self._smallest / mean), min(_SIGMA_RANGE[1], self._largest / mean)
             blend = Blend(it.point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz, max(low, high, 1.0))
             self.mu = self._clipped(best_sigma(quality_function(it, blend, tau), low, high) * mean)
-            lengths = blend.at(self.mu / mean, tau)[:2]
+            reach, lengths = affine.longest(it, 1.0), blend.at(self.mu / mean, tau)[:2]
         correctors, best = Correctors(it, newton, self.mu, tau, options.tol), None
-        is_convex = not newton.system.is_nonconvex
+        is_convex = not system.is_nonconvex
         if options.corrector_type == "affine" and is_convex:
-            best = correctors.second_order(affine, min(lengths) if lengths else None)
-        if best is None and lengths:
+            best = correctors.second_order(affine, min(reach), min(lengths) if lengths else None)
+        if best is None and centring and lengths:
             best = Candidate(affine.plus(self.mu / mean, centring), ZEROS, *lengths)
-        del probes, affine, centring  # a large model's peak of memory is here
+        del affine, centring  # a large model's peak of memory is here
         if (best := best or correctors.candidate(ZEROS)) is None:
             return newton.step(it, self.mu)
         for _ in range(options.centrality_correctors * is_convex):
@@ -123,14 +133,14 @@ class AdaptiveRule(MonotoneRule):
         step, extra, alpha_pr, alpha_du = best
         if options.stabilize_steps:
             self._crawl.note(alpha_pr, alpha_du)
-        return newton.refined(it, self.mu, extra, step)
+        return newton.step(it, self.mu, extra, None, step)
 
     def _safe_sigma(self, it: Iterate) -> float:
         """The oracles trust the linearised rows. A mu far below the errors that remain would commit the iterates to
         whichever bounds are near.
         """
         factor, mean = self._options.adaptive_mu_safeguard_factor, it.average_complementarity
-        error = max(it.dual_infeasibility / it.error_scales(self._options.s_max)[0], it.point.infeasibility)
+        error = max(it.dual_error(self._options.s_max), it.point.infeasibility)
         # The last barrier problem is as far as mu need go, until a step can make the rows hold.
         unmet = min(it.point.infeasibility**2, self.floor) if factor else 0.0
         return max(min(factor * error / mean, _GUARDED_SIGMA), unmet / mean)
@@ -143,11 +153,14 @@ class AdaptiveRule(MonotoneRule):
         """
         mean = it.average_complementarity
         before, self._last_convex_mean = self._last_convex_mean, mean if is_convex else 0.0
-        is_solved = not is_convex and it.error(mean, self._options.s_max) <= self._options.barrier_tol_factor * mean
+        if is_convex:
+            self._waits = []
+            return _SIGMA_RANGE[0]
+        is_solved = it.error(mean, self._options.s_max) <= self._options.barrier_tol_factor * mean
         self._waits = [*self._waits[-_WAIT:], it.dual_infeasibility] if is_solved else []
         if len(self._waits) > _WAIT and self._waits[-1] <= self._waits[0]:
             return _AVERAGE_SIGMA
         gap = mean * it.point.problem.bounds.whole_count
-        if not is_convex and mean > type(self._options).mu_init and gap > abs(it.point.f):
+        if mean > type(self._options).mu_init and gap > abs(it.point.f):
             return _GUARDED_SIGMA
-        return _SIGMA_RANGE[0] if is_convex else min(max(0.95, 0.3 * before / mean), 10.0)
+        return min(max(0.95, 0.3 * before / mean), 10.0)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._native import centred_targets, dot, sum_of_ratios
+from ..._native import centred_targets, dot, step_lengths, sum_of_ratios
 
 if TYPE_CHECKING:
     from ...arrays import Vector
@@ -38,18 +38,16 @@ class Correctors:
     def candidate(self, extra: Vector) -> Candidate | None:
         """None for a step that a line search could only refuse."""
         it, mu = self._it, self._mu
-        step = self._newton.estimate(it, mu, extra)
-        if step is None or (
-            self._must_descend and not dot(it.point.gradient, step.dw) < mu * sum_of_ratios(step.dd, it.point.d)
-        ):
+        if (step := self._newton.estimate(it, mu, extra)) is None:
             return None
-        return Candidate(step, extra, *step.longest(it, self._tau))
+        if self._must_descend and not dot(it.point.gradient, step.dw) < mu * sum_of_ratios(step.dd, it.point.d):
+            return None
+        return Candidate(step, extra, *step_lengths(it.point.d, step.dd, it.z, step.dz, self._tau))
 
-    def second_order(self, affine: Step, plain: float | None) -> Candidate | None:
+    def second_order(self, affine: Step, reach: float, plain: float | None) -> Candidate | None:
         """Mehrotra's corrector allows for the product dd dz. It can mislead, so it must go about as far as the
-        `plain` step, or else as the affine one.
+        `plain` step, or else as the affine one, whose `reach` is its shorter length.
         """
-        reach = min(affine.longest(self._it, 1.0))
         found = self.candidate(-reach * affine.dd * affine.dz)
         return found if found and min(found.alpha_pr, found.alpha_du) >= _AS_FAR * (plain or reach) else None
 

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 _GOLDEN = 0.381966
 
 
-def probing_sigma(it: Iterate, affine: Step) -> float:
+def probing_sigma(it: Iterate, affine: Step, lengths: tuple[float, float]) -> float:
     """Mehrotra's rule: the further the step for mu = 0 gets, the smaller mu may be."""
-    reached = mean_product(it.point.d, affine.dd, it.z, affine.dz, *affine.longest(it, 1.0))
+    reached = mean_product(it.point.d, affine.dd, it.z, affine.dz, *lengths)
     return min(reached / it.average_complementarity, 4.0) ** 3
 
 

@@ -47,11 +47,12 @@ class _Checkpoint(NamedTuple):
 
 
 class LineSearch:
+    _tiny_steps = _shortened_steps = _watched_steps = _soft_steps = 0
+    _checkpoint: _Checkpoint | None = None
+    _mu = _tau = 0.0
+
     def __init__(self, newton: Newton, acceptance: Acceptance, options: Options) -> None:
         self.acceptance, self._newton, self._options = acceptance, newton, options
-        self._tiny_steps = self._shortened_steps = self._watched_steps = self._soft_steps = 0
-        self._checkpoint: _Checkpoint | None = None
-        self._mu = self._tau = 0.0
         self._has_linear_rows = newton.problem.has_linear_rows  # then y has no part in the Hessian, and may run ahead
 
     @property
@@ -70,7 +71,8 @@ class LineSearch:
         self._mu, self._tau = mu, tau
         options = self._options
         reference = self.acceptance.begin(it, step, mu)
-        alpha = self._held_back(fraction_to_boundary(it.point.d, step.dd, tau))
+        alpha = fraction_to_boundary(it.point.d, step.dd, tau)
+        alpha = held_back(alpha) if options.stabilize_steps and alpha < 1 else alpha
         if self._checkpoint is None and (trial := self._tiny_step(it, step, alpha)):
             return trial
         if self._soft_steps:
@@ -90,12 +92,8 @@ class LineSearch:
         self.acceptance.abandon(reference)
         return self._soft_step(it, step, reference) or Failure(it, reference)
 
-    def _held_back(self, alpha: float) -> float:
-        return held_back(alpha) if self._options.stabilize_steps else alpha
-
     def _backtrack(self, it: Iterate, step: Step, reference: Reference, alpha: float, skip_first: bool) -> Trial | None:
         """[WB06] section 2.5. A trial at which the model is undefined is cut back like any other."""
-        shortest = self.acceptance.shortest_step(reference)
         for trials in range(1, _MOST_TRIALS):
             if trials > 1 or not skip_first:
                 point = it.point.moved(step.dw, alpha)
@@ -105,7 +103,7 @@ class LineSearch:
                 if is_curved and (trial := self._correct(it, reference, point, alpha)):
                     return trial
             alpha *= self._options.alpha_red_factor
-            if alpha < shortest:
+            if alpha < self.acceptance.shortest_step(reference):
                 break
         return None
 
@@ -185,7 +183,8 @@ class LineSearch:
 
     def _take(self, it: Iterate, step: Step, point: Point, alpha: float, tag: str, trials: int) -> Trial:
         """[WB06] section 2.2: the step, with the safeguard that keeps z near mu / d."""
-        alpha_du = self._held_back(fraction_to_boundary(it.z, step.dz, self._tau))
+        alpha_du = fraction_to_boundary(it.z, step.dz, self._tau)
+        alpha_du = held_back(alpha_du) if alpha_du < 1 and self._options.stabilize_steps else alpha_du
         z = bounded_update(it.z, step.dz, alpha_du, point.d, self._mu, self._options.kappa_sigma)
         if self._options.alpha_for_y == "primal" or alpha == alpha_du or not point.problem.whole_m:
             return Trial(Iterate(point, added(it.y, alpha, step.dy), z), step, alpha, alpha_du, tag, trials)

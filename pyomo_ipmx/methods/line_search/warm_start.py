@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from math import isnan
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._native import bound_multipliers, norm_1, norm_inf
 from ...ipm.iterate import Iterate
-from ...ranks import anywhere
 
 if TYPE_CHECKING:
-    from ...arrays import Vector
+    from ...arrays import Mask, Vector
     from ...barrier.problem import Point
     from ...barrier.standard_form import StandardForm
     from ...ipm.kkt import KktSystem
@@ -26,32 +27,32 @@ def warm_start(form: StandardForm, point: Point, kkt: KktSystem, options: Option
     raised to mu, in its smaller factor. Most bounds stay as active as they were, and any room that they
     are given costs iterations to take back. So it is only a small share of the error.
     """
-    y, z = _multipliers(form, point, kkt)
-    it = Iterate(point, y, np.maximum(z, options.warm_start_mult_bound_push))
+    it = Iterate(point, *_multipliers(form, point, kkt, options.warm_start_mult_bound_push))
     if "mu_init" in options.given:
         return it, options.mu_init
-    error = max(it.dual_infeasibility / it.error_scales(options.s_max)[0], point.infeasibility)
+    error = max(it.dual_error(options.s_max), point.infeasibility)
     mu = min(max(_ROOM * error * error, 0.1 * options.tol), options.mu_init)
     bounds, root = form.bounds, mu**0.5
     wanted = np.minimum(mu / np.maximum(it.z, root), options.bound_frac * (bounds.upper - bounds.lower)[bounds.index])
-    moved = point.moved(bounds.transposed_dot(np.maximum(wanted - point.d, 0.0)), 1.0)
-    if moved.defined and moved.differentiable:
-        point = moved
-    return Iterate(point, y, np.maximum(it.z, mu / np.maximum(point.d, 1e-3 * wanted))), mu
+    if norm_inf(moves := np.maximum(wanted - point.d, 0.0)):
+        moved = point.moved(bounds.transposed_dot(moves), 1.0)
+        point = moved if moved.defined and moved.differentiable else point
+    z = np.maximum(it.z, mu / np.maximum(point.d, 1e-3 * wanted))
+    return Iterate(point, it.y, z, it.free_gradient if point is it.point else None), mu
 
 
-def _multipliers(form: StandardForm, point: Point, kkt: KktSystem) -> tuple[Vector, Vector]:
+def _multipliers(form: StandardForm, point: Point, kkt: KktSystem, least: float) -> tuple[Vector, Vector]:
     """The user's. Those not given are estimated, with the forces resting on the bounds that are nearly active."""
-    _, y, z_lower, z_upper = form.model.start
-    bounds = form.bounds
-    is_near = point.d < 1e-4 * np.maximum(1.0, abs(bounds.offset))
-    if form.whole_m and not anywhere(y):
-        weights = 1 + bounds.gram_diagonal(np.where(is_near, 1e10, 0.0))
-        solution = (
-            kkt.solve(-point.gradient, np.zeros(form.m)) if kkt.factor_projection(point.jacobian, weights) else None
-        )
-        y = solution[1] if solution else y
-    y_slack = y[form.slack_rows]
-    z = bounds.join(np.concatenate((z_lower, -y_slack)), np.concatenate((z_upper, y_slack)))
-    force = bounds.dot(point.gradient + point.jacobian_transposed_dot(y))
-    return y, np.where(np.isnan(z), force * is_near, z)
+    (_, y, z_lower, z_upper), bounds = form.model.start, form.bounds
+    if form.whole_m and not norm_1(y):
+        weights = 1 + bounds.gram_diagonal(np.where(_is_near(point), 1e10, 0.0))
+        is_factored = kkt.factor_projection(point.jacobian, weights)
+        y = solution[1] if is_factored and (solution := kkt.solve(-point.gradient, np.zeros(form.m))) else y
+    if isnan(norm_1(z := bound_multipliers(bounds.matrix, form.slacks, z_lower, z_upper, y, least))):
+        force = bounds.dot(point.gradient + point.jacobian_transposed_dot(y))
+        z = np.where(np.isnan(z), np.maximum(force * _is_near(point), least), z)
+    return y, z
+
+
+def _is_near(point: Point) -> Mask:
+    return point.d < 1e-4 * np.maximum(1.0, abs(point.problem.bounds.offset))

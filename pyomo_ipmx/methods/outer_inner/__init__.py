@@ -78,7 +78,7 @@ class Scheme:
 
     def _residual(self, it: Iterate) -> float:
         """eq. (5)"""
-        dual = it.dual_infeasibility / it.error_scales(self._options.s_max)[0]
+        dual = it.dual_error(self._options.s_max)
         return max(
             dual, norm_inf(self._barrier.residual(it.point.d, it.z)), norm_inf(self._equality_residual(it.point, it.y))
         )
