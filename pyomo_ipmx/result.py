@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from .status import Status, sol_phrase
 
 if TYPE_CHECKING:
     from .arrays import Vector
+    from .timing import Spent
 
 
 class Iteration(NamedTuple):
@@ -99,12 +101,16 @@ class Result:
     warnings: list[str]
     diagnosis: Diagnosis | None
     evidence: Evidence | None
-    timing: dict[str, float]
+    _spent: Spent
     _is_contradictory = False  # by crossed bounds or a constant row, so that there is no point to give
     _has_halted = False  # by halt_on_ampl_error
     _cpu_seconds = 0.0  # of a run in another process
     _unread: frozenset[str] = frozenset()  # options, for a run in another process
     _final_errors: tuple[float, Errors, Errors] | None  # for the log: the scaled objective, scaled and unscaled errors
+
+    @cached_property
+    def timing(self) -> dict[str, float]:
+        return self._spent.seconds()
 
     @property
     def message(self) -> str:

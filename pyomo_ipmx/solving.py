@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .attempts.session import CallbackFailed
-from .attempts.threads import using_threads
+from .attempts.threads import thread_count, using_threads
 from .solver.preparation import prepared
 from .solver.results import solve_once
 
@@ -15,9 +16,16 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from .attempts.session import Callback, Session
+    from .options import Options
     from .problem.model import Model
     from .result import Result
     from .solver import Solver
+
+
+@lru_cache(4)
+def _threads_for(options: Options) -> int:
+    """Asking the system takes a noticeable share of a small re-solve."""
+    return thread_count(options.threads)
 
 
 def solve_model(
@@ -29,7 +37,7 @@ def solve_model(
 
         check_writable(session.options.report)
     # Undefined values are expected, and are tested for where they matter.
-    with np.errstate(all="ignore"), using_threads(session.options.threads):
+    with np.errstate(all="ignore"), using_threads(_threads_for(session.options)):
         try:
             model, session = prepared(model, session)
             if session.options.multistart > 1:
@@ -40,7 +48,7 @@ def solve_model(
                 result = solve_once(solver, model, session, callback)
         except CallbackFailed as failure:
             raise failure.__cause__ from None  # type: ignore[misc]
-    result.warnings, result.timing = session.warnings, session.timing.by_phase()
+    result.warnings, result._spent = session.warnings, session.timing.spent()
     session.log.end(result, session.timing)
     if session.options.report:
         from .report.page import write_page

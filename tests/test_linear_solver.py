@@ -45,7 +45,7 @@ def check_random_kkt(seed, linear_solver):
         rhs = rng.normal(size=n + m)
         x = solver.solve(rhs)
         assert abs(matrix @ x - rhs).max() <= 1e-8 * (abs(matrix).max() * abs(x).max() + 1)
-        assert linear_solver == "feral" or "pivoted factorization" not in solver.workspace.timing.phases()
+        assert linear_solver == "feral" or "pivoted factorization" not in solver.workspace.timing.spent().phases()
 
 
 @pytest.mark.parametrize("linear_solver", ["ldl", "feral"])

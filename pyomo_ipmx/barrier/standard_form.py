@@ -10,7 +10,7 @@ import numpy as np
 from .._native import joined, norm_1, range_violation, row_values, unscaled_solution, with_slack_ranges
 from ..arrays import ZEROS
 from ..problem.model import Factors, Model, Solution
-from ..ranks import least
+from ..ranks import place_of_largest
 from ..timing import DERIVATIVES, HESSIANS, VALUES
 from ..transforms.scaling import Scaling, choose_factors
 from ..units.allowance import SURELY_HOLDS
@@ -163,7 +163,7 @@ class StandardForm(BarrierProblem):
     def users_violation(self, point: Point, tolerance: float = np.inf) -> float:
         """In the user's units, but for rows so large that they cannot be held to the `tolerance`."""
         factors = self._users_scales
-        if tolerance < np.inf and least(factors, 1.0) * tolerance < SURELY_HOLDS:
+        if tolerance < np.inf and min(-place_of_largest(-factors)[0], 1.0) * tolerance < SURELY_HOLDS:
             terms = abs(point.body) + self.jacobian_pattern.dot(abs(point.jacobian), abs(point.x))
             factors = np.maximum(factors, SURELY_HOLDS / tolerance * np.clip(terms, _FINER, 1.0))
         return range_violation(point.body, self.model.c_lower, self.model.c_upper, factors)[1]

@@ -76,7 +76,7 @@ def solve_spread(
         diagnosis = ending.diagnosis or with_its_scope(_diagnosis(local.smooth, border, ending, options), ending)
         result = result_of(pipeline.original, ending, pipeline.to_original(ending.solution), diagnosis, session)
     timing.notes.append(f"The ranks met {team.calls} times to join {team.numbers} numbers, in {team.waited:.3f} s.")
-    result.warnings, result.timing = warnings, timing.by_phase()
+    result.warnings, result._spent = warnings, timing.spent()
     log.end(result, timing)
     return result
 

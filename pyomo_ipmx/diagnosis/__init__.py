@@ -47,7 +47,7 @@ def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Sol
 
 
 def _in_phases(timing: Timing) -> float:
-    return sum(seconds for seconds, _ in timing.phases().values())
+    return sum(seconds for seconds, _ in timing.spent().phases().values())
 
 
 def with_its_scope(diagnosis: Diagnosis | None, ending: Ending) -> Diagnosis | None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..options import Options
-    from .iterate import Iterate, Step
+    from .iterate import Iterate, Move, Step
     from .newton import Newton
 
 
@@ -31,15 +31,18 @@ class MonotoneRule:
 
     def update(self, it: Iterate, is_stuck: bool) -> bool:
         """Lowers mu if it is time to, or if steps have become too small. False if those remain so."""
-        options, before = self._options, self.mu
+        before = self.mu
         while self.mu > self.floor and (is_stuck or self._is_solved(it)):
-            self.mu = max(
-                self.floor,
-                self.mu
-                * min(options.mu_linear_decrease_factor, self.mu ** (options.mu_superlinear_decrease_power - 1)),
-            )
+            self.mu = max(self.floor, self._reduced(self.mu))
             is_stuck = False
         return not is_stuck or self.mu < before
+
+    def _reduced(self, mu: float) -> float:
+        options = self._options
+        return mu * float(min(options.mu_linear_decrease_factor, mu ** (options.mu_superlinear_decrease_power - 1)))
+
+    def note(self, move: Move) -> None:
+        """Hears how the iterate was reached."""
 
     def _is_solved(self, it: Iterate) -> bool:
         return it.error(self.mu, self._options.s_max) <= self._options.barrier_tol_factor * self.mu

@@ -70,7 +70,7 @@ def solve_quietly(
         solver = Solver()
         model, session = prepared(model, solver.session(options, Log(options)))
         result = solve_once(solver, model, session, callback)
-    result.warnings, result.timing = session.warnings, session.timing.by_phase()
+    result.warnings, result._spent = session.warnings, session.timing.spent()
     result._cpu_seconds = session.timing.cpu
     return result
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from .._native import range_violation, total
+from ..arrays import ZEROS
 from ..errors import ModelError
 from ..ranks import anywhere
 from ..text import printable
@@ -134,7 +135,7 @@ class Model:
 
     def violation(self, c: Vector) -> float:
         """The largest miss of rows with these values, in the model's own units."""
-        return range_violation(c, self.c_lower, self.c_upper, np.ones(self.m))[0]
+        return range_violation(c, self.c_lower, self.c_upper, ZEROS)[0]
 
     def convex_rows(self, y: Vector) -> Mask:
         """Those that are sure to be convex within the bounds, once multiplied by y."""
@@ -156,7 +157,7 @@ class Model:
 
 
 def constant_rows(model: Model) -> Indices:
-    return model.functions.jacobian_pattern.rows_without((model.x_upper > model.x_lower).astype(float))
+    return model.functions.jacobian_pattern.constant_rows(model.x_lower, model.x_upper)
 
 
 def cold_start(x: Vector, m: int) -> Solution:
@@ -183,4 +184,5 @@ def several_objectives(count: int, names: Names) -> tuple[str, ...]:
 
 def solution_of(result: Result, sense: int) -> Solution:
     """A result as a start."""
-    return Solution(result.x.copy(), -sense * result.duals, sense * result.z_lower, -sense * result.z_upper)
+    x, y, z_lower, z_upper = result.x.copy(), result.duals, result.z_lower, result.z_upper
+    return Solution(x, -y, +z_lower, -z_upper) if sense > 0 else Solution(x, +y, -z_lower, +z_upper)

@@ -64,6 +64,11 @@ def _row_text(row: Iteration, sense: int, remark: str, has_header: bool) -> str:
     return f"{_HEADER}\n{text}" if has_header else text
 
 
+def _table_text(rows: list[tuple[Iteration, str]], sense: int, frequency: int) -> str:
+    shown = rows[::frequency]
+    return "\n".join(_row_text(row, sense, remark, not k % 10) for k, (row, remark) in enumerate(shown))
+
+
 def _errors_text(objective: float, scaled_objective: float, scaled: Errors, unscaled: Errors) -> str:
     rows = {
         "Objective": (scaled_objective, objective),
@@ -76,9 +81,10 @@ def _errors_text(objective: float, scaled_objective: float, scaled: Errors, unsc
     return f"{'(scaled)':>43}{'(unscaled)':>27}\n{table}"
 
 
-def _outcome_text(fields: dict[str, Any], calls: dict[str, int], notes: list[str] | None) -> str:
+def _outcome_text(fields: dict[str, Any], notes: list[str] | None) -> str:
     """`notes` are for the foot of the table of phases, if that is wanted."""
     result = SimpleNamespace(**fields)
+    timing, calls = result._spent.seconds(), {name: both[1] for name, both in result._spent.phases().items()}
     lines = [f"\nNumber of Iterations....: {result.iterations}\n"]
     if result._final_errors:
         lines.append(_errors_text(result.objective, *result._final_errors))
@@ -86,14 +92,14 @@ def _outcome_text(fields: dict[str, Any], calls: dict[str, int], notes: list[str
         ("objective function", "objective gradient", "Lagrangian Hessian"), EVALUATIONS, strict=True
     ):
         lines.append(f"Number of {what + ' evaluations':43}= {calls.get(phase, 0)}")
-    wall, evaluating = sum(result.timing.values()), sum(result.timing.get(phase, 0.0) for phase in EVALUATIONS)
+    wall, evaluating = result._spent.wall, sum(timing.get(phase, 0.0) for phase in EVALUATIONS)
     # parmest and IDAES look for exactly the first two labels.
     lines.append(f"Total CPU secs in IPOPT (w/o function evaluations)   = {wall - evaluating:10.3f}")
     lines.append(f"Total CPU secs in NLP function evaluations           = {evaluating:10.3f}")
     lines.append(f"Total seconds in ipmx                                = {wall:10.3f}\n")
     if notes is not None:
         lines.append(f"{'Phase':34}{'calls':>8}{'seconds':>10}{'share':>8}")
-        for phase, seconds in result.timing.items():
+        for phase, seconds in timing.items():
             lines.append(f"{phase:34}{calls.get(phase, ''):>8}{seconds:10.3f}{seconds / wall:8.0%}")
         lines += [*notes, ""]
     if len(result.attempts) > 1:
@@ -119,7 +125,8 @@ class Log:
         self._options, self._transcript = options, transcript
         self._streams = [(stream, options.print_level) for stream in streams]
         self._file: TextIO | None = None
-        self._rows, self._sense = 0, 1
+        self._rows: list[tuple[Iteration, str]] = []  # with their remarks
+        self._sense, self._frequency = 1, options.print_frequency_iter
         self._flushed = 0.0
         if options.output_file:
             try:
@@ -155,9 +162,12 @@ class Log:
     def write(self, level: int, entry: Entry) -> None:
         if self._transcript is not None and level <= self._options.print_level:
             self._transcript.entries.append(entry)
+        if self._streams and level <= self._level:
+            self._to_streams(level, _text_of(entry))
+
+    def _to_streams(self, level: int, text: str) -> None:
         for stream, wanted in self._streams:
             if level <= wanted:
-                text = _text_of(entry)
                 try:
                     stream.write(text + "\n")
                 except UnicodeEncodeError:  # a name that the console cannot show
@@ -189,16 +199,18 @@ class Log:
             self._flush()
 
     def iteration(self, row: Iteration, remark: str = "") -> None:
-        if self._level < ITERATIONS or row.number % self._options.print_frequency_iter:
-            return
-        self._rows += 1
-        self.write(ITERATIONS, partial(_row_text, row, self._sense, remark, self._rows % 10 == 1))
-        if self._streams and perf_counter() > self._flushed + 0.1:
-            self._flush()
+        if not self._rows and self._transcript is not None and self._options.print_level >= ITERATIONS:
+            self._transcript.entries.append(partial(_table_text, self._rows, self._sense, self._frequency))
+        if self._level >= ITERATIONS:
+            self._rows.append((row, remark))
+        if self._streams and self._level >= ITERATIONS and not row.number % self._frequency:
+            self._to_streams(ITERATIONS, _row_text(row, self._sense, remark, not row.number // self._frequency % 10))
+            if perf_counter() > self._flushed + 0.1:
+                self._flush()
 
     def end(self, result: Result, timing: Timing) -> None:
         if self._level >= OUTCOME:  # a copy, since the user may change the result before the log is read
             notes = timing.notes if self._options.print_timing_statistics else None
-            self.write(OUTCOME, partial(_outcome_text, vars(result).copy(), timing.calls, notes))
+            self.write(OUTCOME, partial(_outcome_text, vars(result).copy(), notes))
         if unread := self._options.unread:
             self.write(WARNINGS, f"Note: these options had no effect on this solve: {', '.join(sorted(unread))}")

@@ -38,9 +38,9 @@ def result_of(
     result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
     result.constraint_violation = model.violation(c)
     result.evidence, result.diagnosis, result.optima = ending.evidence, diagnosis, []
-    # Adding 0.0 turns -0.0 into 0.0.
-    result.duals = -sense * solution.y + 0.0
-    result.z_lower, result.z_upper = sense * solution.z_lower + 0.0, -sense * solution.z_upper + 0.0
+    _, y, z_lower, z_upper = solution  # beginning with 0.0 turns -0.0 into 0.0
+    signed = (0.0 - y, 0.0 + z_lower, 0.0 - z_upper) if sense > 0 else (0.0 + y, 0.0 - z_lower, 0.0 + z_upper)
+    result.duals, result.z_lower, result.z_upper = signed
     # Programs that read the log expect a row. And the start may have been moved onto the solution without a step,
     # while they take a count of 0 to mean that nothing changed.
     distance = 0.0

@@ -19,6 +19,7 @@ from ..driver.settings import label_of
 from ..driver.table import AUTO, Cue, class_of
 from ..ipm.iterate import finished
 from ..problem.compiled import CompiledFunctions
+from ..problem.model import constant_rows
 from ..status import Status
 from ..transforms.masking import MaskedFunctions, Masking
 from ..transforms.pipeline import Pipeline
@@ -81,7 +82,7 @@ class WarmSetUp:
             # Once the data have changed they are no longer a fit, so the referee may find them anew.
             self._units, self._data = units_of(model)._replace(is_fitted=False), tuple(map(np.copy, _data(model)))
         pipeline = Pipeline(model, session.options, session.limits.poll, False, self._units)
-        model, constant = pipeline.smooth, pipeline.allowance.constant_rows
+        model, constant = pipeline.smooth, constant_rows(model)
         n_fixed, n_crossed, _ = kinds_of_ranges(model.x_lower, model.x_upper)
         if n_crossed or kinds_of_ranges(model.c_lower, model.c_upper)[1]:
             return None

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import EPSILON
 from ..options.general import Problem, Stopping
 from ..problem.model import constant_rows
-from ..ranks import least
+from ..ranks import place_of_largest
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
@@ -44,8 +44,9 @@ class Allowance:
         self.units, self._model, self._options = units, model, options
         self.limit = _TERMS * max(options.tol, Stopping.tol)  # a tolerance that the user tightens is the method's
         self._most = options.constr_viol_tol / model.judged_scales
+        self.surely_allowed = 0.0 if model.is_always_scaled else Stopping.constr_viol_tol  # if within the `limit`
         self.least_work = FLOOR * units.objective_terms  # of each variable
-        self.least_term = least(units.objective_terms, units.objective)
+        self.least_term = min(units.objective, -place_of_largest(-units.objective_terms)[0])
 
     @cached_property
     def constant_rows(self) -> Indices:

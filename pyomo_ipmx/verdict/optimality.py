@@ -52,9 +52,10 @@ def relative_miss(terms: Terms) -> Error:
 
 def feasibility(terms: Terms) -> Error:
     """It is at the allowance's limit where a row misses by all that it may."""
-    if (error := relative_miss(terms)).value <= SURELY_HOLDS:
+    error, limit = relative_miss(terms), terms.allowance.limit
+    if error.value <= SURELY_HOLDS or (error.value <= limit and terms.largest_miss <= terms.allowance.surely_allowed):
         return error
-    return _largest("feasibility", "row", terms.allowance.limit * terms.misses, terms.allowed)
+    return _largest("feasibility", "row", limit * terms.misses, terms.allowed)
 
 
 def is_feasible(terms: Terms) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,8 +48,8 @@ def objection(model: Model, claim: str, error: Error) -> Diagnosis:
 
 
 def of_optimum(errors: list[Error], limit: float) -> Evidence:
-    values = {error.test: error.value for error in errors}
-    listed = ", ".join(f"{test} {value:.1e}" for test, value in values.items())
+    values = dict(map(itemgetter(0, 1), errors))
+    listed = ", ".join(map("%s %.1e".__mod__, values.items()))
     return Evidence(f"Confirmed, with relative errors of at most {limit:.0e}: {listed}.", values)
 
 

@@ -8,8 +8,9 @@ from pyomo.opt import SolverResults
 from pyomo.opt.results.container import ListContainer
 
 _EMPTY = SolverResults()
-_CONTAINERS = [name for name, value in vars(_EMPTY).items() if type(value) in (list, dict)]
-_SECTIONS = [(name, type(section), vars(section)) for name, section in dict.items(_EMPTY)]
+_STATE = {**vars(_EMPTY), "_smap": None, "_smap_id": None}
+_CONTAINERS = [name for name, value in _STATE.items() if type(value) in (list, dict)]
+_PROBLEM, _SOLVER, _SOLUTION = (vars(_EMPTY[name]) for name in ("Problem", "Solver", "Solution"))
 
 Fields = dict[str, Any]
 
@@ -45,16 +46,19 @@ class _LazySection(ListContainer):
     __hash__ = None  # type: ignore[assignment]
 
 
+_KINDS: tuple[Any, ...] = _LazySection, _LazySection, type(_EMPTY.solution)
+
+
 def lazy_results(problem: Fields, solver: Fields, at_hand: Fields) -> SolverResults:
     """`at_hand` repeats those of the solver's fields that most programs read."""
-    results, lazy = SolverResults.__new__(SolverResults), {"Problem": problem, "Solver": solver}
-    state = vars(results)
-    state.update(vars(_EMPTY), _smap=None, _smap_id=None)
+    results = SolverResults.__new__(SolverResults)
+    sections: list[Any] = list(map(object.__new__, _KINDS))
+    state = results.__dict__
+    state.update(_STATE)
     for name in _CONTAINERS:
         state[name] = state[name].copy()
-    for name, kind, empty in _SECTIONS:
-        section = object.__new__(_LazySection if name in lazy else kind)
-        section.__dict__.update({"_lazy": (empty, lazy[name])} if name in lazy else {**empty, "_list": []})
-        dict.__setitem__(results, name, section)
-    vars(dict.__getitem__(results, "Solver")).update(at_hand)
+    sections[0].__dict__.update(_lazy=(_PROBLEM, problem))
+    sections[1].__dict__.update(at_hand, _lazy=(_SOLVER, solver))
+    sections[2].__dict__.update(_SOLUTION, _list=[])
+    dict.update(results, Problem=sections[0], Solver=sections[1], Solution=sections[2])
     return results

@@ -104,7 +104,7 @@ class Outline:
             return None
         lower, upper = whole.limits[0].copy(), whole.limits[1].copy()
         lower[rows], upper[rows] = new.limits
-        return whole._replace(parameters=new.parameters, limits=(lower, upper))
+        return Read(*whole[:2], new.parameters, *whole[3:6], (lower, upper))
 
 
 def value_of(leaf: Any) -> float:

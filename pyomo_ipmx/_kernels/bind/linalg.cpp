@@ -94,13 +94,13 @@ void bind_sparsity(nb::module_& module) {
                  const auto [rows, cols] = blocks_of(a, a.cols);
                  return std::tuple(Indices::copy_of(rows), Indices::copy_of(cols));
              })
-        .def("rows_without",
-             [](const Sparsity& a, const Vector& marks) {
-                 const double* is_marked = marks.sized(a.cols);
+        .def("constant_rows",
+             [](const Sparsity& a, const Vector& x_lower, const Vector& x_upper) {
+                 const double *lower = x_lower.sized(a.cols), *upper = x_upper.sized(a.cols);
                  Ints rows;
                  for (int i = 0; i < a.rows(); ++i)
                      if (std::none_of(a.index.begin() + a.start[i], a.index.begin() + a.start[i + 1],
-                                      [=](int j) { return is_marked[j] != 0; }))
+                                      [=](int j) { return lower[j] < upper[j]; }))
                          rows.push_back(i);
                  return Indices::copy_of(rows);
              })

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "bind/selection.hpp"
+#include "bind/team.hpp"
 
 namespace ipmx {
 namespace {
@@ -107,6 +108,33 @@ Vector bound_multipliers(const Selection& b, const Selection& slacks, const Vect
     return z;
 }
 
+// For each product d z to be mu: the distance min(mu / max(z, sqrt(mu)), share of the variable's range), the move of w
+// that leaves at least that, and whether there is any.
+std::tuple<Vector, Vector, bool> room_for(const Selection& b, const Vector& lowers, const Vector& uppers,
+                                          const Vector& distances, const Vector& multipliers, double mu, double share) {
+    const double *lower = lowers.sized(b.cols), *upper = uppers.sized(b.cols), *d = distances.sized(b.rows()),
+                 *z = multipliers.sized(b.rows()), root = std::sqrt(mu);
+    Vector wanted = Vector::empty(b.rows()), move = Vector::zeros(b.cols);
+    double longest = 0;
+    for (int k = 0; k < b.rows(); ++k) {
+        const int j = b.index[k];
+        const double room = wanted.data()[k] = smaller(mu / larger(z[k], root), share * (upper[j] - lower[j]));
+        move.data()[j] += b.sign[k] * larger(room - d[k], 0), longest = larger(room - d[k], longest);
+    }
+    return {wanted, move, largest(longest) > 0};
+}
+
+// max(z, mu / max(d, share wanted))
+Vector raised_multipliers(const Vector& multipliers, const Vector& distances, const Vector& wanted, double mu,
+                          double share) {
+    const int n = multipliers.size();
+    Vector result = Vector::empty(n);
+    for_each(n, [=, z = multipliers.data(), d = distances.sized(n), room = wanted.sized(n), out = result.data()](int k) {
+        out[k] = larger(z[k], mu / larger(d[k], share * room[k]));
+    });
+    return result;
+}
+
 // x, y and the two kinds of z, without the factors of the objective, the variables and the rows. x is within its
 // bounds, and no y belongs to a limit that its row does not have.
 std::tuple<Vector, Vector, Vector, Vector> unscaled_solution(const Selection& b, const Vector& point,
@@ -143,6 +171,8 @@ void bind_ranges(nb::module_& module) {
     module.def("with_slack_ranges", with_slack_ranges);
     module.def("finite_bounds", finite_bounds);
     module.def("bound_multipliers", bound_multipliers);
+    module.def("room_for", room_for);
+    module.def("raised_multipliers", raised_multipliers);
     module.def("unscaled_solution", unscaled_solution);
 }
 

@@ -74,18 +74,18 @@ Vector joined(const Vector& first, const Vector& second) {
     return result;
 }
 
-// The largest amount by which a value misses its range, and the same after division by `scales`.
+// The largest amount by which a value misses its range, and the same after division by `scales`, if given.
 std::tuple<double, double> range_violation(const Vector& values, const Vector& lowers, const Vector& uppers,
                                            const Vector& scales) {
     using Both = std::tuple<double, double>;
     const int n = values.size();
-    const double *v = values.data(), *lower = lowers.sized(n), *upper = uppers.sized(n), *scale = scales.sized(n);
+    const double *v = values.data(), *lower = lowers.sized(n), *upper = uppers.sized(n), *scale = scales.size() ? scales.sized(n) : nullptr;
     const auto part = [=](int first, int last) {
         double scaled = 0, unscaled = 0;
         for (int i = first; i < last; ++i) {
             const double miss = larger(lower[i] - v[i], v[i] - upper[i]);
             scaled = larger(miss, scaled);
-            if (miss > unscaled * scale[i]) unscaled = miss / scale[i];
+            if (scale && miss > unscaled * scale[i]) unscaled = miss / scale[i];
         }
         return Both{scaled, unscaled};
     };

@@ -12,18 +12,21 @@ from .correctors import Candidate, Correctors
 from .oracles import best_sigma, probing_sigma, quality_function
 
 if TYPE_CHECKING:
-    from ...ipm.iterate import Iterate, Step
+    from ...ipm.iterate import Iterate, Move, Step
     from ...ipm.newton import Newton
     from ...options import Options
 
 _AVERAGE_SIGMA = 0.2
 _SIGMA_RANGE = 1e-6, 1e2
 _OVERTIME_SIGMA, _GUARDED_SIGMA = 0.01, 0.1
+_NEARLY_FULL = 0.97  # a step length. A steep fall of mu cuts even the right step a little short
 _WAIT = 3  # iterations, in which the slope at a saddle would have grown
 
 
 class AdaptiveRule(MonotoneRule):
     """Chooses mu freely while the iterates make progress, and follows the static rule while they do not."""
+
+    _has_found_its_bounds = False
 
     def __init__(self, mu: float, options: Options, objective_factor: float) -> None:
         super().__init__(mu, options, objective_factor)
@@ -61,6 +64,11 @@ class AdaptiveRule(MonotoneRule):
             return True
         return self.fall_back(it) or super().update(it, is_stuck)
 
+    def note(self, move: Move) -> None:
+        """A warm start may well have the right active bounds, until a step is cut short."""
+        is_full = not move.trials or min(move.alpha_pr, move.alpha_du) >= _NEARLY_FULL
+        self._has_found_its_bounds = is_full and self._options.warm_start_init_point
+
     def _is_progress(self, it: Iterate) -> bool:
         """[NWW09] section 5.2: the point must improve the objective or the violation of every earlier one."""
         f, theta, margin = it.point.f, it.point.theta, 1e-5 * min(1.0, self._error)
@@ -85,6 +93,8 @@ class AdaptiveRule(MonotoneRule):
     def direction(self, it: Iterate, newton: Newton) -> Step | None:
         if not self._is_free:
             return super().direction(it, newton)
+        if self._has_found_its_bounds and (step := self._plain_step(it, newton)):
+            return step
         if self._options.mu_oracle == "average":
             self.mu = self._clipped(_AVERAGE_SIGMA * it.average_complementarity)
             return newton.step(it, self.mu)
@@ -97,6 +107,16 @@ class AdaptiveRule(MonotoneRule):
         step = self._chosen_step(it, newton, least)
         # If the factors proved too inaccurate, so were the probes.
         return self._chosen_step(it, newton, least) if step and newton.kkt.solver.factorizations > before else step
+
+    def _plain_step(self, it: Iterate, newton: Newton) -> Step | None:
+        """Where no bound is in its way, the static rule's step is as good as an oracle's, for a third of the solves."""
+        if newton.system.is_nonconvex:
+            return None
+        mu = self._clipped(self._reduced(it.average_complementarity))
+        if (step := newton.step(it, mu)) is None or min(step.longest(it, 1.0)) < _NEARLY_FULL:
+            return None
+        self.mu = mu
+        return step
 
     def _chosen_step(self, it: Iterate, newton: Newton, least: float) -> Step | None:
         options, mean, tau, system = self._options, it.average_complementarity, self.tau, newton.system

@@ -28,6 +28,7 @@ def iterate(
     move = Move(rule.mu)
     while (outcome := judge.check(it, move)) is None:
         yield
+        rule.note(move)
         if not rule.update(it, search.is_stuck):
             return judge.give_up(it, Status.STALLED)
         if (point := newton.problem.for_barrier(it.point, rule.mu)) is not it.point:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._native import bound_multipliers, norm_1, norm_inf
+from ..._native import bound_multipliers, norm_1, raised_multipliers, room_for
 from ...ipm.iterate import Iterate
 
 if TYPE_CHECKING:
@@ -32,12 +32,11 @@ def warm_start(form: StandardForm, point: Point, kkt: KktSystem, options: Option
         return it, options.mu_init
     error = max(it.dual_error(options.s_max), point.infeasibility)
     mu = min(max(_ROOM * error * error, 0.1 * options.tol), options.mu_init)
-    bounds, root = form.bounds, mu**0.5
-    wanted = np.minimum(mu / np.maximum(it.z, root), options.bound_frac * (bounds.upper - bounds.lower)[bounds.index])
-    if norm_inf(moves := np.maximum(wanted - point.d, 0.0)):
-        moved = point.moved(bounds.transposed_dot(moves), 1.0)
-        point = moved if moved.defined and moved.differentiable else point
-    z = np.maximum(it.z, mu / np.maximum(point.d, 1e-3 * wanted))
+    bounds = form.bounds
+    wanted, dw, must_move = room_for(bounds.matrix, bounds.lower, bounds.upper, point.d, it.z, mu, options.bound_frac)
+    if must_move and (moved := point.moved(dw, 1.0)).defined and moved.differentiable:
+        point = moved
+    z = raised_multipliers(it.z, point.d, wanted, mu, 1e-3)
     return Iterate(point, it.y, z, it.free_gradient if point is it.point else None), mu
 
 
