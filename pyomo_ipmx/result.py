@@ -53,6 +53,19 @@ class Evidence(NamedTuple):
     certificate: tuple[Finding, ...] = ()
 
 
+class Confirmation(NamedTuple):
+    """The evidence of an optimum, which is put into words only when it is read."""
+
+    limit: float
+    errors: dict[str, float]
+    certificate: tuple[Finding, ...] = ()
+
+    @property
+    def text(self) -> str:
+        listed = ", ".join(f"{test} {value:.1e}" for test, value in self.errors.items())
+        return f"Confirmed, with relative errors of at most {self.limit:.0e}: {listed}."
+
+
 class Errors(NamedTuple):
     """A method's own measures of a point, for the log."""
 
@@ -100,13 +113,17 @@ class Result:
     optima: list[Optimum]  # best first; empty without multistart
     warnings: list[str]
     diagnosis: Diagnosis | None
-    evidence: Evidence | None
+    _evidence: Evidence | Confirmation | None
     _spent: Spent
     _is_contradictory = False  # by crossed bounds or a constant row, so that there is no point to give
     _has_halted = False  # by halt_on_ampl_error
     _cpu_seconds = 0.0  # of a run in another process
     _unread: frozenset[str] = frozenset()  # options, for a run in another process
     _final_errors: tuple[float, Errors, Errors] | None  # for the log: the scaled objective, scaled and unscaled errors
+
+    @cached_property
+    def evidence(self) -> Evidence | None:
+        return Evidence(found.text, found.errors, found.certificate) if (found := self._evidence) else None
 
     @cached_property
     def timing(self) -> dict[str, float]:

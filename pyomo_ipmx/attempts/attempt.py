@@ -123,7 +123,8 @@ def with_methods_defaults(options: Options) -> Options:
     method = _method(options.method)
     is_warm = options.warm_start_init_point and "mu_init" not in options.given
     defaults = method.warm_defaults(options) if is_warm and hasattr(method, "warm_defaults") else {}
-    return options.with_defaults(**getattr(method, "DEFAULTS", {}), **defaults)
+    defaults = getattr(method, "DEFAULTS", {}) | defaults
+    return options.with_defaults(**defaults) if defaults else options
 
 
 def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._native import norm_inf
 from ..ipm.kkt import projection_system
-from ..result import Diagnosis, Evidence, Finding
+from ..result import Confirmation, Diagnosis, Evidence, Finding
 from ..text import listing
 from ..transforms.reduction import submatrix
 
@@ -25,7 +25,7 @@ def _largest_first(sizes: Vector, least: float) -> list[int]:
     return [int(i) for i in chosen[np.argsort(-sizes[chosen], kind="stable")]]
 
 
-def explain_unbounded(x: Vector, evidence: Evidence | None) -> Diagnosis | None:
+def explain_unbounded(x: Vector, evidence: Evidence | Confirmation | None) -> Diagnosis | None:
     if evidence is None:
         return None
     findings = tuple(member._replace(value=float(x[member.position])) for member in evidence.certificate)

@@ -72,7 +72,9 @@ class Planner:
         self.moved = Stage(self._first.pipeline.whole(wider), self._session)
 
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
-        for row in [row for row in self._rows if cue in row.cues]:
+        for row in tuple(self._rows):
+            if cue not in row.cues:
+                continue
             stage = self._stage(row)
             if stage.kind not in row.classes or not (row.least_factor is None or stage.magnifies(row.least_factor)):
                 continue

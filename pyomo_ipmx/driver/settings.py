@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from ..attempts.attempt import with_methods_defaults
@@ -42,6 +43,9 @@ class Settings:
             settings |= dict.fromkeys(PUSHES, _GOOD_POINT_PUSH)
         method = settings.pop("method", "line-search" if is_auto else options.method)
         return options.replace(method=method).with_defaults(**settings)
+
+
+settings_for = lru_cache(1)(Settings)  # many short-lived solvers have the same options
 
 
 def label_of(row: Row, options: Options) -> str:

@@ -51,7 +51,12 @@ def errors_of(form: StandardForm, it: Iterate, options: Options) -> Errors:
     """[WB06] section 2.1 for the scaled problem, and its three parts in the form's units."""
     (scaled_violation, violation), scale, mu = form.violation(it.point), form.objective_scale, options.mu_target
     overall = it.error(mu, options.s_max, scaled_violation)
-    return Errors(overall, it.dual_infeasibility / scale, violation, it.complementarity(mu) / scale)
+    return Errors(
+        overall,
+        it.dual_infeasibility / scale,
+        violation,
+        (it.complementarity(mu) if mu else it.largest_product) / scale,
+    )
 
 
 def final_errors(form: StandardForm, it: Iterate, options: Options) -> tuple[Errors, Errors]:
@@ -145,6 +150,7 @@ class Termination:
         self._is_system = form.model.objective_degree == AFFINE and form.whole_m > 0 and not options.mu_target
         self._optimal = _tolerances(options, "", to_units := form.factors.objective / form.objective_scale)
         self._acceptable_level = _tolerances(options, "acceptable_", to_units)
+        self._feasible = min(options.constr_viol_tol, options.acceptable_tol)
         self._has_exact_hessian = options.hessian_approximation == "exact"
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
@@ -160,7 +166,7 @@ class Termination:
         previous, self.last, self.last_move = self.last, it, move
         if previous and previous.point is not point and self._has_exact_hessian:  # a secant needs them
             previous.point.release_derivatives()
-        if errors.violation <= min(options.constr_viol_tol, options.acceptable_tol):
+        if errors.violation <= self._feasible:
             if self.first_feasible is None:
                 self.first_feasible = it.point.x
             if self.best_feasible is None or it.point.f <= self.best_feasible.point.f:

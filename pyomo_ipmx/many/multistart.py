@@ -26,7 +26,7 @@ _SAME_POINT = 1e-3  # relative, in every variable
 def _starts(model: Model, options: Options, unit: Vector | float) -> Vector:
     """A Latin hypercube, which spreads each variable's values evenly."""
     count, draw = options.multistart - 1, np.random.default_rng(options.multistart_seed)
-    x0 = np.clip(model.start.x, model.x_lower, model.x_upper)
+    x0 = model.first_x
     reach = options.multistart_radius * np.maximum(unit, abs(x0))
     low, high = (
         np.where(np.isinf(model.x_lower), x0 - reach, model.x_lower),

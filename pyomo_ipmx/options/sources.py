@@ -106,6 +106,9 @@ def gather_options(settings: Mapping[str, Any], warnings: list[str], *, ambient:
     return Options(merged)
 
 
+_UNSET = Options()  # which no solve changes, since it has nothing to leave unread
+
+
 class RepeatedOptions:
     """The very same object for as long as the sources say the same, so that what was set up for it can be kept."""
 
@@ -118,6 +121,8 @@ class RepeatedOptions:
         has_file = os.access(_FILES[0], os.F_OK) or os.access(_FILES[1], os.F_OK)
         if source == self._source and not has_file:
             return self._options
+        if not (settings or defaults or has_file or any(source[2:])):
+            return _UNSET
         options = gather_options(settings, warnings, ambient=True).with_defaults(**defaults)
         said = defaults, options.passed, repr(options.ignored)
         if said != self._said:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._native import range_violation, total
+from .._native import clipped, range_violation, total
 from ..arrays import ZEROS
 from ..errors import ModelError
 from ..ranks import anywhere
@@ -118,6 +118,11 @@ class Model:
     @property
     def ranges(self) -> tuple[Vector, Vector, Vector, Vector]:
         return self.x_lower, self.x_upper, self.c_lower, self.c_upper
+
+    @property
+    def first_x(self) -> Vector:
+        """The start, within the bounds."""
+        return clipped(self.start.x, self.x_lower, self.x_upper)
 
     @property
     def whole_n(self) -> float:

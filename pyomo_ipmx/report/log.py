@@ -110,8 +110,8 @@ def _outcome_text(fields: dict[str, Any], notes: list[str] | None) -> str:
     for k, optimum in enumerate(result.optima[:20], 1):
         value, runs = optimum.objective, optimum.runs
         lines.append(f"Optimum {k} of {len(result.optima)}: objective {value:.10g}, from {runs} start(s).")
-    if result.evidence:
-        lines.append(result.evidence.text + "\n")
+    if result._evidence:
+        lines.append(result._evidence.text + "\n")
     lines.append(f"EXIT: {exit_phrase(result.status)}")
     if result.diagnosis:
         lines.append(result.diagnosis.text)

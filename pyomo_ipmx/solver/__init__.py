@@ -12,7 +12,7 @@ from ..attempts.memory import within_memory
 from ..attempts.session import Session
 from ..barrier.standard_form import Halted
 from ..driver.scheduler import Scheduler
-from ..driver.settings import Settings
+from ..driver.settings import Settings, settings_for
 from ..ipm.limits import Interrupted
 from ..linalg.analysis import AnalysisCache
 from ..problem.compiled import CompiledFunctions
@@ -63,7 +63,7 @@ class Solver:
     def update(self, model: Model, options: Options) -> None:
         functions = model.functions
         if options is not self._options:
-            self._options, self._settings, self._warm = options, Settings(options), None
+            self._options, self._settings, self._warm = options, settings_for(options), None
         if functions is not self._functions:
             self._functions, self._ties, self._parameters, self._warm = functions, TiesCache(), b"?", None
             self._was_worth_keeping = False

@@ -43,7 +43,7 @@ def _is_wanted(options: Options) -> bool:
 def reduced_or_refuted(pipeline: Pipeline, session: Session, ties: TiesCache) -> Pipeline | Ending:
     """First comes what is plain from the model's data."""
     stated, constant = pipeline.stated, pipeline.allowance.constant_rows
-    x = np.minimum(np.maximum(stated.start.x, stated.x_lower), stated.x_upper)
+    x = stated.first_x
     if len(constant) and not np.isfinite(stated.functions.values(x)[1][constant]).all():
         return ending_before_any_step(Status.EVALUATION_ERROR, x, stated)
     if contradiction(stated, x):

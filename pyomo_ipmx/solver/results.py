@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .._native import norm_inf
 from ..attempts.session import calling
 from ..ipm.iterate import Move
@@ -37,7 +35,7 @@ def result_of(
     f, c = model.functions.values(solution.x)
     result.status, result.x, result.objective, result.constraints = ending.status, solution.x, sense * f, c
     result.constraint_violation = model.violation(c)
-    result.evidence, result.diagnosis, result.optima = ending.evidence, diagnosis, []
+    result._evidence, result.diagnosis, result.optima = ending.evidence, diagnosis, []
     _, y, z_lower, z_upper = solution  # beginning with 0.0 turns -0.0 into 0.0
     signed = (0.0 - y, 0.0 + z_lower, 0.0 - z_upper) if sense > 0 else (0.0 + y, 0.0 - z_lower, 0.0 + z_upper)
     result.duals, result.z_lower, result.z_upper = signed
@@ -45,7 +43,7 @@ def result_of(
     # while they take a count of 0 to mean that nothing changed.
     distance = 0.0
     if not history.iterations and result.status.solved and options.max_iter:
-        distance = norm_inf(result.x - np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper))
+        distance = norm_inf(result.x - model.first_x)
     while len(history.rows) < 1 + (distance > 0) and result.status is not Status.EVALUATION_ERROR:
         move = Move(0.0, distance)
         row = history.record(None, f, result.constraint_violation, 0.0, move, False)

@@ -86,7 +86,7 @@ class WarmSetUp:
         n_fixed, n_crossed, _ = kinds_of_ranges(model.x_lower, model.x_upper)
         if n_crossed or kinds_of_ranges(model.c_lower, model.c_upper)[1]:
             return None
-        if len(constant) and contradiction(model, np.clip(model.start.x, model.x_lower, model.x_upper)):
+        if len(constant) and contradiction(model, model.first_x):
             return None
         if n_fixed and not self._masked:
             self._masked, self._parts.scaling = MaskedFunctions(model.functions), None

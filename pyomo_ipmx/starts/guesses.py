@@ -51,7 +51,7 @@ def inner_start(model: Model, units: Factors | None, options: Options) -> tuple[
 
 def shaken_start(model: Model, units: Factors | None) -> Vector:
     """Near the model's own, but off any symmetry or zero that it has."""
-    x = np.clip(model.start.x, model.x_lower, model.x_upper)
+    x = model.first_x
     reach = np.minimum(np.maximum(abs(x), 1 / units.variables if units else 1.0), model.x_upper - model.x_lower)
     return x + scattered(model.n, *_SHAKE) * reach
 

@@ -32,7 +32,7 @@ def reduced(
 ) -> Presolver:
     """A row's limit may be moved by `most`, if the `doubts` of one of the rows that lead to the conflict explain it."""
     lower, upper = model.x_lower, model.x_upper
-    start = np.minimum(np.maximum(model.start.x, lower), upper)
+    start = model.first_x
     # At 0 a linear row's constant is exact. But a library's functions should not be called just anywhere.
     free = start if functions.imported else 0.0
     x = np.where(lower == upper, lower, free)

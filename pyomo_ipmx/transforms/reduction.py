@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import Sparsity
+from .._native import Sparsity, kinds_of_ranges
 from ..problem.model import Factors, Functions, Model, Solution, constant_rows
 from ..ranks import border_of
 
@@ -89,6 +89,13 @@ class Reduction:
 
     def __init__(self, original: Model) -> None:
         self.original = self.model = original
+        of_x, of_rows = (
+            kinds_of_ranges(original.x_lower, original.x_upper),
+            kinds_of_ranges(original.c_lower, original.c_upper),
+        )
+        if not (of_x[0] or of_x[1] or of_rows[2] or len(constant_rows(original))):
+            self.variables, self.rows = np.arange(original.n), np.arange(original.m)
+            return
         is_free = original.x_lower < original.x_upper
         is_kept = (original.c_lower > -np.inf) | (original.c_upper < np.inf)
         is_kept[constant_rows(original)] = False

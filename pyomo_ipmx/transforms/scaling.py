@@ -46,7 +46,7 @@ def choose_factors(model: Model, units: Factors | None, options: Options) -> Fac
 
 def _gradient_factors(model: Model, options: Options) -> tuple[float, Vector] | None:
     """[WB06] section 3.8: no function's gradient at the start exceeds `nlp_scaling_max_gradient`."""
-    x = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
+    x = model.first_x
     gradient, jacobian = model.functions.derivatives(x)
     if not np.isfinite(norm_inf(gradient) + norm_inf(jacobian)):
         x = push_inside(x, model.x_lower, model.x_upper, options.bound_push, options.bound_frac)

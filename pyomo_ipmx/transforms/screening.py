@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import norm_inf, true_ranges
+from .._native import kinds_of_ranges, norm_inf, true_ranges
 from ..errors import ModelError
 from ..problem.model import constant_rows
 from ..result import Diagnosis, Finding
@@ -90,7 +90,8 @@ def contradiction(model: Model, x: Vector, allowance: Allowance | None = None) -
         ("variable", model.x_lower, model.x_upper, model.names.variable),
         ("row", model.c_lower, model.c_upper, model.names.row),
     ):
-        if crossed := (lower > upper).nonzero()[0].tolist():
+        if kinds_of_ranges(lower, upper)[1]:
+            crossed = (lower > upper).nonzero()[0].tolist()
             findings = tuple(Finding(kind, name(i), i, float(lower[i] - upper[i])) for i in crossed)
             bounds = listing(crossed, lambda i: f"{name(i)} ({lower[i]:.15g} > {upper[i]:.15g})")  # noqa: B023
             return Diagnosis(f"The lower bound exceeds the upper bound of {bounds}.", findings)

@@ -125,7 +125,7 @@ def _is_equilibrated(model: Model) -> bool:
 
     Then each variable leads in some function, no function is flat, and the start and its first step are of size 1.
     """
-    x, pattern = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper), model.functions.jacobian_pattern
+    x, pattern = model.first_x, model.functions.jacobian_pattern
     (f, c), (gradient, jacobian) = model.functions.values(x), model.functions.derivatives(x)
     slopes = np.append(pattern.row_maxima(jacobian), norm_inf(gradient))
     leads = np.nan_to_num(abs(gradient) / slopes[-1])
@@ -139,7 +139,7 @@ def _is_equilibrated(model: Model) -> bool:
 
 def _system_of(model: Model) -> LogSystem:
     functions, lower, upper = model.functions, model.x_lower, model.x_upper
-    x = np.minimum(np.maximum(model.start.x, lower), upper)
+    x = model.first_x
     if isinstance(functions, CompiledFunctions) and not functions.imported:
         graph, parameters = functions.graph, functions.parameters
         values = graph.node_values(x, parameters) if graph.has_any(_EXP) else np.zeros(0)
@@ -152,14 +152,14 @@ def _system_of(model: Model) -> LogSystem:
     system.anchor(0, farther, _BOUND_WEIGHT, True)
     is_equation, c_lower = model.c_lower == model.c_upper, _without_residues(model.c_lower)
     system.anchor(model.n, np.where(is_equation, c_lower, 0.0), 1.0, False)
-    for limit in () if is_equation.all() else (c_lower, _without_residues(model.c_upper)):
+    for limit in () if np.count_nonzero(is_equation) == model.m else (c_lower, _without_residues(model.c_upper)):
         system.anchor(model.n, np.where(is_equation, 0.0, limit), _BOUND_WEIGHT, False)
     return system
 
 
 def _without_residues(limits: Vector) -> Vector:
     """What is left when constants cancel is tiny and has few bits, unlike a physical constant of that size."""
-    if not ((abs(limits) < _LEFTOVER) & (limits != 0)).any():
+    if not np.count_nonzero(limits[abs(limits) < _LEFTOVER]):
         return limits
     return np.where((abs(limits) < _LEFTOVER) & (np.frexp(limits)[0] * 2.0**_RESIDUE_BITS % 1 == 0), 0.0, limits)
 

@@ -30,7 +30,7 @@ def off_the_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> Vector | Non
     model, limit = terms.model, terms.allowance.limit
     if -place_of_largest(-_in_rows(terms))[0] >= limit:
         return None
-    start = np.minimum(np.maximum(model.start.x, model.x_lower), model.x_upper)
+    start = model.first_x
     sizes = np.where(start != 0, abs(start), terms.units.variables)
     is_flat = abs(terms.x - start) > np.where(model.start.x != 0, _FAR, _FAR_WITHOUT_START) * sizes
     negligible = limit * (variation(terms) + abs(terms.f))

@@ -13,7 +13,7 @@ from ..status import Status
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..problem.model import Model
-    from ..result import Diagnosis, Errors, Evidence
+    from ..result import Confirmation, Diagnosis, Errors, Evidence
     from ..transforms.pipeline import Pipeline
     from .second_order import SecondOrder
 
@@ -36,7 +36,7 @@ class Ending(NamedTuple):
     best_feasible: Ending | None = None
     first_feasible: Vector | None = None
     second_order: SecondOrder | None = None  # until the referee has ruled
-    evidence: Evidence | None = None  # for a confirmed status
+    evidence: Evidence | Confirmation | None = None  # for a confirmed status
     restored: Solution | None = None  # a confirmed optimum in the smooth model, with the multipliers to return
     is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
     is_start_to_blame: bool = False  # for a local one, since attempts from other starts have ended elsewhere

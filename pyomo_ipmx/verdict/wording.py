@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..ranks import gathered
-from ..result import Diagnosis, Evidence, Finding
+from ..result import Confirmation, Diagnosis, Evidence, Finding
 from ..text import listing, printable
 
 if TYPE_CHECKING:
@@ -47,10 +47,8 @@ def objection(model: Model, claim: str, error: Error) -> Diagnosis:
     return Diagnosis(text, (Finding(error.kind, name, position, error.value),))
 
 
-def of_optimum(errors: list[Error], limit: float) -> Evidence:
-    values = dict(map(itemgetter(0, 1), errors))
-    listed = ", ".join(map("%s %.1e".__mod__, values.items()))
-    return Evidence(f"Confirmed, with relative errors of at most {limit:.0e}: {listed}.", values)
+def of_optimum(errors: list[Error], limit: float) -> Confirmation:
+    return Confirmation(limit, dict(map(itemgetter(0, 1), errors)))
 
 
 def _largest_first(model: Model, kind: str, values: Vector, shares: Vector) -> tuple[Finding, ...]:

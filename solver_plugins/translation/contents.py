@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix
 from pyomo.core.base.component import ActiveComponent, ActiveComponentData
-from pyomo.core.base.constraint import ConstraintList, IndexedConstraint
+from pyomo.core.base.constraint import ConstraintList, IndexedConstraint, ScalarConstraint
+from pyomo.core.base.objective import ScalarObjective
 from pyomo.mpec import Complementarity
 from pyomo.network import Port
 
@@ -37,6 +38,8 @@ def _components(parts: list[tuple[Any, set[type]]], ctype: type) -> list[Any]:
 
 def _active_members(component: Any) -> Iterable[Any]:
     """The plain way makes two calls of Python functions for each."""
+    if type(component) in (ScalarConstraint, ScalarObjective):
+        return (component,) * len(component)
     if type(component) in (IndexedConstraint, ConstraintList):
         with suppress(AttributeError, KeyError, TypeError):
             return list(filter(attrgetter("_active"), map(component._data.__getitem__, component.keys())))
@@ -49,7 +52,9 @@ def contents_of(block: Any) -> Contents:
         raise ModelError(f"the model {block.name} has not been constructed: call create_instance() first")
     contents, roots = Contents(block, [], [], [], [], [], []), [block]
     for root in roots:
-        parts = [(part, part.collect_ctypes(descend_into=False)) for part in root.block_data_objects(active=True)]
+        parts = [(root, root.collect_ctypes(descend_into=False))]
+        if Block in parts[0][1] or not root.active:
+            parts = [(part, part.collect_ctypes(descend_into=False)) for part in root.block_data_objects(active=True)]
         for ctype, members in (Constraint, contents.constraints), (Objective, contents.objectives):
             # Pyomo's own iterators see a component once, however many References it has, but take their time.
             components = _components(parts, ctype)

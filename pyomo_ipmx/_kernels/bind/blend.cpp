@@ -111,6 +111,12 @@ public:
         return {primal, dual, sum / count_};
     }
 
+    // The linearised error after those steps, from the mean squares of the dual residual and of the rows.
+    double quality(double dual_error, double primal_error, double tau, double sigma) const {
+        const auto [primal, dual, products] = at(sigma, tau);
+        return (1 - dual) * (1 - dual) * dual_error + (1 - primal) * (1 - primal) * primal_error + products;
+    }
+
 private:
     Falls primal_, dual_;
     double form_[6][6] = {};
@@ -123,7 +129,8 @@ void bind_blend(nb::module_& module) {
     nb::class_<Blend>(module, "Blend")
         .def(nb::init<const Vector&, const Vector&, const Vector&, const Vector&, const Vector&, const Vector&,
                       double>())
-        .def("at", &Blend::at);
+        .def("at", &Blend::at)
+        .def("quality", &Blend::quality);
 }
 
 }  // namespace ipmx

@@ -135,6 +135,37 @@ Vector raised_multipliers(const Vector& multipliers, const Vector& distances, co
     return result;
 }
 
+// w at the distances d from its bounds. Between two bounds, at distances in that proportion, and at least `margin` of
+// the way from each.
+Vector placed(const Selection& b, const Vector& lowers, const Vector& uppers, const Vector& point,
+              const Vector& distances, double margin) {
+    const double *lower = lowers.sized(b.cols), *upper = uppers.sized(b.cols), *d = distances.sized(b.rows());
+    Vector result = Vector::empty(b.cols), from_below = Vector::zeros(b.cols);
+    double *w = result.data(), *below = from_below.data();
+    std::copy_n(point.sized(b.cols), b.cols, w);
+    for (int k = 0; k < b.rows(); ++k) {
+        const int j = b.index[k];
+        if (!(d[k] > 0)) continue;
+        if (b.sign[k] > 0)
+            w[j] = lower[j] + (below[j] = d[k]);
+        else if (below[j] > 0)
+            w[j] = lower[j] + (upper[j] - lower[j]) * smaller(1 - margin, larger(margin, below[j] / (below[j] + d[k])));
+        else
+            w[j] = upper[j] - d[k];
+    }
+    return result;
+}
+
+// The upper end wins where the two cross.
+Vector clipped(const Vector& values, const Vector& lowers, const Vector& uppers) {
+    const int n = values.size();
+    Vector result = Vector::empty(n);
+    for_each(n, [v = values.data(), lower = lowers.sized(n), upper = uppers.sized(n), out = result.data()](int i) {
+        out[i] = smaller(upper[i], larger(lower[i], v[i]));
+    });
+    return result;
+}
+
 // x, y and the two kinds of z, without the factors of the objective, the variables and the rows. x is within its
 // bounds, and no y belongs to a limit that its row does not have.
 std::tuple<Vector, Vector, Vector, Vector> unscaled_solution(const Selection& b, const Vector& point,
@@ -173,6 +204,8 @@ void bind_ranges(nb::module_& module) {
     module.def("bound_multipliers", bound_multipliers);
     module.def("room_for", room_for);
     module.def("raised_multipliers", raised_multipliers);
+    module.def("placed", placed);
+    module.def("clipped", clipped);
     module.def("unscaled_solution", unscaled_solution);
 }
 

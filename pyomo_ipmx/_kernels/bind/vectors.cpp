@@ -63,6 +63,14 @@ Vector added(const Vector& first, double alpha, const Vector& second) {
     return result;
 }
 
+// factor a b, by entry
+Vector multiplied(double factor, const Vector& first, const Vector& second) {
+    Vector result = Vector::empty(first.size());
+    const double *a = first.data(), *b = second.sized(first.size());
+    for_each(first.size(), [=, out = result.data()](int i) { out[i] = factor * a[i] * b[i]; });
+    return result;
+}
+
 Vector joined(const Vector& first, const Vector& second) {
     const int n = first.size();
     Vector result = Vector::empty(std::size_t{0} + n + second.size());
@@ -226,6 +234,7 @@ void bind_vectors(nb::module_& module) {
     module.def("sum_of_ratios", sum_of_ratios);
     module.def("sum_of_logs", sum_of_logs);
     module.def("added", added);
+    module.def("multiplied", multiplied);
     module.def("joined", joined);
     module.def("range_violation", range_violation);
     module.def("finite_sizes", finite_sizes);

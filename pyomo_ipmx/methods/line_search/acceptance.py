@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import log10
+from math import inf, log10
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ..._native import barrier_slope
@@ -85,12 +85,12 @@ class Filter:
 
     def _switching_step(self, reference: Reference) -> float:
         """The switching condition: a longer step promises enough descent to be judged by phi alone."""
-        o = self._options
-        if reference.slope >= 0:
-            return float("inf")
+        o, theta, slope = self._options, reference.theta, reference.slope
+        if slope >= 0 or not theta:
+            return inf if slope >= 0 else 0.0
         # In logarithms, since the user's powers may be large.
-        exponent = o.s_theta * log10(max(reference.theta, 1e-300)) - o.s_phi * log10(-reference.slope)
-        return o.delta * 10 ** min(exponent, 300.0) if reference.theta else 0.0
+        exponent = o.s_theta * log10(theta if theta > 1e-300 else 1e-300) - o.s_phi * log10(-slope)
+        return o.delta * 10 ** (300.0 if exponent > 300 else exponent)
 
     def _armijo(self, reference: Reference, phi: float, alpha: float) -> bool:
         """Armijo's condition."""

@@ -43,7 +43,8 @@ class AdaptiveRule(MonotoneRule):
 
     @property
     def tau(self) -> float:
-        return max(self._options.tau_min, 1 - max(self._error, 1e-10)) if self._is_free else super().tau
+        tau = 1 - (self.mu if not self._is_free else self._error if self._error > 1e-10 else 1e-10)
+        return tau if tau > self._options.tau_min else self._options.tau_min
 
     def keep_above(self, least: float) -> None:
         super().keep_above(least)
@@ -66,8 +67,8 @@ class AdaptiveRule(MonotoneRule):
 
     def note(self, move: Move) -> None:
         """A warm start may well have the right active bounds, until a step is cut short."""
-        is_full = not move.trials or min(move.alpha_pr, move.alpha_du) >= _NEARLY_FULL
-        self._has_found_its_bounds = is_full and self._options.warm_start_init_point
+        if self._options.warm_start_init_point:
+            self._has_found_its_bounds = not move.trials or min(move.alpha_pr, move.alpha_du) >= _NEARLY_FULL
 
     def _is_progress(self, it: Iterate) -> bool:
         """[NWW09] section 5.2: the point must improve the objective or the violation of every earlier one."""
@@ -88,7 +89,8 @@ class AdaptiveRule(MonotoneRule):
         return was_free
 
     def _clipped(self, mu: float) -> float:
-        return max(min(mu, self._largest), self._smallest)
+        mu = self._largest if self._largest < mu else mu
+        return self._smallest if self._smallest > mu else mu
 
     def direction(self, it: Iterate, newton: Newton) -> Step | None:
         if not self._is_free:
@@ -98,11 +100,9 @@ class AdaptiveRule(MonotoneRule):
         if self._options.mu_oracle == "average":
             self.mu = self._clipped(_AVERAGE_SIGMA * it.average_complementarity)
             return newton.step(it, self.mu)
-        least = max(
-            self._least_sigma(it, not newton.system.is_nonconvex),
-            self._safe_sigma(it),
-            min(self._crawl.freeing_mu(self._error) / it.average_complementarity, _SIGMA_RANGE[1]),
-        )
+        least = max(self._least_sigma(it, not newton.system.is_nonconvex), self._safe_sigma(it))
+        if freeing := self._crawl.freeing_mu(self._error):
+            least = max(least, min(freeing / it.average_complementarity, _SIGMA_RANGE[1]))
         before = newton.kkt.solver.factorizations
         step = self._chosen_step(it, newton, least)
         # If the factors proved too inaccurate, so were the probes.
@@ -146,7 +146,7 @@ class AdaptiveRule(MonotoneRule):
         del affine, centring  # a large model's peak of memory is here
         if (best := best or correctors.candidate(ZEROS)) is None:
             return newton.step(it, self.mu)
-        for _ in range(options.centrality_correctors * is_convex):
+        for _ in range(options.centrality_correctors if is_convex else 0):
             if (better := correctors.centred(best)) is None:
                 break
             best = better

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._native import centred_targets, dot, step_lengths, sum_of_ratios
+from ..._native import centred_targets, dot, multiplied, step_lengths, sum_of_ratios
 
 if TYPE_CHECKING:
     from ...arrays import Vector
@@ -48,7 +48,7 @@ class Correctors:
         """Mehrotra's corrector allows for the product dd dz. It can mislead, so it must go about as far as the
         `plain` step, or else as the affine one, whose `reach` is its shorter length.
         """
-        found = self.candidate(-reach * affine.dd * affine.dz)
+        found = self.candidate(multiplied(-reach, affine.dd, affine.dz))
         return found if found and min(found.alpha_pr, found.alpha_du) >= _AS_FAR * (plain or reach) else None
 
     def centred(self, best: Candidate) -> Candidate | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from math import exp, log
 from typing import TYPE_CHECKING
 
@@ -25,12 +26,7 @@ def quality_function(it: Iterate, blend: Blend, tau: float) -> Callable[[float],
     """[NWW09] section 4: the linearised KKT error after the longest step along affine + sigma centring."""
     problem, residual, c = it.point.problem, it.dual_residual, it.point.c
     dual, primal = dot(residual, residual) / max(problem.whole_n, 1), dot(c, c) / max(problem.whole_m, 1)
-
-    def quality(sigma: float) -> float:
-        alpha_pr, alpha_du, mean_square = blend.at(sigma, tau)
-        return (1 - alpha_du) ** 2 * dual + (1 - alpha_pr) ** 2 * primal + mean_square
-
-    return quality
+    return partial(blend.quality, dual, primal, tau)
 
 
 def best_sigma(quality: Callable[[float], float], low: float, high: float) -> float:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._native import dot
+from ..._native import dot, norm_1, placed
 from ...ipm.inertia import CorrectedSystem
 from ...ipm.iterate import Iterate
 from ...ipm.start import least_norm_multipliers
@@ -40,7 +40,7 @@ def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: O
         # A slack that is small beside what the rows must move would cut every early step short.
         least_d = max(_TALKS_FLOOR, point.infeasibility * (strategy != "least-squares"))
         least_z = min(least_d, 1.0)
-        least_z *= min(1.0, _MOST_BARRIER * max(1.0, summed(abs(point.gradient))) / max(n_bounds, 1))
+        least_z *= min(1.0, _MOST_BARRIER * max(1.0, norm_1(point.gradient)) / max(n_bounds, 1))
         d = np.maximum(tight.d, least_d)
         floors = np.minimum(least_z, _FAR / d) if strategy == "gentle" else least_z
         guess: tuple[Vector, ...] | None = (tight.w, d, y, np.maximum(z, floors))
@@ -55,23 +55,15 @@ def strategic_start(form: StandardForm, point: Point, kkt: KktSystem, options: O
     if guess is None:
         return None
     w, d, y, z = guess
-    w = _placed(form, w, d)
+    w = placed(form.bounds.matrix, form.bounds.lower, form.bounds.upper, w, d, _LEAST_ROOM)
     if strategy not in ("mehrotra", "andersen", "convex"):
         w[: form.n_x] = point.x
     first = form.point_at(w)
-    if not (first.defined and everywhere(first.d > 0) and first.differentiable and np.isfinite(summed(y) + summed(z))):
+    if not (first.defined and everywhere(first.d > 0) and first.differentiable and norm_1(y) + norm_1(z) < np.inf):
         return None
     it = Iterate(first, form.row_multipliers(y, z), z)
     mu = it.average_complementarity or options.mu_init
     return it, max(mu, first.infeasibility, it.dual_infeasibility) if strategy.startswith("affine") and n_bounds else mu
-
-
-def _placed(form: StandardForm, w: Vector, d: Vector) -> Vector:
-    """w at the distances d from its bounds; between two bounds, at distances in that proportion."""
-    lower, upper = form.bounds.lower, form.bounds.upper
-    below, above = form.bounds.split(d)
-    between = lower + (upper - lower) * np.minimum(np.maximum(below / (below + above), 0.01), 0.99)
-    return np.where(below > 0, np.where(above > 0, between, lower + below), np.where(above > 0, upper - above, w))
 
 
 def _from_affine_step(point: Point, kkt: KktSystem, options: Options) -> tuple[Vector, Vector, Vector, Vector] | None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ...ipm.kkt import KktSystem
     from ...options import Options
 
-_ROOM = 3e-4  # mu over the squared error. From 1e-4 to 1e-3, controllers and sweeps take about the fewest iterations
+_ROOM = 3e-3  # mu over the squared error. From 1e-3 to 3e-2, controllers and sweeps take about the fewest iterations
 
 
 def warm_start(form: StandardForm, point: Point, kkt: KktSystem, options: Options) -> tuple[Iterate, float]:
