@@ -23,7 +23,7 @@ from ..transforms.pipeline import Pipeline, has_kinks
 from ..transforms.presolve import TiesCache
 from ..transforms.scaling import base_factors
 from ..verdict.ending import Ending, ending_before_any_step
-from .presolving import reduced_or_refuted
+from .presolving import first_intervals, reduced_or_refuted
 
 if TYPE_CHECKING:
     from ..options import Options
@@ -101,11 +101,13 @@ class Solver:
 
     def _whole_ending(self, session: Session) -> Ending:
         started = perf_counter()
+        is_smooth = not (self._has_kinks or self.model.complementarity)
+        may_be_refuted = first_intervals(self.model, session.options) if is_smooth else None
         self._pipeline = pipeline = Pipeline(self.model, session.options, session.limits.poll, self._has_kinks)
         session.timing.add("finding the units", started)
         self._session = session = within_memory(pipeline.smooth, session)
         is_as_asked = session.options is self._options
-        reduced = reduced_or_refuted(pipeline, session, self._ties)
+        reduced = reduced_or_refuted(pipeline, session, self._ties, may_be_refuted)
         ending = attempted(reduced, session, self._settings if is_as_asked else Settings(session.options))
         if isinstance(reduced, Pipeline) and isinstance(self._functions, CompiledFunctions):
             is_plain = is_as_asked and not reduced.reformulation and reduced.smooth is pipeline.smooth

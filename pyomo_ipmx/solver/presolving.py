@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._native import kinds_of_ranges
 from ..ahead import begun
 from ..attempts.threads import thread_count
 from ..problem.compiled import CompiledFunctions
@@ -21,7 +22,7 @@ from ..verdict import wording
 from ..verdict.edge import Edge, warning_of_moves
 from ..verdict.ending import Ending, ending_before_any_step
 from ..verdict.farkas import proof_of_infeasibility
-from ..verdict.intervals import Intervals
+from ..verdict.intervals import Intervals, is_refuted_as_stated
 from ..verdict.terms import Terms
 
 if TYPE_CHECKING:
@@ -40,8 +41,10 @@ def _is_wanted(options: Options) -> bool:
     return is_chosen and options.max_iter > 0 and not options.mu_target
 
 
-def reduced_or_refuted(pipeline: Pipeline, session: Session, ties: TiesCache) -> Pipeline | Ending:
-    """First comes what is plain from the model's data."""
+def reduced_or_refuted(
+    pipeline: Pipeline, session: Session, ties: TiesCache, may_be_refuted: Callable[[], bool] | None = None
+) -> Pipeline | Ending:
+    """First comes what is plain from the model's data. The last argument is from `first_intervals`."""
     stated, constant = pipeline.stated, pipeline.allowance.constant_rows
     x = stated.first_x
     if len(constant) and not np.isfinite(stated.functions.values(x)[1][constant]).all():
@@ -55,18 +58,19 @@ def reduced_or_refuted(pipeline: Pipeline, session: Session, ties: TiesCache) ->
         pipeline = pipeline.replace(
             stated=model, smooth=model, allowance=Allowance(model, pipeline.units, session.options)
         )
-    outcome = _presolved(pipeline, session, ties)
+    outcome = _presolved(pipeline, session, ties, may_be_refuted)
     if isinstance(outcome, Pipeline) and outcome.smooth is not stated:
         session.warnings.extend(warning_of_moves(stated, outcome.smooth, pipeline.units))
     return outcome
 
 
-def _presolved(pipeline: Pipeline, session: Session, ties: TiesCache) -> Pipeline | Ending:
+def _presolved(
+    pipeline: Pipeline, session: Session, ties: TiesCache, may_be_refuted: Callable[[], bool] | None
+) -> Pipeline | Ending:
     model, functions, options = pipeline.smooth, pipeline.smooth.functions, session.options
     if not (model.m and isinstance(functions, CompiledFunctions) and _is_wanted(options)):
         return pipeline.whole()
     started, sizes, ending = perf_counter(), pipeline.units.variables, None
-    by_intervals = _by_intervals(model, functions, pipeline.allowance, options)
     kernel, doubts = reduced(model, functions, sizes), np.zeros(model.m)
     for _ in range(_MOST_ROUNDS):
         if not (met := contradiction_of(model, kernel)):
@@ -83,7 +87,9 @@ def _presolved(pipeline: Pipeline, session: Session, ties: TiesCache) -> Pipelin
         kernel = reduced(
             model, functions, sizes, doubts, np.maximum(doubts, options.constr_viol_tol / model.judged_scales)
         )
-    if not (ending := ending or by_intervals()):
+    if not ending and (may_be_refuted is None or may_be_refuted()):
+        ending = _by_intervals(model, functions, pipeline.allowance)
+    if not ending:
         pipeline = pipeline.reduced(smallest(model, kernel, sizes, ties))
         if not pipeline.reduction.is_plain:
             session.log.note(f"Presolve leaves {pipeline.model.n} variables and {pipeline.model.m} rows.")
@@ -91,19 +97,29 @@ def _presolved(pipeline: Pipeline, session: Session, ties: TiesCache) -> Pipelin
     return ending or pipeline
 
 
-def _by_intervals(
-    model: Model, functions: CompiledFunctions, allowance: Allowance, options: Options
-) -> Callable[[], Ending | None]:
-    """They need nothing of presolve's, so a second thread runs them beside it."""
-    # With linear rows, the first attempt soon finds a proof of its own.
-    size, intervals = 1 + functions.graph.size, Intervals(model, functions, allowance)
-    passes = max(_FIRST_PASSES * model.has_nonlinear_rows, _LEAST_WORK / size)
+def _passes(functions: CompiledFunctions, model: Model) -> float:
+    """With linear rows, the first attempt soon finds a proof of its own."""
+    passes = _LEAST_WORK / (1 + functions.graph.size)
+    return max(passes, _FIRST_PASSES) if model.has_nonlinear_rows or passes >= _FIRST_PASSES else 0.0
 
-    def refuted() -> Ending | None:
-        with np.errstate(all="ignore"):  # each thread has its own
-            if not (chain := intervals.refutation(passes)):
-                return None
-        ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)
-        return ending._replace(evidence=wording.of_chain(model, chain), chain=chain, is_certain=True)
 
-    return begun(refuted) if passes * size > _WORTH_A_THREAD and thread_count(options.threads) > 1 else refuted
+def first_intervals(model: Model, options: Options) -> Callable[[], bool] | None:
+    """Whether intervals may refute a large model. They need no units, so a second thread runs them beside those."""
+    functions = model.functions
+    if not (
+        isinstance(functions, CompiledFunctions) and functions.graph.size > _WORTH_A_THREAD and _is_wanted(options)
+    ):
+        return None
+    if thread_count(options.threads) == 1 or not model.has_nonlinear_rows:
+        return None
+    if kinds_of_ranges(model.x_lower, model.x_upper)[1] or kinds_of_ranges(model.c_lower, model.c_upper)[1]:
+        return None
+    return begun(lambda: is_refuted_as_stated(model, functions, _passes(functions, model)))
+
+
+def _by_intervals(model: Model, functions: CompiledFunctions, allowance: Allowance) -> Ending | None:
+    passes = _passes(functions, model)
+    if not (chain := passes and Intervals(model, functions, allowance).refutation(passes)):
+        return None
+    ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)
+    return ending._replace(evidence=wording.of_chain(model, chain), chain=chain, is_certain=True)

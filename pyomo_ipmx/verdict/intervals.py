@@ -20,12 +20,22 @@ _ANY = 1e300  # as a limit, it asks only that the row be defined
 _PASSES_OF_A_PROOF = 20  # where only its rows have limits
 
 
+def is_refuted_as_stated(model: Model, functions: CompiledFunctions, passes: float) -> bool:
+    """Only then is it worth the time to work out the data's doubts."""
+    budget = passes * (functions.graph.size + model.n + model.m)
+    return len(Propagation(functions.graph, functions.parameters).run(*model.ranges, budget)) > 0
+
+
 class Intervals:
     """Bounds and limits are widened by what their data may be off by, so that no nearly feasible model is refuted."""
 
     def __init__(self, model: Model, functions: CompiledFunctions, allowance: Allowance) -> None:
-        self._model, self._kernel = model, Propagation(functions.graph, functions.parameters)
+        self._model = model
         self.size, self._functions, self._allowance = functions.graph.size + model.n + model.m, functions, allowance
+
+    @cached_property
+    def _kernel(self) -> Propagation:
+        return Propagation(self._functions.graph, self._functions.parameters)
 
     @cached_property
     def bounds(self) -> tuple[Vector, Vector]:
@@ -45,9 +55,8 @@ class Intervals:
 
     def refutation(self, passes: float) -> list[int]:
         """The rows of a proof, if one is found within so many passes over the model."""
-        model = self._model
-        if not self._run((model.x_lower, model.x_upper), model.c_lower, model.c_upper, passes):
-            return []  # and wider ranges would do no better
+        if not is_refuted_as_stated(self._model, self._functions, passes):
+            return []
         rows = self._run(self.bounds, *self._limits, passes)
         limit = np.where(np.isin(np.arange(self._model.m), rows), _ANY, np.inf)
         # A function that is undefined throughout the bounds has a diagnosis of its own.

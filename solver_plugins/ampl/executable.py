@@ -6,15 +6,21 @@ import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 from time import perf_counter
 
 from pyomo_ipmx._version import IPOPT_RELEASE, __version__
 from pyomo_ipmx.errors import ModelError, OptionError
 
-USAGE = """\
-usage: ipmx [flags] model[.nl] [-AMPL] [option=value ...]
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pyomo_ipmx.options import Options
 
-Solves a nonlinear program in AMPL's .nl format, by an interior-point method.
+USAGE = """\
+usage: ipmx [flags] model[.nl] ... [-AMPL] [option=value ...]
+
+Solves a nonlinear program in AMPL's .nl format, by an interior-point method. Several
+files are solved in turn, with the same options, for the price of one start.
 
   -AMPL          write model.sol, as AMPL and Pyomo expect
   -s             write model.sol and show the summary too
@@ -33,7 +39,8 @@ examples:
   ipmx model.nl wantsol=2          also list the variables
 
 The exit status is 0 whenever a solve has run, whatever its outcome; 1 for bad input, or
-an error under halt_on_ampl_error; 2 if the .sol file cannot be written."""
+an error under halt_on_ampl_error; 2 if the .sol file cannot be written. With several files it
+is the highest of theirs, and a bad file does not stop the rest."""
 
 
 class UsageError(Exception):
@@ -93,23 +100,69 @@ def run(arguments: list[str]) -> int:
     if stub is None:
         raise UsageError("no model given")
     words.remove(stub)
-    return _solve(stub, words, flags, values["-o"][-1] if values["-o"] else "")
+    stubs, settings = [stub], list[str]()
+    for word in words:
+        is_model = word.lower().endswith(".nl") and ("=" not in word or os.path.isfile(word))
+        (stubs if is_model or ("=" not in word and os.path.isfile(word + ".nl")) else settings).append(word)
+    if len(stubs) > 1:
+        return _solve_in_turn(stubs, settings, flags, values["-o"])
+    return _solve(stub, settings, flags, values["-o"][-1] if values["-o"] else "")
 
 
-def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> int:
+def _gathered(words: list[str], warnings: list[str]) -> Options:
     from pyomo_ipmx.options import IPOPTS_WAYS
     from pyomo_ipmx.options.sources import argument_assignments, gather_options
+
+    options = gather_options(
+        dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True
+    )
+    return options.with_defaults(**IPOPTS_WAYS) if _stands_in() else options
+
+
+def _solve_in_turn(stubs: list[str], words: list[str], flags: set[str], solution_files: list[str]) -> int:
+    """One `output_file` gets all the logs."""
+    options, status, stopped = _gathered(words, []), 0, list[bool]()
+    if solution_files or options.report:
+        raise UsageError(f"{'-o' if solution_files else 'report'} names one file, but there are {len(stubs)} models")
+    for stub in stubs:
+        _refuse_to_overwrite(stub, options, "")
+    for k, stub in enumerate(stubs):
+        if "-AMPL" not in flags or options.print_level:
+            print("\n" * (k > 0) + f"Model {k + 1} of {len(stubs)}: {stub}")
+        try:
+            status = max(status, _solve(stub, words, flags, "", stopped, appends=k > 0))
+        except (ModelError, MemoryError) as error:
+            status = max(status, _complained(error))
+        if stopped and k + 1 < len(stubs):
+            raise KeyboardInterrupt
+    return status
+
+
+def _refuse_to_overwrite(stub: str, options: Options, solution_file: str) -> None:
+    from pyomo_ipmx.nl.file import nl_path
+
+    for name, target in (("output_file", options.output_file), ("report", options.report), ("-o", solution_file)):
+        if os.path.exists(target) and os.path.exists(path := nl_path(stub)) and os.path.samefile(target, path):
+            raise OptionError(f"{name} is the model itself")
+
+
+def _solve(
+    stub: str,
+    words: list[str],
+    flags: set[str],
+    solution_file: str,
+    stopped: list[bool] | None = None,
+    appends: bool = False,
+) -> int:
+    """`stopped` hears of a Ctrl-C."""
     from pyomo_ipmx.timing import Timing
 
     timing = Timing()
     _keep_freed_memory()
     started = perf_counter()
     warnings: list[str] = []
-    options = gather_options(
-        dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True
-    )
-    if _stands_in():
-        options = options.with_defaults(**IPOPTS_WAYS)
+    options = _gathered(words, warnings)
+    options = options.replace(file_append=True) if appends else options
 
     from pyomo_ipmx.attempts.threads import thread_count, using_threads
     from pyomo_ipmx.nl.file import nl_path, read_file, reading_ahead
@@ -126,19 +179,20 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
 
     timing.add("imports", started)
     started = perf_counter()
-    for name, target in (("output_file", options.output_file), ("report", options.report), ("-o", solution_file)):
-        if os.path.exists(target) and os.path.exists(path) and os.path.samefile(target, path):
-            raise OptionError(f"{name} is the model itself")
+    _refuse_to_overwrite(stub, options, solution_file)
     file, model = read_model(path, options.objno, read)
     timing.add("reading and compiling", started)
-    gc.freeze()
-    gc.enable()
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
     with Log(options, sys.stdout) as log:
         session = (solver := Solver()).session(options, log, timing, warnings)
 
         def stop(*_: object) -> None:
             """Ctrl-C ends the solve in good order. A second one ends the process."""
             session.limits.stop()
+            if stopped is not None:
+                stopped.append(True)
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, stop)
@@ -161,27 +215,31 @@ def _solve(stub: str, words: list[str], flags: set[str], solution_file: str) -> 
     return int(result._has_halted)
 
 
+def _complained(error: BaseException) -> int:
+    from pyomo_ipmx.text import printable
+
+    problem = printable(str(error))
+    if isinstance(error, UsageError):
+        problem = f"{error}\n{USAGE.splitlines()[0]}\n`ipmx --help` says more."
+    elif isinstance(error, MemoryError):
+        problem = "there is not enough memory for this model"
+    elif isinstance(error, KeyboardInterrupt):
+        problem = "interrupted"
+    with suppress(OSError):
+        sys.stdout.flush()
+    print(f"ipmx: {problem}", file=sys.stderr, flush=True)
+    return 1
+
+
 def _status_of_run() -> int:
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
         return status
-    except UsageError as error:
-        problem = f"{error}\n{USAGE.splitlines()[0]}\n`ipmx --help` says more."
-    except (ModelError, OptionError) as error:
-        from pyomo_ipmx.text import printable
-
-        problem = printable(str(error))
-    except MemoryError:
-        problem = "there is not enough memory for this model"
     except BrokenPipeError:
         return 1
-    except OSError as error:
-        problem = str(error)
-    except KeyboardInterrupt:
-        problem = "interrupted"
-    print(f"ipmx: {problem}", file=sys.stderr, flush=True)
-    return 1
+    except (UsageError, ModelError, OptionError, MemoryError, OSError, KeyboardInterrupt) as error:
+        return _complained(error)
 
 
 def _keep_freed_memory() -> None:
