@@ -81,3 +81,17 @@ def test_a_jacobian_that_would_not_fit_is_refused_in_words(monkeypatch):
     m.fair = pyo.Constraint(range(4000), rule=lambda m, i: m.x[i] <= 1.2 * m.mean)
     with pytest.raises(ModelError, match=r"memory.*shared expression"):
         in_process(m)
+
+
+@pytest.mark.parametrize("n", [2, 6, 200])
+@pytest.mark.parametrize("start", [1.0, 1e3])
+def test_rows_that_hold_only_on_the_bounds_are_not_refuted_from_afar(n, start):
+    """With the weight 1 on the row, the violation is exactly what the variables can give up."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(n), bounds=(0, 3 * start), initialize=start)
+    m.total, m.gain = pyo.Constraint(expr=sum(m.x.values()) <= 0), pyo.Objective(expr=-sum(m.x.values()))
+    m.dual = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.dual[m.total] = -1e8
+    solver = pyo.SolverFactory("ipmx")
+    solver.solve(m, options={"presolve": "no", "warm_start_init_point": "yes"}, load_solutions=False)
+    assert solver.result.status.solved and solver.result.objective == pytest.approx(0, abs=1e-6)

@@ -134,3 +134,18 @@ def test_pyomos_ipopt_class_can_run_the_executable():
     results = pyo.SolverFactory("ipopt", executable=IPMX).solve(m, options={"OF_mu_init": 0.5, "tol": 1e-9})
     assert pyo.check_optimal_termination(results)
     assert m.cost() == pytest.approx(hs71.OPTIMUM)
+
+
+def test_several_files_are_solved_in_turn_and_a_bad_one_stops_none():
+    hs71_file("a.nl"), hs71_file("b.nl"), Path("bad.nl").write_text("junk\n")
+    run = ipmx("a", "bad.nl", "b", "-AMPL", "tol=1e-9", "output_file=all.log")
+    assert run.returncode == 1 and run.stderr.startswith("ipmx: bad.nl: line 1") and "Model 3 of 3: b" in run.stdout
+    assert Path("a.sol").read_text() == Path("b.sol").read_text() and not Path("bad.sol").exists()
+    assert Path("all.log").read_text().count("EXIT: Optimal") == 2
+
+
+@pytest.mark.parametrize("extra", [["-o", "one.sol"], ["report=page.html"], ["output_file=b.nl"]])
+def test_one_output_for_several_files_is_refused_before_any_solve(extra):
+    hs71_file("a.nl"), hs71_file("b.nl")
+    assert ipmx("a", "b", "-AMPL", *extra).returncode == 1
+    assert not Path("a.sol").exists() and Path("b.nl").read_text() == Path("a.nl").read_text()

@@ -103,3 +103,8 @@ def test_the_log_names_the_options_that_a_solve_never_used(extra):
 )
 def test_a_rare_keyword_of_ipopts_is_accepted_and_noted(name):
     assert f"no effect here: {name}=no" in bent_path(**{name: "no"}).log
+
+
+@pytest.mark.parametrize("options", [{"barrier_tol_factor": 10.001}, {"mu_strategy": "monotone"}])
+def test_the_attempts_label_names_the_rule_that_ran(options):
+    assert bent_path(**options).result.attempts[0].label == "line search with the static mu rule"

@@ -191,3 +191,16 @@ def test_a_final_time_without_a_start_is_no_sign_of_infeasibility():
     solver = pyo.SolverFactory("ipmx")
     solver.solve(m, load_solutions=False)
     assert solver.result.status != "infeasible"
+
+
+def test_selling_nothing_is_no_optimum_of_logit_prices():
+    """All items have the same margin, 4 (1 + W(sum of exp(0.1 cost - 1))), and the profit is 4000 W."""
+    from scipy.special import lambertw
+
+    m, cost = pyo.ConcreteModel(), [12 + 4 * j / 3 for j in range(12)]
+    m.price, m.sold = pyo.Var(range(12), bounds=(0, None), initialize=0), pyo.Var(range(12), bounds=(0, None))
+    appeal = [pyo.exp(5 * (1.4 * cost[j] - m.price[j]) / 20) for j in m.price]
+    m.demand = pyo.Constraint(range(12), rule=lambda m, j: m.sold[j] == 1000 * appeal[j] / (1 + sum(appeal)))
+    m.profit = pyo.Objective(expr=sum((m.price[j] - cost[j]) * m.sold[j] for j in m.price), sense=pyo.maximize)
+    expected = 4000 * lambertw(sum(math.exp(0.1 * c - 1) for c in cost)).real
+    assert in_process(m).result.objective == pytest.approx(expected)

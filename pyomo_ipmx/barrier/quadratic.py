@@ -20,6 +20,7 @@ class QuadraticProgram:
 
     def __init__(self, model: Model) -> None:
         functions, origin = model.functions, np.minimum(np.maximum(0.0, model.x_lower), model.x_upper)
+        origin = origin if model.held is None else np.where(model.held, model.start.x, origin)
         self.jacobian_pattern, self.hessian_pattern = functions.jacobian_pattern, functions.hessian_pattern
         self._functions, self._is_linear, self._origin = functions, model.objective_degree == AFFINE, origin
         (self._f, self._c), (self._gradient, self._jacobian) = functions.values(origin), functions.derivatives(origin)

@@ -115,7 +115,7 @@ class Scheduler:
                     return final
             if self._witnesses.are_agreed:
                 self._runners = [other for other in self._runners if self._may_refute_them(other)]
-        return self._doubted or _conclusion(self._endings)
+        return self._doubted or conclusion(self._endings)
 
     def _begin(self, cue: Cue, turns: float) -> bool:
         if answer := (cue in _AFTER_NEWS or not self._witnesses.are_agreed) and self._planner.answer(cue):
@@ -187,7 +187,7 @@ class Scheduler:
         self._endings.append(ending)
         if status.is_limit:
             self._endings[:0] = [stopped for other in self._runners if (stopped := other.turn(status))]
-            return _conclusion(self._endings)
+            return conclusion(self._endings)
         self._planner.best = min(self._endings, key=_merit).solution.x
         if ending.widened:
             self._planner.widen(ending.widened)
@@ -235,7 +235,7 @@ def _verdict(endings: list[Ending]) -> Ending:
     return min((not has_feasible and infeasible) or others or endings, key=_merit)
 
 
-def _conclusion(endings: list[Ending]) -> Ending:
+def conclusion(endings: list[Ending]) -> Ending:
     verdict, last = _verdict(endings), endings[-1].status
     best = min((e.best_feasible for e in endings if e.best_feasible), key=lambda e: e.objective, default=None)
     # A verdict outranks the iteration limit that the search for a second opinion ran into.

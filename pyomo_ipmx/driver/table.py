@@ -125,6 +125,7 @@ AUTO = (
     Row(f"{_STATIC}, from there", (Cue.LOWER_POINT,), {"mu_init": 1e-4}, start=Start.BEST),
     Row(f"{_STATIC}, with it back at its start", (Cue.PLATEAU,), {}, start=Start.BEST),
     Row(_STATIC, (Cue.PLATEAU,), {}),
+    Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),
     Row("trust region", (Cue.INFEASIBILITY,), _TRUST, (SYSTEM,), is_urgent=True),
     _witness("augmented Lagrangian", _AUGMENTED, Start.INSIDE)._replace(cues=(Cue.INFEASIBILITY, Cue.CONFLICT)),
     _witness(f"{_STATIC}, in the model's own units", {}, Start.GIVEN, Units.OWN)._replace(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
 from functools import partial
+from math import inf
 from time import perf_counter
 from typing import TYPE_CHECKING
 
@@ -32,6 +34,11 @@ if TYPE_CHECKING:
     from ..result import Diagnosis
     from ..timing import Timing
     from .warm import WarmSetUp
+
+
+class Effort(Enum):
+    WHOLE = auto()
+    ONE_ATTEMPT = auto()  # where a warm one can be made, its failure is returned
 
 
 class Solver:
@@ -76,17 +83,21 @@ class Solver:
             self._warm.update(model)
         self.model, self._pipeline = model, None
 
-    def solve(self, session: Session) -> Ending:
-        """The ending is in the smooth model, and `answer` leads back from there."""
-        self._session = session
+    def solve(
+        self, session: Session, start: Solution | None = None, effort: Effort = Effort.WHOLE, cutoff: float = inf
+    ) -> Ending:
+        """The ending is in the smooth model, and `answer` leads back from there. A warm attempt is given up once its
+        multipliers show that a convex model's minimum is above the `cutoff`.
+        """
+        self._session, self.model = session, self.model.replace(start=start) if start else self.model
         try:
             with session.limits.heard_by_kernels():
-                return self._warm_ending(session) or self._whole_ending(session)
+                return self._warm_ending(session, effort, cutoff) or self._whole_ending(session)
         except Interrupted as interruption:
             self._pipeline = None
             return ending_before_any_step(interruption.status, self.model.start.x, self.model)
 
-    def _warm_ending(self, session: Session) -> Ending | None:
+    def _warm_ending(self, session: Session, effort: Effort, cutoff: float) -> Ending | None:
         options = session.options
         if not (options.warm_start_init_point and self._was_worth_keeping) or self._has_kinks:
             return None
@@ -96,7 +107,8 @@ class Solver:
             from .warm import WarmSetUp
 
             self._warm = WarmSetUp(self.model, self._settings)
-        self._pipeline, ending = self._warm.solve(self.model, session) or (None, None)
+        found = self._warm.solve(self.model, session, cutoff, effort is Effort.ONE_ATTEMPT)
+        self._pipeline, ending = found or (None, None)
         return ending
 
     def _whole_ending(self, session: Session) -> Ending:

@@ -15,6 +15,7 @@ from ..attempts.attempt import Parts, Plan, with_methods_defaults
 from ..attempts.feasibility import searched
 from ..attempts.pace import TURN, Pace, Patience
 from ..driver.follow_up import settled
+from ..driver.scheduler import conclusion
 from ..driver.settings import label_of
 from ..driver.table import AUTO, Cue, class_of
 from ..ipm.iterate import finished
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 # The units are found only to about a factor of 10, and each of the referee's tests has a factor of 100 to spare.
 _MOST_CHANGE = 100.0
 _PATIENCE = Patience(TURN, 2, 10 * TURN)  # as long as the scheduler waits before it begins a rival
+_MOST_FAILURES = 6
 _REASON = "as the last solve was set up"
 
 
@@ -65,15 +67,21 @@ class WarmSetUp:
         if self._units and largest_change(self._data, _data(model)) > _MOST_CHANGE:
             self._units = self._parts.scaling = None
 
-    def solve(self, model: Model, session: Session) -> tuple[Pipeline, Ending] | None:
-        """None if a whole solve must follow. The more often that happens in a row, the longer this rests."""
-        if self._rest:
+    def solve(self, model: Model, session: Session, cutoff: float, is_all: bool) -> tuple[Pipeline, Ending] | None:
+        """None if a whole solve must follow. The more often that happens in a row, the longer this rests.
+
+        If this attempt `is_all` that is wanted, any ending will do.
+        """
+        if self._rest and not is_all:
             self._rest -= 1
             return None
-        if (pipeline := self._pipeline(model, session)) and (ending := self._confirmed(pipeline, session)):
-            self._failures = 0
-            return pipeline, ending.lifted(pipeline)
-        self._rest, self._failures = 2**self._failures - 1, min(self._failures + 1, 6)
+        if not (pipeline := self._pipeline(model, session)):
+            return None
+        ending, pace = self._attempted(pipeline, session, cutoff)
+        if is_all or _stands(ending, pace):
+            self._failures, ending = 0, ending.lifted(pipeline)
+            return pipeline, conclusion([ending]) if ending.status.is_limit else ending
+        self._rest, self._failures = 2**self._failures - 1, min(self._failures + 1, _MOST_FAILURES)
         self._units = self._parts.scaling = None
         return None
 
@@ -92,7 +100,7 @@ class WarmSetUp:
             self._masked, self._parts.scaling = MaskedFunctions(model.functions), None
         return pipeline.reduced(Masking(model, constant, self._masked))
 
-    def _confirmed(self, pipeline: Pipeline, session: Session) -> Ending | None:
+    def _attempted(self, pipeline: Pipeline, session: Session, cutoff: float) -> tuple[Ending, Pace]:
         reduction, pace = pipeline.reduction, Pace()
         units = base_factors(pipeline.smooth, pipeline.units, session.options)
         plan = Plan(
@@ -106,10 +114,14 @@ class WarmSetUp:
             reduction.restore,
             pace,
             self._parts,
+            cutoff,
         )
         referee = Referee(pipeline, session.options, session.workspace, partial(searched, session=session))
-        ending = finished(settled(plan, session, referee))
-        if ending.status is Status.OPTIMAL:
-            has_passed_lower = pace.best and is_lower(pace.best[0], ending, ending.noticeable)
-            return None if ending.doubt or has_passed_lower else ending
-        return ending if ending.status.is_limit or (ending.is_certain and not ending.best_feasible) else None
+        return finished(settled(plan, session, referee)), pace
+
+
+def _stands(ending: Ending, pace: Pace) -> bool:
+    """Whether the scheduler would have had nothing more to try."""
+    if ending.status is Status.OPTIMAL:
+        return not (ending.doubt or (pace.best and is_lower(pace.best[0], ending, ending.noticeable)))
+    return ending.status.is_limit or ending.is_cut_off or (ending.is_certain and not ending.best_feasible)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,7 +45,6 @@ class Masking(Reduction):
     def __init__(self, original: Model, constant_rows: Indices, functions: MaskedFunctions | None) -> None:
         """`functions` are needed if any variable is fixed."""
         self.original = self.model = original
-        self.variables = self.rows = slice(None)  # type: ignore[assignment]
         if len(constant_rows):
             c_lower, c_upper, y = original.c_lower.copy(), original.c_upper.copy(), original.start.y.copy()
             c_lower[constant_rows], c_upper[constant_rows], y[constant_rows] = -np.inf, np.inf, 0.0
@@ -59,6 +59,14 @@ class Masking(Reduction):
                 x_upper=np.where(is_held, np.inf, upper),
                 held=is_held.astype(float),
             )
+
+    @cached_property
+    def variables(self) -> Indices:  # type: ignore[override]
+        return np.arange(self.original.n)
+
+    @cached_property
+    def rows(self) -> Indices:  # type: ignore[override]
+        return np.arange(self.original.m)
 
     def full_x(self, x: Vector) -> Vector:
         return x if self.model.held is None else np.where(self.model.held, self.original.x_lower, x)

@@ -80,14 +80,17 @@ def _checked(terms: Terms, y: Vector, uses_hessian: bool, by_tangents: bool) -> 
     if not (violation := -dot(abs(y), terms.slack(y))) > EPSILON * dot(abs(y), terms.own_row_sizes):
         return Proof(y, Error("violation", np.inf, "row", place_of_largest(abs(y))[1]))
     force, columns = _columns(terms, y)
-    excess, room = np.maximum(abs(force) - _CANCELLED * columns, 0.0), terms.room(force)
+    is_open, room = abs(force) > _OPEN * columns, terms.room(force)
+    excess = np.maximum(abs(force) - _CANCELLED * columns * ~is_open, 0.0)
     is_curved = terms.pattern.transposed_dot(terms.magnitudes, abs(y) * (terms.model.row_degrees > 0)) > 0
-    reach = np.where((abs(force) > _OPEN * columns) & ~is_curved, np.inf, _REACH * terms.sizes)
+    reach = np.where(is_open & ~is_curved, np.inf, _REACH * terms.sizes)
     if not by_tangents:  # curvature turns a slope round within this distance
         turn = excess * terms.sizes / terms.stiffness(y, 0.0, terms.sizes, uses_hessian)
         reach = np.fmin(np.where(is_curved, _CURVED_REACH * terms.sizes, reach), turn)
     gains = np.where(excess > 0, excess * np.minimum(room, reach), 0.0)
-    conflict = violation - summed(np.where(room <= reach, gains, 0.0))
+    # What counts as cancelled must still not be all of the conflict, as it is where the rows can only just hold.
+    excused = dot(abs(force) - excess, np.minimum(room, terms.sizes))
+    conflict = violation - summed(np.where(room <= reach, gains, 0.0)) - excused
     # A local proof needs a point where the violation is stationary. Any other needs only something left over.
     doubtful = summed(np.where(room <= reach, 0.0, gains)) / conflict if by_tangents and conflict > 0 else np.inf
     share = float(np.nan_to_num(min(doubtful, summed(gains) / violation), nan=np.inf))

@@ -40,6 +40,8 @@ class SecondOrder:
         form, point = self._form, self._it.point
         self._sizes = sizes = sizes * form.factors.variables
         self._sigma = form.bounds.gram_diagonal(self._it.z / self._d)
+        if form.curvature is not None:
+            self._sigma += form.curvature
         self._hessian = form.hessian(point, self._it.y)
         self._kkt.load(self._hessian, point.jacobian)
         curvature = form.hessian_pattern.symmetric_dot(abs(self._hessian.values), sizes) / sizes
