@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .attempts.session import CallbackFailed
-from .attempts.threads import thread_count, using_threads
+from .attempts.threads import using_threads
 from .solver.preparation import prepared
 from .solver.results import solve_once
 
@@ -16,16 +15,9 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from .attempts.session import Callback, Session
-    from .options import Options
     from .problem.model import Model
     from .result import Result
     from .solver import Solver
-
-
-@lru_cache(4)
-def _threads_for(options: Options) -> int:
-    """Asking the system takes a noticeable share of a small re-solve."""
-    return thread_count(options.threads)
 
 
 def solve_model(
@@ -37,7 +29,7 @@ def solve_model(
 
         check_writable(session.options.report)
     # Undefined values are expected, and are tested for where they matter.
-    with np.errstate(all="ignore"), using_threads(_threads_for(session.options)):
+    with np.errstate(all="ignore"), using_threads(solver.threads(session.options)):
         try:
             model, session = prepared(model, session)
             if session.options.multistart > 1:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..attempts.memory import within_memory
 from ..attempts.session import Session
+from ..attempts.threads import thread_count
 from ..barrier.standard_form import Halted
 from ..driver.scheduler import Scheduler
 from ..driver.settings import Settings, settings_for
@@ -50,6 +51,7 @@ class Solver:
 
     model: Model
     _settings: Settings
+    _threads = 1
     _warm: WarmSetUp | None = None
 
     def __init__(self) -> None:
@@ -66,6 +68,12 @@ class Solver:
         self, options: Options, log: Log, timing: Timing | None = None, warnings: list[str] | None = None
     ) -> Session:
         return Session.begin(options, log, timing, warnings, self._analyses)
+
+    def threads(self, options: Options) -> int:
+        """Asking the system takes a noticeable share of a small re-solve, so new options alone make it ask again."""
+        if options is not self._options:
+            self._threads = thread_count(options.threads)
+        return self._threads
 
     def update(self, model: Model, options: Options) -> None:
         functions = model.functions
