@@ -101,7 +101,12 @@ def with_casadi(plant: Plant, name: str) -> Step:
             opti.subject_to(x[0] == now)
         opti.subject_to(opti.bounded(-plant.limit, u[k], plant.limit))
     opti.minimize(sum(map(casadi.sumsqr, x)) + 0.1 * sum(map(casadi.sumsqr, u)))
-    options = {"expand": True, "print_time": False, "error_on_fail": True, name: {"print_level": 0, "mu_init": 1e-4}}
+    options: Any = {
+        "expand": True,
+        "print_time": False,
+        "error_on_fail": True,
+        name: {"print_level": 0, "mu_init": 1e-4},
+    }
     opti.solver(name, options | ({"structure_detection": "auto"} if name == "fatrop" else {"ipopt.sb": "yes"}))
     solve, last = opti.to_function("solve", [now, opti.x], [u[0], opti.x]), [casadi.DM.zeros(opti.nx)]
 
