@@ -1,6 +1,7 @@
 """The attempts of method=auto, and the diagnosis of numerical failures."""
 
 import logging
+import random
 
 import hs71
 import numpy as np
@@ -115,3 +116,14 @@ def test_bad_scaling_is_pointed_out():
         m, method="line-search", max_iter=200, nlp_scaling_method="none", acceptable_iter=0, tol=1e-30
     ).result
     assert not result.status.solved and "badly scaled here: huge" in result.message
+
+
+def test_without_inequalities_no_rival_repeats_the_first_attempt():
+    """Charges on a sphere settle slowly, and another rule for mu would take the very same steps."""
+    m, draw, charges = pyo.ConcreteModel(), random.Random(1), range(50)
+    m.p = pyo.Var(charges, range(3), initialize=lambda *_: draw.gauss(0, 1))
+    m.on = pyo.Constraint(charges, rule=lambda m, i: sum(x**2 for x in m.p[i, :]) == 1)
+    pairs = (sum((m.p[i, k] - m.p[j, k]) ** 2 for k in range(3)) for i in charges for j in range(i))
+    m.energy = pyo.Objective(expr=sum(squared**-0.5 for squared in pairs))
+    result = in_process(m).result
+    assert result.status.solved and not any("own units" in attempt.label for attempt in result.attempts)

@@ -18,7 +18,7 @@ from ..starts.guesses import inner_start, shaken_start, typical_start
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
 from .settings import OWN_START, Settings, label_of
-from .table import AUTO, CLASSICAL_FIRST, NAMED, Cue, Row, Start, Units, class_of
+from .table import AUTO, CLASSICAL_FIRST, NAMED, WITHOUT_A_BARRIER, Cue, Row, Start, Units, class_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -84,8 +84,8 @@ class Planner:
             assert row.settings is not None
             if Cue.BEGIN in row.cues:
                 self._first_settings = row.settings
-            options, units, settings = self._settings.of(row), self._units(row, stage), frozenset(row.settings.items())
-            effect = stage, row.start, units and row.units is Units.BLIND, options.warm_start_init_point, settings
+            options, units = self._settings.of(row), self._units(row, stage)
+            effect = stage, units and row.units is Units.BLIND, options.warm_start_init_point, self._way_of(row, stage)
             if effect not in self._effects:  # or it would repeat an earlier row
                 self._effects.add(effect)
                 reason = self._reason if cue is Cue.BEGIN else cue.value
@@ -114,6 +114,14 @@ class Planner:
             self._start = stage.pipeline.smooth.start._replace(x=reduction.full_x(x))
         model = plan.model.replace(start=plan.model.start._replace(x=x))
         return plan._replace(model=model, reason=f"{plan.reason}, from a start moved into the functions' domain")
+
+    def _way_of(self, row: Row, stage: Stage) -> object:
+        """Without inequalities there is no barrier, and a given start needs no room."""
+        settings, model = (row.settings or {}).items(), stage.pipeline.smooth
+        if anywhere(model.c_lower < model.c_upper) or anywhere(np.isfinite(model.x_lower) | np.isfinite(model.x_upper)):
+            return row.start, frozenset(settings)
+        start = Start.GIVEN if row.start is Start.INSIDE and anywhere(stage.model.start.x) else row.start
+        return start, frozenset(setting for setting in settings if setting[0] in WITHOUT_A_BARRIER)
 
     def _stage(self, row: Row) -> Stage:
         if self.moved:

@@ -101,6 +101,7 @@ _SECANT = {"hessian_approximation": "limited-memory"}
 _TO_THE_END = {"required_infeasibility_reduction": 0.0}
 _AUGMENTED, _LEAST = {"method": "augmented-lagrangian", **_ROOMY}, {"method": "least-violation"}
 _TRUST = {"method": "trust-region"}
+WITHOUT_A_BARRIER = {"method", "accept_every_trial_step", *_SECANT, *_TO_THE_END}  # the settings that still matter
 _SETBACK = Cue.FAILURE, Cue.INFEASIBILITY
 _RIVAL = Cue.BAD_PATH, *_SETBACK
 _LAST, _LATE = (Cue.FAILURE,), (Cue.SLOW_END, Cue.FAILURE)

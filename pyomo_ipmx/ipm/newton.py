@@ -37,7 +37,7 @@ class Newton:
         problem, point = self.problem, it.point
         if self._is_stabilized:
             self._room.note(it)
-        self._directions.begin(point.d, it.z, it.free_gradient, self._room.inward)
+        self._directions.begin(point.d, it.z, it.free_gradient, self._room.inward, self._room.full_mu)
         self.kkt.load(problem.hessian(point, it.y), point.jacobian)
         sigma = barrier_curvature(problem.bounds.matrix, point.d, it.z)
         if problem.curvature is not None:
@@ -55,7 +55,7 @@ class Newton:
         kkt, directions, c = self.kkt, self._directions, it.point.c if c is None else c
         guess = estimate and joined(estimate.dw[: self.problem.n_x], estimate.dy)
         while True:
-            side, r_w = directions.side(kkt.slack_inverse, c, self._room.widening(mu), mu, extra, 1.0)
+            side, r_w = directions.side(kkt.slack_inverse, c, mu, extra, 1.0)
             if (solution := kkt.solve_condensed(side, guess)) is not None:
                 break
             if not self.system.mend():
@@ -69,15 +69,15 @@ class Newton:
     def estimate(self, it: Iterate, mu: float, extra: Vector = ZEROS) -> Step | None:
         """The same step, with no check of its accuracy. It serves only to choose a step."""
         kkt, directions = self.kkt, self._directions
-        side, r_w = directions.side(kkt.slack_inverse, it.point.c, self._room.widening(mu), mu, extra, 1.0)
+        side, r_w = directions.side(kkt.slack_inverse, it.point.c, mu, extra, 1.0)
         parts = directions.step(kkt.slack_inverse, kkt.estimate(side), r_w, mu, extra, 1.0)
         return parts and Step(*parts)
 
     def probes(self, it: Iterate, mu: float) -> tuple[Step, Step] | None:
         """Estimates of the step for 0, and of what the step for `mu` has more, in one pass over the factors."""
         kkt, directions, inverse = self.kkt, self._directions, self.kkt.slack_inverse
-        first, first_r_w = directions.side(inverse, it.point.c, 0.0, 0.0, ZEROS, 1.0)
-        second, second_r_w = directions.side(inverse, it.point.c, self._room.widening(mu), mu, ZEROS, 0.0)
+        first, first_r_w = directions.side(inverse, it.point.c, 0.0, ZEROS, 1.0)
+        second, second_r_w = directions.side(inverse, it.point.c, mu, ZEROS, 0.0)
         first, second = kkt.estimate_two(first, second)
         affine = directions.step(inverse, first, first_r_w, 0.0, ZEROS, 1.0)
         centring = directions.step(inverse, second, second_r_w, mu, ZEROS, 0.0)

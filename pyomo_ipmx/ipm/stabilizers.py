@@ -48,14 +48,11 @@ class Elbowroom:
     """
 
     inward = ZEROS  # the sign of each inequality's feasible side, once they are widened
+    full_mu = _LARGE_MULTIPLIER  # at which that is by 1, the most
 
     def note(self, it: Iterate) -> None:
         if it.largest_z > _LARGE_MULTIPLIER and self.inward is ZEROS and (problem := it.point.problem).n_slacks:
             self.inward = -problem.slacks.transposed_dot(problem.bounds.one_sided[problem.n_x :])
-
-    @staticmethod
-    def widening(mu: float) -> float:
-        return mu / _LARGE_MULTIPLIER if mu < _LARGE_MULTIPLIER else 1.0
 
 
 class Give:

@@ -102,11 +102,8 @@ class LegacyIpmx(IPOPT):
         **writer_options: Any,
     ) -> SolverResults:
         started = perf_counter()
-        if (
-            not (self._memories and self._memories[0].has_read(model))
-            and hasattr(model, "is_constructed")
-            and not model.is_constructed()
-        ):
+        is_known = self._memories and self._memories[0].has_read(model)
+        if not is_known and hasattr(model, "is_constructed") and not model.is_constructed():
             raise RuntimeError(f"Attempting to solve model={model.name} with unconstructed component(s)")
         for unused in ("select", "available", "use_signal_handling") if writer_options else ():
             writer_options.pop(unused, None)

@@ -117,6 +117,21 @@ public:
         return (1 - dual) * (1 - dual) * dual_error + (1 - primal) * (1 - primal) * primal_error + products;
     }
 
+    // The sigma of least `quality` between two, after so many golden-section steps in its logarithm.
+    double best_between(double dual_error, double primal_error, double tau, double low, double high, int steps) const {
+        constexpr double golden = 0.381966;
+        const auto of = [&](double logarithm) { return quality(dual_error, primal_error, tau, std::exp(logarithm)); };
+        double a = std::log(low), b = std::log(high), u = a + golden * (b - a), v = b - golden * (b - a);
+        double at_u = of(u), at_v = of(v);
+        for (int k = 0; k < steps; ++k) {
+            if (at_u > at_v)
+                a = u, u = v, at_u = at_v, at_v = of(v = b - golden * (b - a));
+            else
+                b = v, v = u, at_v = at_u, at_u = of(u = a + golden * (b - a));
+        }
+        return std::exp(at_u <= at_v ? u : v);
+    }
+
 private:
     Falls primal_, dual_;
     double form_[6][6] = {};
@@ -130,7 +145,8 @@ void bind_blend(nb::module_& module) {
         .def(nb::init<const Vector&, const Vector&, const Vector&, const Vector&, const Vector&, const Vector&,
                       double>())
         .def("at", &Blend::at)
-        .def("quality", &Blend::quality);
+        .def("quality", &Blend::quality)
+        .def("best_between", &Blend::best_between);
 }
 
 }  // namespace ipmx

@@ -41,8 +41,9 @@ auto column_terms(const Vector& point, const Vector& gradient, const Vector& uni
         work[j] = most(std::abs(g[j]) * modulus[j], least(std::abs(g[j]) * size[j], most_work));
         return g[j] * size[j];
     });
-    double all[] = {reduce(n, [=](int j) { return std::abs(g[j]) * modulus[j]; }, plus), sized.sum,
-                    reduce(n, [=](int j) { return work[j]; }, plus), sized.largest};
+    double all[] = {reduce(
+                        n, [=](int j) { return std::abs(g[j]) * modulus[j]; }, plus),
+                    sized.sum, reduce(n, [=](int j) { return work[j]; }, plus), sized.largest};
     over_ranks(all, 3);
     return std::tuple(moduli, sizes, works, all[0], all[1], all[2], Norms{all[1], all[3]}.inf());
 }
@@ -115,8 +116,8 @@ void bind_measures(nb::module_& module) {
         return place_of_largest(values.size(), [v = values.data()](int i) { return v[i]; });
     });
     module.def("largest_ratio", [](const Vector& top, const Vector& bottom) {
-        return place_of_largest(top.size(),
-                                [a = top.data(), b = bottom.sized(top.size())](int i) { return std::abs(a[i]) / b[i]; });
+        return place_of_largest(
+            top.size(), [a = top.data(), b = bottom.sized(top.size())](int i) { return std::abs(a[i]) / b[i]; });
     });
     module.def("column_terms", column_terms);
     module.def("row_terms", row_terms);

@@ -103,7 +103,8 @@ Vector bound_multipliers(const Selection& b, const Selection& slacks, const Vect
     Vector z = Vector::empty(b.rows());
     for (int k = 0; k < b.rows(); ++k) {
         const int j = b.index[k];
-        z.data()[k] = larger(least, j >= n_x ? -b.sign[k] * y[slacks.index[j - n_x]] : (b.sign[k] > 0 ? lower : upper)[j]);
+        z.data()[k] =
+            larger(least, j >= n_x ? -b.sign[k] * y[slacks.index[j - n_x]] : (b.sign[k] > 0 ? lower : upper)[j]);
     }
     return z;
 }
@@ -129,9 +130,8 @@ Vector raised_multipliers(const Vector& multipliers, const Vector& distances, co
                           double share) {
     const int n = multipliers.size();
     Vector result = Vector::empty(n);
-    for_each(n, [=, z = multipliers.data(), d = distances.sized(n), room = wanted.sized(n), out = result.data()](int k) {
-        out[k] = larger(z[k], mu / larger(d[k], share * room[k]));
-    });
+    for_each(n, [=, z = multipliers.data(), d = distances.sized(n), room = wanted.sized(n),
+                 out = result.data()](int k) { out[k] = larger(z[k], mu / larger(d[k], share * room[k])); });
     return result;
 }
 

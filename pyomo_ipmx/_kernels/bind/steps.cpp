@@ -23,7 +23,8 @@ double fraction_to_boundary(const Vector& values, const Vector& steps, double ta
     return -largest(-join_pieces(values.size(), part, smaller));
 }
 
-std::tuple<double, double> step_lengths(const Vector& d, const Vector& dd, const Vector& z, const Vector& dz, double tau) {
+std::tuple<double, double> step_lengths(const Vector& d, const Vector& dd, const Vector& z, const Vector& dz,
+                                        double tau) {
     const double primal = fraction_to_boundary(d, dd, tau);
     return {primal, fraction_to_boundary(z, dz, tau)};
 }
@@ -212,16 +213,18 @@ public:
         for (int j = 0; j < bounds.cols; ++j) damping_.data()[j] = damping * given[j];
     }
 
-    void begin(Vector d, Vector z, Vector gradient, Vector inward) {
+    void begin(Vector d, Vector z, Vector gradient, Vector inward, double full_mu) {
+        full_mu_ = full_mu;
         d_ = std::move(d), z_ = std::move(z), gradient_ = std::move(gradient), inward_ = std::move(inward);
     }
 
-    // For A dw = -keep c - widening inward. Also r_w, which `step` needs.
-    std::tuple<Vector, Vector> side(const Vector& inverses, const Vector& rows, double widening, double mu,
-                                    const Vector& extra, double keep) const {
+    // For A dw = -keep c - min(mu / full_mu, 1) inward. Also r_w, which `step` needs.
+    std::tuple<Vector, Vector> side(const Vector& inverses, const Vector& rows, double mu, const Vector& extra,
+                                    double keep) const {
         if (!d_.object) throw std::logic_error("there is no iterate");
         const Vector force = barrier_force(bounds_, d_, mu, extra, damping_, keep != 0 ? gradient_ : Vector::empty(0));
         const int m = slacks_.cols;
+        const double widening = smaller(mu / full_mu_, 1);
         const auto target = [=, c = rows.sized(m), inward = unless_empty(inward_, m)](int i) {
             return (keep != 0 ? -c[i] : 0.0) - (inward ? widening * inward[i] : 0.0);
         };
@@ -245,6 +248,7 @@ public:
 private:
     const Selection &bounds_, &slacks_;
     Vector damping_, d_, z_, gradient_, inward_;
+    double full_mu_ = 1;
 };
 
 // body - right-hand side + S s, where s is the end of w.
@@ -285,10 +289,10 @@ void bind_steps(nb::module_& module) {
     module.def("bounded_update", bounded_update);
     module.def("optimality", optimality);
     module.def("condensed_diagonal", condensed_diagonal);
-    module.def("condensed_side", [](const Selection& slacks, const Vector& inverses, const Vector& r_w,
-                                    const Vector& r_c) {
-        return condensed_side(slacks, inverses, r_w, [v = r_c.sized(slacks.cols)](int i) { return v[i]; });
-    });
+    module.def("condensed_side",
+               [](const Selection& slacks, const Vector& inverses, const Vector& r_w, const Vector& r_c) {
+                   return condensed_side(slacks, inverses, r_w, [v = r_c.sized(slacks.cols)](int i) { return v[i]; });
+               });
     nb::class_<Directions>(module, "Directions")
         .def(nb::init<const Selection&, const Selection&, const Vector&, double>(), nb::keep_alive<1, 2>(),
              nb::keep_alive<1, 3>())

@@ -87,7 +87,8 @@ std::tuple<double, double> range_violation(const Vector& values, const Vector& l
                                            const Vector& scales) {
     using Both = std::tuple<double, double>;
     const int n = values.size();
-    const double *v = values.data(), *lower = lowers.sized(n), *upper = uppers.sized(n), *scale = scales.size() ? scales.sized(n) : nullptr;
+    const double *v = values.data(), *lower = lowers.sized(n), *upper = uppers.sized(n),
+                 *scale = scales.size() ? scales.sized(n) : nullptr;
     const auto part = [=](int first, int last) {
         double scaled = 0, unscaled = 0;
         for (int i = first; i < last; ++i) {

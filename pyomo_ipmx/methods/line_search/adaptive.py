@@ -9,7 +9,7 @@ from ...arrays import ZEROS
 from ...ipm.barrier_rule import MonotoneRule
 from ...ipm.stabilizers import Crawl
 from .correctors import Candidate, Correctors
-from .oracles import best_sigma, probing_sigma, quality_function
+from .oracles import probing_sigma, quality_sigma
 
 if TYPE_CHECKING:
     from ...ipm.iterate import Iterate, Move, Step
@@ -135,7 +135,7 @@ class AdaptiveRule(MonotoneRule):
             del probes
             low, high = max(least, self._smallest / mean), min(_SIGMA_RANGE[1], self._largest / mean)
             blend = Blend(it.point.d, affine.dd, centring.dd, it.z, affine.dz, centring.dz, max(low, high, 1.0))
-            self.mu = self._clipped(best_sigma(quality_function(it, blend, tau), low, high) * mean)
+            self.mu = self._clipped(quality_sigma(it, blend, tau, low, high) * mean)
             reach, lengths = affine.longest(it, 1.0), blend.at(self.mu / mean, tau)[:2]
         correctors, best = Correctors(it, newton, self.mu, tau, options.tol), None
         is_convex = not system.is_nonconvex
