@@ -5,6 +5,7 @@ import random
 
 import hs71
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from helpers import in_process, model, parsed_by_pyomo
 
