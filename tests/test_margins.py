@@ -142,3 +142,17 @@ def test_a_row_that_is_called_convex_lies_below_its_chords():
                     left, middle, right = (sign * compiled.functions.values(x)[1][0] for x in (a, (a + b) / 2, b))
                     assert not 2 * middle > left + right + 1e-9 * (abs(left) + abs(right)), m.row.expr
     assert recognised > 100
+
+
+@pytest.mark.parametrize("stages", [4, 6, 9])
+def test_a_small_limit_keeps_its_third_digit_beside_larger_units(stages):
+    """Each stage can at most halve the trace, and a thousandth less than that is asked for."""
+    m = pyo.ConcreteModel()
+    m.c = pyo.Var(range(stages + 1), bounds=(0, None), initialize=0.01)
+    m.wash = pyo.Var(range(stages), bounds=(0, None), initialize=1)
+    m.c[0].bounds = 0.01, 0.01
+    m.stage = pyo.Constraint(range(stages), rule=lambda m, k: m.c[k + 1] * (1 + m.wash[k]) == m.c[k])
+    m.water = pyo.Constraint(expr=sum(m.wash.values()) <= stages)
+    m.purity = pyo.Constraint(expr=m.c[stages] <= 0.01 / 2**stages / 1.001)
+    m.cost = pyo.Objective(expr=sum((1 + k / 9) * m.wash[k] for k in m.wash))
+    assert pyo.SolverFactory("ipmx").solve(m, load_solutions=False).solver.termination_condition == "infeasible"

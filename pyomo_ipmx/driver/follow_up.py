@@ -13,7 +13,6 @@ from ..problem.model import cold_start
 from ..status import Status
 from ..verdict.ending import is_lower
 from ..verdict.lead import Aim
-from ..verdict.optimality import is_feasible
 from .table import FOLLOW_UPS, PUSHES
 
 if TYPE_CHECKING:
@@ -84,8 +83,8 @@ def _ruled(proposal: Ending, session: Session, referee: Referee) -> tuple[Ending
     session.history.conclude(ending.status)
     if ending.status.solved:
         return ending._replace(best_feasible=ending), lead
-    best = ending.best_feasible
-    return ending._replace(best_feasible=best if best and is_feasible(referee.terms(best.solution.x)) else None), lead
+    is_sound = ending.best_feasible and referee.holds_at(referee.full_x(ending.best_feasible.solution.x))
+    return ending if is_sound else ending._replace(best_feasible=None), lead
 
 
 def _following(first: Plan, lead: Lead, session: Session) -> Plan:

@@ -82,8 +82,8 @@ class Allowance:
         terms = abs(c - dot(jacobian, x * (1 - is_open))) + dot(magnitudes, abs(x) * is_open)
         typical = self._typical(magnitudes * is_open[model.functions.jacobian_pattern.cols()])
         left = _LEFTOVER * (slopes := dot(magnitudes, is_open))
-        if not may_vanish:
-            left = np.fmin(left, _FOURTH_DIGIT * np.fmax(terms, typical))
+        if not may_vanish:  # the units speak only for terms that may be leftovers themselves, on both sides
+            left = np.fmin(left, _FOURTH_DIGIT * np.where(terms <= 2 * left, np.fmax(terms, typical), terms))
         # Where no variable is free, or a fixed 0 cancels those that are, nothing is left to measure the data by.
         is_constant = (slopes == 0) & (dot(np.ones(len(jacobian)), (1 - is_open) * (model.x_lower == 0)) > 0)
         is_constant[self.constant_rows] = True

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from .farkas import Proof
     from .terms import Terms
 
-_NOISE = 1e-3  # beside the conflict, or beside the largest miss
+_NOISE = 1e-3  # beside the conflict, or beside a doubt
+_FAINTEST = 1e-4  # beside the largest miss. A conflict that is left over would take the interior away
 _ROOM = 0.05  # of a row's doubt. Without an interior, a method would hardly find the point
 _SEEN = 1e-4  # a row's doubt in the units of the search, whose tolerance is a small share of that
 _STEEPEST = 1e5  # a row's terms in those units, at most, or that tolerance would be lost in their rounding
@@ -51,10 +52,10 @@ class Edge:
         self._by_bounds = dot(abs(force), np.where(force > 0, *self._bounds))
 
     def refutes(self, rows: Vector | None = None) -> bool:
-        """Whether the conflict is more than the data of these `rows` explain; by default, of all rows together."""
-        rows = np.ones(len(self.rows)) if rows is None else np.maximum(rows, self.best_row())
-        explained = max(dot(self._by_rows, rows), min(dot(self._by_uncapped, rows), self._by_bounds))
-        return self._proof.holds and self._proof.conflict > explained
+        """Whether the conflict is more than the data of these `rows`, or of the best one, explain. By default, all."""
+        choices = (np.ones(len(self.rows)),) if rows is None else (rows, self.best_row())
+        explained = (max(dot(self._by_rows, r), min(dot(self._by_uncapped, r), self._by_bounds)) for r in choices)
+        return self._proof.holds and self._proof.conflict > max(explained)
 
     def best_row(self) -> Vector:
         """1 for the row whose data explain most."""
@@ -67,7 +68,7 @@ class Edge:
     def missing(self) -> Vector:
         """1 for the rows that a point of that least violation has put a conflict on."""
         shares = self._terms.misses / self._resolved
-        is_missing = shares > _NOISE * greatest(np.minimum(shares, 1.0), _ROOM)
+        is_missing = shares > _FAINTEST * greatest(np.minimum(shares, 1.0), _ROOM)
         return (is_missing | (self._terms.misses > self._terms.allowed)).astype(float)
 
     def _explains_misses(self) -> bool:

@@ -103,6 +103,7 @@ class Referee:
         self._pipeline, self.conflicts = pipeline, Conflicts(pipeline, options, search)
         self._reduction, self._model, self._options = pipeline.reduction, pipeline.smooth, options
         self._allowance, self._fitted_units = pipeline.allowance, pipeline.fitted_units
+        self.full_x = self._reduction.full_x
         self._workspace, self._search = workspace, search
         self._least_optimum = np.inf  # of those confirmed
         self._last: _FirstOrder | None = None
@@ -121,7 +122,11 @@ class Referee:
         return Terms(self._model, self._allowance, self._reduction.full_x(x))
 
     def holds_at(self, full_x: Vector) -> bool:
-        return is_feasible(Terms(self._model, self._allowance, full_x))
+        """A miss that is small only beside units which were never fitted must be so beside fitted ones too."""
+        if not is_feasible(terms := Terms(self._model, self._allowance, full_x)):
+            return False
+        is_plain = terms.own_relative_miss <= self._limit
+        return is_plain or is_feasible(Terms(self._model, self._pipeline.fitted_allowance(), full_x))
 
     def violation(self, ending: Ending) -> float:
         """As the user sees it: in the model's own units, and of the rows that presolve has removed too."""
