@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .errors import ModelError, OptionError
     from .pynumero import read_nl, solve
     from .result import Result
-    from .solver_plugins.register import stand_in_for_ipopt
+    from .solver_plugins.register import stand_in_for_bonmin, stand_in_for_ipopt
     from .solver_plugins.solvers.batch import solve_batch
     from .solver_plugins.solvers.blocks import solve_blocks
     from .solver_plugins.solvers.sensitivities import sensitivity
@@ -25,6 +25,7 @@ __all__ = [
     "solve",
     "solve_batch",
     "solve_blocks",
+    "stand_in_for_bonmin",
     "stand_in_for_ipopt",
 ]
 
@@ -38,6 +39,7 @@ _HOMES = {
     "solve": "pynumero",
     "solve_batch": "solver_plugins.solvers.batch",
     "solve_blocks": "solver_plugins.solvers.blocks",
+    "stand_in_for_bonmin": "solver_plugins.register",
     "stand_in_for_ipopt": "solver_plugins.register",
 }
 

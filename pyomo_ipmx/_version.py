@@ -1,6 +1,7 @@
 __version__ = "0.1.0"
-# The release whose options and conventions ipmx follows, and which it gives as its version where it stands in.
+# The releases whose options and conventions ipmx follows, and which it gives as its version where it stands in.
 IPOPT_RELEASE = (3, 14, 19)
+BONMIN_RELEASE = (1, 8, 9)
 
 
 def release_numbers(version: str = __version__) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -92,6 +93,22 @@ class Optimum(NamedTuple):
     runs: int
 
 
+class Progress(NamedTuple):
+    """Where a search for integers stands. Until it has a point or a bound, that is None."""
+
+    nodes: int
+    seconds: float
+    objective: float | None
+    bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        """Between the two, relative to the objective."""
+        if self.objective is None or self.bound is None:
+            return None
+        return abs(self.objective - self.bound) / max(abs(self.objective), 1e-10)
+
+
 class Result:
     """The outcome of a solve, in the model's own order, units and sense.
 
@@ -113,13 +130,23 @@ class Result:
     optima: list[Optimum]  # best first; empty without multistart
     warnings: list[str]
     diagnosis: Diagnosis | None
+    bound: float | None = None  # on the objective, where a search for integers has proved one
+    nodes = 0
+    progress: Sequence[Progress] = ()  # of that search
     _evidence: Evidence | Confirmation | None
+    _has_point = True  # or else x is NaN, since no integer point was found
     _spent: Spent
     _is_contradictory = False  # by crossed bounds or a constant row, so that there is no point to give
     _has_halted = False  # by halt_on_ampl_error
     _cpu_seconds = 0.0  # of a run in another process
     _unread: frozenset[str] = frozenset()  # options, for a run in another process
     _final_errors: tuple[float, Errors, Errors] | None  # for the log: the scaled objective, scaled and unscaled errors
+
+    _told_code: int | None = None  # under the name of a solver with other codes
+
+    @property
+    def _code(self) -> int:
+        return self._told_code or self.status.code
 
     @cached_property
     def evidence(self) -> Evidence | None:

@@ -9,7 +9,7 @@ import numpy as np
 from .attempts.session import CallbackFailed
 from .attempts.threads import using_threads
 from .solver.preparation import prepared
-from .solver.results import solve_once
+from .solver.results import seeks_integers, solve_once
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -32,7 +32,7 @@ def solve_model(
     with np.errstate(all="ignore"), using_threads(solver.threads(session.options)):
         try:
             model, session = prepared(model, session)
-            if session.options.multistart > 1:
+            if not seeks_integers(model, session.options) and session.options.multistart > 1:
                 from .many.multistart import best_of_many
 
                 result = best_of_many(model, session, callback, executor)

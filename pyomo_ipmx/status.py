@@ -18,6 +18,11 @@ class Status(str, Enum):
     RESTORATION_FAILED = "restoration_failed"
     STEP_FAILED = "step_failed"
     EVALUATION_ERROR = "evaluation_error"
+    # Only a search for integers ends in these.
+    BEST_FOUND = "best_found"
+    NO_INTEGER_POINT = "no_integer_point"
+    NODE_LIMIT = "node_limit"
+    SOLUTION_LIMIT = "solution_limit"
 
     def __str__(self) -> str:
         return self.value
@@ -46,9 +51,13 @@ _WORDING: dict[Status, tuple[int, str, str]] = {
     Status.RESTORATION_FAILED: (501, "Restoration Phase Failed.", "Restoration Failed!"),
     Status.STEP_FAILED: (502, "Error in step computation.", "Error in step computation!"),
     Status.EVALUATION_ERROR: (550, "Invalid number in NLP function or derivative detected.", ""),
+    Status.BEST_FOUND: (100, "Integer point found. A better one may exist.", ""),
+    Status.NODE_LIMIT: (404, "Maximum Number of Nodes Exceeded.", ""),
+    Status.SOLUTION_LIMIT: (405, "Maximum Number of Solutions Found.", ""),
+    Status.NO_INTEGER_POINT: (510, "No integer point found. One may exist.", ""),
 }
 for _status, (_code, _, _) in _WORDING.items():
-    _status.code, _status.solved, _status.is_limit = _code, _code < 100, _code // 100 == 4
+    _status.code, _status.solved, _status.is_limit = _code, _code < 200, _code // 100 == 4
 
 
 def sol_phrase(status: Status) -> str:

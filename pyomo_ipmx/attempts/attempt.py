@@ -58,7 +58,6 @@ class Plan(NamedTuple):
     restore: Callable[[Solution], Solution] = lambda solution: solution
     pace: Pace | None = None
     parts: Parts | None = None
-    cutoff: float = np.inf
     excess: Callable[[Solution], float] | None = None
     has_conflict: Callable[[Solution], bool] | None = None
 
@@ -154,7 +153,6 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
     overtime = Overtime(lambda it: excess(solution_at(it))) if excess else None
     watch = Divergence(lambda it: has_conflict(solution_at(it))) if has_conflict else None
     termination = Termination(form, options, _Recorder(form, plan, number, session), overtime, watch)
-    termination.cutoff = plan.cutoff * form.factors.objective
     kkt = None
     try:
         if session.history.rows and session.history.iterations >= session.options.max_iter:
@@ -190,5 +188,4 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
         best_feasible=ending if best is it else None if best is None or status.solved else ending_at(best),
         first_feasible=None if first is None else first / form.factors.variables,
         second_order=second_order,
-        is_cut_off=termination.is_cut_off,
     )

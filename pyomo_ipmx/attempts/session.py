@@ -54,6 +54,8 @@ def calling(callback: Callback, limits: Limits, n: int) -> Observer:
 class History:
     """The rows of the log and the attempts so far. Its observers see each new row."""
 
+    unlogged = 0  # iterations that have left no row
+
     def __init__(self, log: Log, sense: int = 1, *observers: Observer) -> None:
         self.rows: list[Iteration] = []
         self._attempts: list[list[Any]] = []  # the fields of each

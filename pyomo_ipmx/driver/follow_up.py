@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..attempts.attempt import Plan, attempt
 from ..attempts.pace import Patience
 from ..ipm.limits import Interrupted
@@ -35,8 +33,6 @@ def settled(plan: Plan, session: Session, referee: Referee) -> Steps[Ending]:
     has_overtime = session.options.method == "auto" and plan.options.method in _WARM_METHODS
     plan = plan._replace(has_conflict=referee.conflicts.are_shown_by, excess=referee.excess if has_overtime else None)
     first = yield from attempt(plan, session)
-    if first.is_cut_off:
-        return first._replace(second_order=None)
     claim = first.status
     ending, lead = _ruled(first, session, referee)
     del first  # with its factors
@@ -112,5 +108,4 @@ def _following(first: Plan, lead: Lead, session: Session) -> Plan:
         reason=reason,
         patience=patience,
         parts=None,
-        cutoff=np.inf,
     )

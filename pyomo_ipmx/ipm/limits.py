@@ -48,6 +48,9 @@ class Limits:
         """Then any long loop of a kernel may raise `Interrupted`."""
         return _Listening(self.poll)
 
+    def seconds_left(self) -> float:
+        return max(min(self._wall - self._timing.wall, self._cpu - self._timing.cpu), 0.0)
+
     def poll(self) -> None:
         """Safe to call at any moment."""
         if self.is_stopped:

@@ -84,12 +84,6 @@ def _tolerances(options: Options, level: str, to_units: float) -> tuple[Errors, 
     return Errors(getattr(options, level + "tol"), dual, getattr(options, name), products), name in given
 
 
-def _dual_bound(it: Iterate) -> float:
-    """Where the Lagrangian is stationary, its value lies below the optimum of a convex problem."""
-    point = it.point
-    return point.f + dot(it.y, point.c) - dot(it.z, point.d) - dot(abs(it.dual_residual), 1 + abs(point.w))
-
-
 class Overtime:
     """Keeps a method going past its own tests, for as long as that brings the point nearer to being confirmed.
 
@@ -135,8 +129,7 @@ class Termination:
     Its absolute tolerances hold in the form's units, unless the user has set them.
     """
 
-    expects_points_outside_bounds = is_cut_off = False
-    cutoff = np.inf  # of the scaled objective
+    expects_points_outside_bounds = False
     last: Iterate | None = None
     last_move = Move(0.0)
     first_feasible: Vector | None = None
@@ -197,9 +190,6 @@ class Termination:
             return Outcome(Status.UNBOUNDED, it)
         if self._divergence and self._divergence.has_certificate(it):
             return Outcome(Status.INFEASIBLE, it)
-        if self.cutoff < np.inf and it.dual_infeasibility <= options.acceptable_tol and _dual_bound(it) > self.cutoff:
-            self.is_cut_off = True
-            return Outcome(Status.STALLED, it)
         self._progress.check_limits()
         return None
 

@@ -40,7 +40,7 @@ def best_of_many(model: Model, session: Session, callback: Callback | None, exec
     """The best run's result, with the distinct optima. Each run has `max_iter` iterations, and all share the clock."""
     options = session.options.replace(multistart=1, derivative_test="none")
     unit = 1 / factors.variables if (factors := units_of(model).factors) else 1.0
-    first = portable(model).replace(integers=model.integers[:0], warnings=())
+    first = portable(model).replace(integers=model.integers[:0], special_sets=(), warnings=())
     models = [first, *(first.replace(start=cold_start(x, model.m)) for x in _starts(model, session.options, unit))]
     deadline = time.time() + options.max_wall_time - session.timing.wall
 

@@ -13,8 +13,7 @@ from .. import _native
 from ..errors import ModelError
 from ..options.sources import decode
 from ..problem.compiled import CompiledFunctions, compiled_model
-from ..problem.model import Factors, Model, Names, Solution, chosen_objective, several_objectives
-from ..text import listing
+from ..problem.model import Factors, Model, Names, Solution, SpecialSet, chosen_objective, several_objectives
 from .file import read_file
 from .solution import OBJECTIVE, ROW, VARIABLE
 
@@ -78,6 +77,14 @@ def suffix_values(file: _native.NlFile, name: str, kind: int, size: int, absent:
     return values
 
 
+def special_sets(numbers: Vector, weights: Vector) -> tuple[SpecialSet, ...]:
+    """Each variable has the number of its set: positive for type 1, negative for type 2, and 0 for none."""
+    members: dict[float, list[int]] = {}
+    for j in sorted(numbers.nonzero()[0].tolist(), key=weights.item):
+        members.setdefault(numbers.item(j), []).append(j)
+    return tuple(SpecialSet(1 + (k < 0), tuple(columns), tuple(range(len(columns)))) for k, columns in members.items())
+
+
 def model_of(file: _native.NlFile, objno: int, names: Names, libraries: Sequence[str] = ()) -> Model:
     """Takes the graph and the vectors out of the file."""
     n_objectives = len(file.maximize)
@@ -104,9 +111,14 @@ def model_of(file: _native.NlFile, objno: int, names: Names, libraries: Sequence
             for kind, size in ((OBJECTIVE, n_objectives), (VARIABLE, n), (ROW, m))
         )
         model.user_scaling = Factors.checked(objectives[objective] if objective >= 0 else 1.0, variables, rows)
-    for name in sorted(suffixes & {"sosno", "sos"}):
-        if members := suffix_values(file, name, VARIABLE, n, 0.0, 0.0).nonzero()[0].tolist():
-            listed = listing(members, names.variable)
-            model.warnings += (f"Special ordered sets are ignored. Any of these variables may be nonzero: {listed}.",)
+    # The suffix `sos` of AMPL's own piecewise-linear terms only marks the binaries that come with them.
+    if "sosno" in suffixes:
+        model.special_sets = special_sets(
+            *(suffix_values(file, name, VARIABLE, n, 0.0, 0.0) for name in ("sosno", "ref"))
+        )
+    if suffixes & {"priority", "direction"}:
+        model.priorities, model.directions = (
+            suffix_values(file, name, VARIABLE, n, 0.0, 0.0) for name in ("priority", "direction")
+        )
     model.warnings += several_objectives(n_objectives, names) if objective >= 0 else ()
     return model

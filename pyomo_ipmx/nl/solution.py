@@ -40,9 +40,14 @@ def bound_multipliers(result: Result) -> Iterator[OutputSuffix]:
         yield OutputSuffix(name, VARIABLE, index, values[index])
 
 
+def _point(result: Result) -> tuple[Vector, Vector]:
+    """Readers load whatever values they find, so there are none without an integer point."""
+    return (result.duals, result.x) if result._has_point else (np.zeros(0), np.zeros(0))
+
+
 def _counts(file: NlFile, result: Result) -> list[int]:
-    m, n = len(result.duals), len(result.x)
-    return [len(file.options) + 2 * (file.vbtol is not None), *file.options, m, m, n, n]
+    m, n, (duals, x) = len(result.duals), len(result.x), _point(result)
+    return [len(file.options) + 2 * (file.vbtol is not None), *file.options, m, len(duals), n, len(x)]
 
 
 def _text(file: NlFile, result: Result, objective: int, suffixes: list[OutputSuffix]) -> Iterator[bytes]:
@@ -51,10 +56,9 @@ def _text(file: NlFile, result: Result, objective: int, suffixes: list[OutputSuf
         lines = ["Options", *_counts(file, result), *([] if file.vbtol is None else [file.vbtol]), ""]
         yield "\n".join(map(str, lines)).encode()
     no_index = np.zeros(0, int)
-    yield format_lines(result.duals, no_index)
-    yield format_lines(result.x, no_index)
+    yield from (format_lines(values, no_index) for values in _point(result))
     # Written even if the header does not ask for it: a reader that finds no status assumes success.
-    yield b"objno %d %d\n" % (objective, result.status.code)
+    yield b"objno %d %d\n" % (objective, result._code)
     for name, kind, index, values in suffixes:
         yield b"suffix %d %d %d 0 0\n%s\n" % (_REAL | kind, len(index), len(name) + 1, name.encode())
         yield format_lines(values, index)
@@ -69,8 +73,8 @@ def _binary(file: NlFile, result: Result, objective: int, suffixes: list[OutputS
     if file.options:
         vbtol = b"" if file.vbtol is None else struct.pack("=d", file.vbtol)
         yield record(b"Options" + np.array(_counts(file, result), np.int32).tobytes(), vbtol)
-    yield record(result.duals.tobytes()) + record(result.x.tobytes())
-    yield record(struct.pack("=2i", objective, result.status.code))
+    yield from (record(values.tobytes()) for values in _point(result))
+    yield record(struct.pack("=2i", objective, result._code))
     for name, kind, index, values in suffixes:
         pairs = np.empty(len(index), [("index", np.int32), ("value", float)])
         pairs["index"], pairs["value"] = index, values
@@ -80,7 +84,7 @@ def _binary(file: NlFile, result: Result, objective: int, suffixes: list[OutputS
 
 def write_solution(path: str, file: NlFile, result: Result, objno: int, further: Sequence[OutputSuffix]) -> None:
     """A reader sees the old file or the whole new one, never a part."""
-    suffixes = [*bound_multipliers(result), *further] if file.flags & 1 else []
+    suffixes = [*bound_multipliers(result), *further] if file.flags & 1 and result._has_point else []
     partial = f"{path}.{os.urandom(4).hex()}.part"
     try:
         with open(partial, "xb") as stream:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import OptionError
-from . import general, line_search, variants
+from . import general, integers, line_search, variants
 from .option import Option
 
 
@@ -17,6 +17,7 @@ class Options(
     general.Problem,
     general.Derivatives,
     general.Start,
+    integers.Integers,
     general.Multistart,
     general.Sensitivity,
     line_search.BarrierParameter,
@@ -37,8 +38,12 @@ class Options(
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         self.passed: dict[str, Any] = {}
         self.ignored: dict[str, Any] = {}
-        for key, value in (settings or {}).items():
-            name = canonical_name(key)
+        named = {canonical_name(key): value for key, value in (settings or {}).items()}
+        if any(name.startswith("bonmin.") for name in named):
+            from .bonmin import translated
+
+            named = translated(named)
+        for name, value in named.items():
             option = DECLARED.get(name)
             if option is None or option.has_no_effect(value):
                 self.ignored[name] = value
@@ -68,9 +73,6 @@ class Options(
         return self.replace(**{name: value for name, value in defaults.items() if name not in self.given})
 
 
-IPOPTS_WAYS = {"honor_original_bounds": False}  # the defaults under Ipopt's name, on which programs for it rely
-
-
 def declared_in(section: type) -> list[Option[Any]]:
     return [option for option in vars(section).values() if isinstance(option, Option)]
 
@@ -83,7 +85,7 @@ _ALIASES = {"maxit": "max_iter", "outlev": "print_level"}
 
 
 def canonical_name(key: str) -> str:
-    """The name under which a keyword of ours or of Ipopt's is kept. Any other keyword is an error."""
+    """The name under which a keyword of ours, Ipopt's or Bonmin's is kept. Any other keyword is an error."""
     name = str(key).lower()
     name = _ALIASES.get(name, name)
     if name in DECLARED:
@@ -94,6 +96,11 @@ def canonical_name(key: str) -> str:
         return name
     from difflib import get_close_matches
 
-    nearest = get_close_matches(name, [*DECLARED, *IPOPT_KEYWORDS], n=1, cutoff=0.5)
+    from .bonmin import KEYWORDS, PREFIX
+
+    known = [PREFIX + keyword for keyword in KEYWORDS] if name.startswith(PREFIX) else [*DECLARED, *IPOPT_KEYWORDS]
+    if name in known:
+        return name
+    nearest = get_close_matches(name, known, n=1, cutoff=0.5)
     advice = f"did you mean {nearest[0]}?" if nearest else "`ipmx -=` lists the options"
     raise OptionError(f"unknown option {str(key)[:60]!r}: {advice}")

@@ -9,25 +9,25 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..errors import OptionError
-from . import Options, canonical_name
+from . import Options
+from .roles import OWN, Role
 
 _WORD = r"""(?:"([^"]*)"|'([^']*)'|(\S+))"""
 _ASSIGNMENT = rf"([^\s=]+)\s*(?:=\s*)?{_WORD}?"
 _FILE_LINE = r"""(?:"[^"]*"|'[^']*'|[^#])*"""
 _LARGEST_FILE = 1 << 20
-_VARIABLES, _FILES = ("ipopt_options", "ipmx_options"), ("ipopt.opt", "ipmx.opt")
 
 
-def assignments(text: str) -> Iterator[tuple[str, str]]:
+def assignments(text: str, role: Role = OWN) -> Iterator[tuple[str, str]]:
     """The pairs in a run of `key=value`, `key = value` or `key value`. Values may be quoted."""
     for match in re.finditer(_ASSIGNMENT, text):
-        name, values = canonical_name(match[1]), [value for value in match.groups()[1:] if value is not None]
+        name, values = role.name_of(match[1]), [value for value in match.groups()[1:] if value is not None]
         if not values:
             raise OptionError(f"option {name} has no value: write {name}=value, as one argument")
         yield name, values[0]
 
 
-def argument_assignments(argument: str) -> list[tuple[str, str]]:
+def argument_assignments(argument: str, role: Role) -> list[tuple[str, str]]:
     """As `assignments`, but a file name may hold blanks: the shell has taken its quotes away."""
     key, _, value = argument.partition("=")
     if (
@@ -35,8 +35,8 @@ def argument_assignments(argument: str) -> list[tuple[str, str]]:
         and value.strip()[:1] not in "\"'"
         and "=" not in value
     ):
-        return [(canonical_name(key.strip()), value.strip())]
-    return list(assignments(argument))
+        return [(role.name_of(key.strip()), value.strip())]
+    return list(assignments(argument, role))
 
 
 def decode(data: bytes) -> str:
@@ -57,7 +57,7 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
-def read_options_file(path: str, warnings: list[str]) -> dict[str, str]:
+def read_options_file(path: str, warnings: list[str], role: Role) -> dict[str, str]:
     """As with Ipopt, the first value of a keyword counts."""
     try:
         with open(path, "rb") as file:
@@ -70,7 +70,7 @@ def read_options_file(path: str, warnings: list[str]) -> dict[str, str]:
     for number, line in enumerate(decode(data).splitlines(), 1):
         match = re.match(_FILE_LINE, line.strip("\x1a\ufeff"))
         try:
-            for name, value in assignments(match[0] if match else ""):
+            for name, value in assignments(match[0] if match else "", role):
                 Options({name: value})
                 if settings.setdefault(name, value) != value:
                     warnings.append(
@@ -81,18 +81,18 @@ def read_options_file(path: str, warnings: list[str]) -> dict[str, str]:
     return settings
 
 
-def gather_options(settings: Mapping[str, Any], warnings: list[str], *, ambient: bool) -> Options:
+def gather_options(settings: Mapping[str, Any], warnings: list[str], *, ambient: bool, role: Role = OWN) -> Options:
     """Ipopt's order of precedence: an options file over `settings` over the environment.
 
     Without `ambient`, only a file that `settings` names is read.
     """
     merged: dict[str, Any] = {}
-    for variable in _VARIABLES if ambient else ():
+    for variable in role.variables if ambient else ():
         try:
-            merged.update(assignments(text) if (text := os.environ.get(variable)) else ())
+            merged.update(assignments(text, role) if (text := os.environ.get(variable)) else ())
         except OptionError as error:
             raise OptionError(f"environment variable {variable}: {error}") from None
-    merged.update((canonical_name(key), value) for key, value in settings.items())
+    merged.update((role.name_of(key), value) for key, value in settings.items())
     named = (
         Options({"option_file_name": merged["option_file_name"]}).option_file_name
         if "option_file_name" in merged
@@ -100,10 +100,10 @@ def gather_options(settings: Mapping[str, Any], warnings: list[str], *, ambient:
     )
     if named and not os.path.exists(named):
         warnings.append(f"The options file {named} does not exist.")
-    for path in (named,) if named is not None else _FILES if ambient else ():
+    for path in (named,) if named is not None else role.files if ambient else ():
         if os.path.exists(path):
-            merged.update(read_options_file(path, warnings))
-    return Options(merged)
+            merged.update(read_options_file(path, warnings, role))
+    return Options(merged).with_defaults(**role.defaults)
 
 
 _UNSET = Options()  # which no solve changes, since it has nothing to leave unread
@@ -116,14 +116,15 @@ class RepeatedOptions:
     _said: object = None
     _options: Options
 
-    def gathered(self, settings: Mapping[str, Any], warnings: list[str], defaults: Mapping[str, Any]) -> Options:
-        source = repr(settings), defaults, os.environ.get(_VARIABLES[0]), os.environ.get(_VARIABLES[1])
-        has_file = os.access(_FILES[0], os.F_OK) or os.access(_FILES[1], os.F_OK)
+    def gathered(self, settings: Mapping[str, Any], warnings: list[str], role: Role) -> Options:
+        defaults, variables, files, _ = role
+        source = repr(settings), defaults, os.environ.get(variables[0]), os.environ.get(variables[1])
+        has_file = os.access(files[0], os.F_OK) or os.access(files[1], os.F_OK)
         if source == self._source and not has_file:
             return self._options
         if not (settings or defaults or has_file or any(source[2:])):
             return _UNSET
-        options = gather_options(settings, warnings, ambient=True).with_defaults(**defaults)
+        options = gather_options(settings, warnings, ambient=True, role=role)
         said = defaults, options.passed, repr(options.ignored)
         if said != self._said:
             self._options, self._said = options, said

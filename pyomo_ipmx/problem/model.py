@@ -76,6 +76,15 @@ class Names(NamedTuple):
     fixed_in: Callable[[list[int]], list[tuple[str, float]]] = lambda rows: []
 
 
+class SpecialSet(NamedTuple):
+    """The members that are not 0 must lie within `width` neighbouring places. The places rise."""
+
+    width: int
+    columns: tuple[int, ...]
+    places: tuple[int, ...]
+    taken: tuple[int, ...] = ()  # the places of members that are constants, and not 0
+
+
 class Model:
     """min f(x) subject to c_lower <= c(x) <= c_upper and x_lower <= x <= x_upper."""
 
@@ -83,6 +92,10 @@ class Model:
     shared: Indices = np.zeros(0, int)
     n_copies = 0
     is_classical = False  # whether its first attempt is the classical method
+    is_convex = False  # whether that is known, within the bounds
+    special_sets: tuple[SpecialSet, ...] = ()
+    priorities: Vector | None = None  # by variable. Those with the highest are branched on first
+    directions: Vector | None = None  # likewise. Positive to try the upper branch first, and negative for the lower
     held: Vector | None = None  # 1 for each variable that stays at its start, since the functions have no slope in it
 
     def __init__(

@@ -149,12 +149,11 @@ class Log:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._streams:
-            self._flush()
+        self.flush()
         if self._file:
             self._file.close()
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         self._flushed = perf_counter()
         for stream, _ in self._streams:
             stream.flush()
@@ -195,8 +194,7 @@ class Log:
             self.write(WARNINGS, f"Warning: {text}")
         equalities, nonzeros = kinds_of_ranges(model.c_lower, model.c_upper)[0], model.functions.jacobian_pattern.nnz
         self.write(ITERATIONS, partial(_sizes_text, model.whole_n, total(equalities), total(model.m), total(nonzeros)))
-        if self._streams:
-            self._flush()
+        self.flush()
 
     def iteration(self, row: Iteration, remark: str = "") -> None:
         if not self._rows and self._transcript is not None and self._options.print_level >= ITERATIONS:
@@ -206,7 +204,7 @@ class Log:
         if self._streams and self._level >= ITERATIONS and not row.number % self._frequency:
             self._to_streams(ITERATIONS, _row_text(row, self._sense, remark, not row.number // self._frequency % 10))
             if perf_counter() > self._flushed + 0.1:
-                self._flush()
+                self.flush()
 
     def end(self, result: Result, timing: Timing) -> None:
         if self._level >= OUTCOME:  # a copy, since the user may change the result before the log is read

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -50,15 +50,34 @@ def _table(heading: str, columns: Sequence[str], rows: Iterable[Sequence[object]
     return f"<h2>{heading}</h2>\n" + (f"<table>\n{head}{body}</table>{rest}" if body else "<p>None.</p>")
 
 
-def _plots(model: Model, result: Result) -> str:
-    if not result.history:
+def _plots(result: Result) -> str:
+    if not (result.history or result.progress):
         return "<p>There were no iterations.</p>"
     if not find_spec("matplotlib"):
         return "<p>The plots need matplotlib, which the extra <code>plot</code> installs.</p>"
     from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
 
     figure = Figure(figsize=(11, 3.3), layout="constrained")
+    (_draw_search if result.progress else _draw_iterations)(figure, result)
+    picture = io.StringIO()
+    figure.savefig(picture, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return "<svg" + picture.getvalue().partition("<svg")[2]
+
+
+def _draw_search(figure: Any, result: Result) -> None:
+    axes, seconds = figure.subplots(), [row.seconds for row in result.progress]
+    for field, label in (("objective", "best point"), ("bound", "bound")):
+        values = np.array([getattr(row, field) for row in result.progress], float)
+        if np.isfinite(values).any():
+            axes.step(seconds, values, ".-", where="post", label=label)
+            axes.legend(fontsize="small")
+    axes.set(title="objective", xlabel="seconds")
+    axes.grid(alpha=0.3)
+
+
+def _draw_iterations(figure: Any, result: Result) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     objective, errors, steps = panels = figure.subplots(1, 3)
 
     def series(field: str) -> list[float]:
@@ -77,9 +96,6 @@ def _plots(model: Model, result: Result) -> str:
             axes.axvline(end + 0.5, color="grey", linestyle="--", linewidth=1)
     errors.legend(fontsize="small")
     steps.legend(fontsize="small")
-    picture = io.StringIO()
-    figure.savefig(picture, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return "<svg" + picture.getvalue().partition("<svg")[2]
 
 
 def _constraints(model: Model, result: Result) -> list[str]:
@@ -114,7 +130,7 @@ def _constraints(model: Model, result: Result) -> list[str]:
 
 def _conflict(model: Model, result: Result) -> list[str]:
     """In full, since the text above may have left some of it out."""
-    if result.status is not Status.INFEASIBLE or not result.diagnosis:
+    if result.status is not Status.INFEASIBLE or not (result.diagnosis and result._has_point):
         return []
     equations: list[Sequence[object]] = []
     rest: list[Sequence[object]] = []
@@ -145,9 +161,15 @@ def _evidence(result: Result) -> list[str]:
 
 def write_page(path: str, model: Model, result: Result) -> None:
     seconds = sum(result.timing.values())
-    facts = {
+    point = {
         f"Objective ({'maximised' if model.sense < 0 else 'minimised'})": f"{result.objective:.10g}",
         "Largest violation": result.constraint_violation,
+    }
+    search = {"Bound": "none" if result.bound is None else f"{result.bound:.10g}", "Nodes": result.nodes}
+    attempts = ((*a[:2], a.status.replace("_", " "), a.iterations) for a in result.attempts)
+    facts = {
+        **(point if result._has_point else {}),
+        **(search if result.progress else {}),
         "Variables, rows": f"{model.n}, {model.m}",
         "Iterations": result.iterations,
         "Seconds": f"{seconds:.3f}",
@@ -164,12 +186,8 @@ def write_page(path: str, model: Model, result: Result) -> None:
         _table("Summary", (), facts.items()),
         *_evidence(result),
         "<h2>Convergence</h2>",
-        _plots(model, result),
-        _table(
-            "Attempts",
-            ("Method", "Why", "Outcome", "Iterations"),
-            ((*a[:2], a.status.replace("_", " "), a.iterations) for a in result.attempts),
-        ),
+        _plots(result),
+        *([] if result.progress else [_table("Attempts", ("Method", "Why", "Outcome", "Iterations"), attempts)]),
         *(
             [_table("Distinct optima", ("Objective", "Runs"), ((o.objective, o.runs) for o in result.optima))]
             if result.optima
@@ -180,7 +198,7 @@ def write_page(path: str, model: Model, result: Result) -> None:
             ("Phase", "Seconds", "Share"),
             ((phase, f"{t:.3f}", f"{t / seconds:.0%}") for phase, t in phases),
         ),
-        *_constraints(model, result),
+        *(_constraints(model, result) if result._has_point else []),
         f"<footer>ipmx {__version__}</footer></body></html>\n",
     ]
     with open(path, "w", encoding="utf-8", errors="backslashreplace") as file:

@@ -27,13 +27,17 @@ def _table(titles: tuple[str, str], name: Callable[[int], str], values: Vector) 
 
 def summary(model: Model, result: Result, wantsol: int) -> str:
     lines = []
+    if not result._has_point:
+        return "" if wantsol & 8 else f"\n{result.message}\n"
     if not wantsol & 8:
         lines = [
             "",
             result.message,
             *([result.evidence.text] if result.evidence else []),
             f"  objective ({'maximised' if model.sense < 0 else 'minimised'})  {result.objective:.10g}",
+            *([] if result.bound is None else [f"  bound                  {result.bound:.10g}"]),
             f"  largest violation      {result.constraint_violation:.1e}",
+            *([f"  nodes                  {result.nodes}"] if result.progress else []),
             f"  iterations             {result.iterations}",
             f"  seconds                {sum(result.timing.values()):.2f}",
         ]

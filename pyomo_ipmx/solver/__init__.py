@@ -34,12 +34,13 @@ if TYPE_CHECKING:
     from ..report.log import Log
     from ..result import Diagnosis
     from ..timing import Timing
+    from .bounding import Bounding
     from .warm import WarmSetUp
 
 
 class Effort(Enum):
     WHOLE = auto()
-    ONE_ATTEMPT = auto()  # where a warm one can be made, its failure is returned
+    BOUND = auto()  # only a rough minimum and a bound on it, with no verdict
 
 
 class Solver:
@@ -53,6 +54,7 @@ class Solver:
     _settings: Settings
     _threads = 1
     _warm: WarmSetUp | None = None
+    _bounding: Bounding | None = None
 
     def __init__(self) -> None:
         self._analyses = AnalysisCache()  # each is looked up by its pattern, so none can go stale
@@ -78,13 +80,13 @@ class Solver:
     def update(self, model: Model, options: Options) -> None:
         functions = model.functions
         if options is not self._options:
-            self._options, self._settings, self._warm = options, settings_for(options), None
+            self._options, self._settings, self._warm, self._bounding = options, settings_for(options), None, None
         if functions is not self._functions:
             self._functions, self._ties, self._parameters, self._warm = functions, TiesCache(), b"?", None
             self._was_worth_keeping = False
         parameters = functions.parameters.tobytes() if isinstance(functions, CompiledFunctions) else b""
         if parameters != self._parameters:
-            self._parameters, self._has_kinks = parameters, has_kinks(functions)
+            self._parameters, self._has_kinks, self._bounding = parameters, has_kinks(functions), None
         if self._warm and (self._has_kinks or not _is_scaled_alike(model, self.model)):
             self._warm = None
         if self._warm:
@@ -94,18 +96,27 @@ class Solver:
     def solve(
         self, session: Session, start: Solution | None = None, effort: Effort = Effort.WHOLE, cutoff: float = inf
     ) -> Ending:
-        """The ending is in the smooth model, and `answer` leads back from there. A warm attempt is given up once its
-        multipliers show that a convex model's minimum is above the `cutoff`.
+        """The ending is in the smooth model, and `answer` leads back from there. The search for a bound ends once that
+        is above the `cutoff`.
         """
         self._session, self.model = session, self.model.replace(start=start) if start else self.model
         try:
+            if effort is Effort.BOUND:
+                return self._bounding_set_up().ending(self.model, session, cutoff)
             with session.limits.heard_by_kernels():
-                return self._warm_ending(session, effort, cutoff) or self._whole_ending(session)
+                return self._warm_ending(session) or self._whole_ending(session)
         except Interrupted as interruption:
             self._pipeline = None
             return ending_before_any_step(interruption.status, self.model.start.x, self.model)
 
-    def _warm_ending(self, session: Session, effort: Effort, cutoff: float) -> Ending | None:
+    def _bounding_set_up(self) -> Bounding:
+        if not self._bounding:
+            from .bounding import Bounding
+
+            self._bounding = Bounding(self.model, self._settings)
+        return self._bounding
+
+    def _warm_ending(self, session: Session) -> Ending | None:
         options = session.options
         if not (options.warm_start_init_point and self._was_worth_keeping) or self._has_kinks:
             return None
@@ -115,7 +126,7 @@ class Solver:
             from .warm import WarmSetUp
 
             self._warm = WarmSetUp(self.model, self._settings)
-        found = self._warm.solve(self.model, session, cutoff, effort is Effort.ONE_ATTEMPT)
+        found = self._warm.solve(self.model, session)
         self._pipeline, ending = found or (None, None)
         return ending
 

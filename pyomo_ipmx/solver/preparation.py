@@ -20,9 +20,8 @@ if TYPE_CHECKING:
 def prepared(model: Model, session: Session) -> tuple[Model, Session]:
     options, warnings, notes = session.options, session.warnings, []
     warnings += model.warnings
-    if len(model.integers):
-        names = listing(model.integers.tolist(), model.names.variable)
-        warnings.append(f"Integrality is ignored. These variables are treated as continuous: {names}.")
+    if (len(model.integers) or model.special_sets) and options.integers == "relax":
+        warnings += _relaxed(model)
     if not model.has_hessian and options.hessian_approximation == "exact":
         options = options.replace(hessian_approximation="limited-memory")
         notes.append("Some second derivatives are missing, so L-BFGS stands in for the Hessian.")
@@ -36,6 +35,18 @@ def prepared(model: Model, session: Session) -> tuple[Model, Session]:
 
         check_derivatives(model, session)
     return model, session
+
+
+def _relaxed(model: Model) -> list[str]:
+    members = sorted({j for special in model.special_sets for j in special.columns})
+    return [
+        f"{text}: {listing(columns, model.names.variable)}. The option integers=solve enforces {what}."
+        for text, columns, what in (
+            ("Special ordered sets are ignored. Any of these variables may be nonzero", members, "the sets"),
+            ("Integrality is ignored. These variables are treated as continuous", model.integers.tolist(), "it"),
+        )
+        if columns
+    ]
 
 
 def _reversed(model: Model) -> Model:

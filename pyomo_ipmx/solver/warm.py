@@ -67,18 +67,15 @@ class WarmSetUp:
         if self._units and largest_change(self._data, _data(model)) > _MOST_CHANGE:
             self._units = self._parts.scaling = None
 
-    def solve(self, model: Model, session: Session, cutoff: float, is_all: bool) -> tuple[Pipeline, Ending] | None:
-        """None if a whole solve must follow. The more often that happens in a row, the longer this rests.
-
-        If this attempt `is_all` that is wanted, any ending will do.
-        """
-        if self._rest and not is_all:
+    def solve(self, model: Model, session: Session) -> tuple[Pipeline, Ending] | None:
+        """None if a whole solve must follow. The more often that happens in a row, the longer this rests."""
+        if self._rest:
             self._rest -= 1
             return None
         if not (pipeline := self._pipeline(model, session)):
             return None
-        ending, pace = self._attempted(pipeline, session, cutoff)
-        if is_all or _stands(ending, pace):
+        ending, pace = self._attempted(pipeline, session)
+        if _stands(ending, pace):
             self._failures, ending = 0, ending.lifted(pipeline)
             return pipeline, conclusion([ending]) if ending.status.is_limit else ending
         self._rest, self._failures = 2**self._failures - 1, min(self._failures + 1, _MOST_FAILURES)
@@ -100,7 +97,7 @@ class WarmSetUp:
             self._masked, self._parts.scaling = MaskedFunctions(model.functions), None
         return pipeline.reduced(Masking(model, constant, self._masked))
 
-    def _attempted(self, pipeline: Pipeline, session: Session, cutoff: float) -> tuple[Ending, Pace]:
+    def _attempted(self, pipeline: Pipeline, session: Session) -> tuple[Ending, Pace]:
         reduction, pace = pipeline.reduction, Pace()
         units = base_factors(pipeline.smooth, pipeline.units, session.options)
         plan = Plan(
@@ -114,7 +111,6 @@ class WarmSetUp:
             reduction.restore,
             pace,
             self._parts,
-            cutoff,
         )
         referee = Referee(pipeline, session.options, session.workspace, partial(searched, session=session))
         return finished(settled(plan, session, referee)), pace
@@ -124,4 +120,4 @@ def _stands(ending: Ending, pace: Pace) -> bool:
     """Whether the scheduler would have had nothing more to try."""
     if ending.status is Status.OPTIMAL:
         return not (ending.doubt or (pace.best and is_lower(pace.best[0], ending, ending.noticeable)))
-    return ending.status.is_limit or ending.is_cut_off or (ending.is_certain and not ending.best_feasible)
+    return ending.status.is_limit or (ending.is_certain and not ending.best_feasible)

@@ -39,7 +39,7 @@ class Ending(NamedTuple):
     evidence: Evidence | Confirmation | None = None  # for a confirmed status
     restored: Solution | None = None  # a confirmed optimum in the smooth model, with the multipliers to return
     is_certain: bool = False  # whether a proof of infeasibility holds everywhere, and not just near the point
-    is_cut_off: bool = False  # then it was given up, since it would have ended above the cut-off
+    bound: float = -np.inf  # below the minimum, if only that was asked for
     is_start_to_blame: bool = False  # for a local one, since attempts from other starts have ended elsewhere
     doubt: Doubt | None = None  # of a confirmed optimum
     elsewhere: Vector | None = None  # in the smooth model: that optimum, with its variables off their plateau

@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from time import perf_counter
 
-from pyomo_ipmx._version import IPOPT_RELEASE, __version__
+from pyomo_ipmx._version import BONMIN_RELEASE, IPOPT_RELEASE, __version__
 from pyomo_ipmx.errors import ModelError, OptionError
 
 TYPE_CHECKING = False
@@ -37,6 +37,7 @@ examples:
   ipmx model.nl
   ipmx model.nl tol=1e-6 max_wall_time=60 print_level=3
   ipmx model.nl wantsol=2          also list the variables
+  ipmx model.nl integers=solve     keep integers whole, instead of relaxing them
 
 The exit status is 0 whenever a solve has run, whatever its outcome; 1 for bad input, or
 an error under halt_on_ampl_error; 2 if the .sol file cannot be written. With several files it
@@ -47,16 +48,19 @@ class UsageError(Exception):
     pass
 
 
-def _stands_in() -> bool:
-    return "ipopt" in os.path.basename(sys.argv[0]).lower()
+def _role() -> str:
+    """By the name that the command is called by."""
+    called = os.path.basename(sys.argv[0]).lower()
+    return next((name for name in ("ipopt", "bonmin") if name in called), "ipmx")
 
 
 def _version() -> str:
     """Under a name such as `ipopt`, the line must begin as Ipopt's does to pass Pyomo's checks."""
     own = f"ipmx {__version__} ({sys.platform})"
-    if not _stands_in():
+    if (role := _role()) == "ipmx":
         return own
-    return f"Ipopt {'.'.join(map(str, IPOPT_RELEASE))} stand-in: this is not Ipopt, but {own}"
+    release = ".".join(map(str, IPOPT_RELEASE if role == "ipopt" else BONMIN_RELEASE))
+    return f"{role.title()} {release} stand-in: this is not {role.title()}, but {own}"
 
 
 def _parse(arguments: list[str]) -> tuple[set[str], dict[str, list[str]], list[str]]:
@@ -110,13 +114,12 @@ def run(arguments: list[str]) -> int:
 
 
 def _gathered(words: list[str], warnings: list[str]) -> Options:
-    from pyomo_ipmx.options import IPOPTS_WAYS
+    from pyomo_ipmx.options.roles import ROLES
     from pyomo_ipmx.options.sources import argument_assignments, gather_options
 
-    options = gather_options(
-        dict(pair for word in words for pair in argument_assignments(word)), warnings, ambient=True
-    )
-    return options.with_defaults(**IPOPTS_WAYS) if _stands_in() else options
+    role = ROLES[_role()]
+    settings = dict(pair for word in words for pair in argument_assignments(word, role))
+    return gather_options(settings, warnings, ambient=True, role=role)
 
 
 def _solve_in_turn(stubs: list[str], words: list[str], flags: set[str], solution_files: list[str]) -> int:
@@ -198,6 +201,10 @@ def _solve(
         signal.signal(signal.SIGINT, stop)
         result = solve_model(solver, model, session)
         further = sensitivity_suffixes(file, model, result, session)
+    if _role() == "bonmin":
+        from pyomo_ipmx.report.bonmin import bonmins_code
+
+        result._told_code = bonmins_code(result)
     if flags & {"-AMPL", "-s"} or options.wantsol & 1 or solution_file:
         target = solution_file or path.removesuffix(".nl") + ".sol"
         try:

@@ -13,6 +13,7 @@ from pyomo_ipmx.result import Result
 
 from ..translation.loading import Answer, load
 from ..translation.reading import translate
+from .fractions import warn_of_fractions
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -44,4 +45,6 @@ def solve_batch(
     for k, translation in translations.items():
         if load_solutions and isinstance(result := answers[k], Result) and result.status.solved:
             load(blocks[k], Answer(translation, result))
+            if "integers" not in checked.given:
+                warn_of_fractions(translation.model, result, blocks[k], checked)
     return [answers[k] for k in range(len(blocks))]

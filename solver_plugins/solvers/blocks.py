@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pyomo_ipmx.errors import ModelError
+from pyomo_ipmx.errors import ModelError, OptionError
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.solver import Solver
@@ -181,6 +181,8 @@ def _checked(given: Iterable[Any]) -> list[Any]:
 
 def _options(settings: dict[str, Any], warnings: list[str], n_ranks: int) -> Options:
     options = gather_options(settings, warnings, ambient=False)
+    if options.given.get("integers") == "solve":
+        raise OptionError("integers=solve needs the whole model: build it as one, and solve that with ipmx_minlp")
     if n_ranks > 1:
         from pyomo_ipmx.blocks.solve import refuse_what_needs_the_whole
 

@@ -46,7 +46,7 @@ def installed_command(name: str) -> str:
 class LegacyIpmx(IPOPT):
     """Solves in this process. It extends Ipopt's class because some Pyomo tools test for that class."""
 
-    _stands_in = False
+    _role = "ipmx"
     _transcript: object = None
 
     def __init__(self, **keywords: Any) -> None:
@@ -132,7 +132,7 @@ class LegacyIpmx(IPOPT):
                 solnfile,
                 callback,
                 executor,
-                stands_in=self._stands_in,
+                role=self._role,
             ),
         )
         self.result, self._log, self._log_file, self._soln_file = answer.result, answer.log, logfile, solnfile
@@ -148,3 +148,13 @@ class LegacyIpmx(IPOPT):
             print(f"      {seconds:6.2f} seconds required for solver")
             print(f"      {perf_counter() - started - seconds:6.2f} seconds required for postsolve")
         return results
+
+
+class LegacyIpmxMinlp(LegacyIpmx):
+    """Keeps integers whole, unless told otherwise."""
+
+    _role = "ipmx_minlp"
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**{"name": self._role, **keywords})
+        self._capabilities.update(integer=True, sos1=True, sos2=True)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from pyomo.core.base import maximize, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
@@ -15,12 +16,14 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_ipmx.nl.solution import VARIABLE, sol_message
+from pyomo_ipmx.status import Status
 
 from ..translation.loading import import_suffixes, load_suffixes, load_values, pairs_of
 from .lazy_results import lazy_results
 
 if TYPE_CHECKING:
     from pyomo_ipmx.arrays import Vector
+    from pyomo_ipmx.result import Result
 
     from ..translation.loading import Answer, Pairs
     from ..translation.translated import Translation
@@ -28,15 +31,23 @@ if TYPE_CHECKING:
 # By the hundreds of the code. An unbounded or failed run carries no solution.
 _MEANINGS = {
     0: (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal),
+    1: (SolverStatus.ok, TerminationCondition.locallyOptimal, SolutionStatus.bestSoFar),
     2: (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible),
     3: (SolverStatus.warning, TerminationCondition.unbounded, None),
     4: (SolverStatus.warning, TerminationCondition.maxIterations, SolutionStatus.stoppedByLimit),
     5: (SolverStatus.error, TerminationCondition.internalSolverError, None),
 }
+_OF_A_SEARCH = {
+    Status.CPU_TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.WALL_TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.USER_STOP: TerminationCondition.userInterrupt,
+    Status.NO_INTEGER_POINT: TerminationCondition.noSolution,
+}
 
 # Pyomo's reader of .sol files gives these.
 _DESCRIPTIONS = {
     SolutionStatus.optimal: "OPTIMAL SOLUTION FOUND!",
+    SolutionStatus.bestSoFar: "INTEGER POINT FOUND: a better one may exist!",
     SolutionStatus.infeasible: "INFEASIBLE SOLUTION: constraints cannot be satisfied!",
     SolutionStatus.stoppedByLimit: (
         "EXCEEDED MAXIMUM NUMBER OF ITERATIONS: the solver was stopped by a limit that you set!"
@@ -96,7 +107,7 @@ class _LoadedSolution(ModelSolution):
 def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionStatus | None, message: str) -> None:
     """What `block.solutions.load_from` would do, without its detour through a symbol for each component."""
     try:
-        if not answer.result.status.solved:  # the results hold no solution, so Pyomo only warns or refuses
+        if results.solver.status != SolverStatus.ok:  # the results hold no solution, so Pyomo only warns or refuses
             block.solutions.load_from(results)
     except ValueError as error:
         raise ValueError(f"{error}\n{answer.result.message}") from None
@@ -108,17 +119,34 @@ def _load(block: Any, answer: Answer, results: SolverResults, status: SolutionSt
     block.solutions.solutions, block.solutions.index = [solution], 0
 
 
+def _meaning(result: Result) -> tuple[SolverStatus, TerminationCondition, SolutionStatus | None]:
+    status, condition, solution_status = _MEANINGS[result._code // 100]
+    if result.progress and not result._told_code and result.status in _OF_A_SEARCH:
+        status, condition = SolverStatus.warning, _OF_A_SEARCH[result.status]
+    return status, condition, solution_status if result._has_point else None
+
+
+def _bounds(result: Result, sense: int) -> dict[str, Any]:
+    """On the optimum of a search for integers."""
+    known = result.progress[-1].objective, result.bound
+    names = ("upper_bound", "lower_bound")[::sense]
+    return {"sense": minimize if sense > 0 else maximize} | {
+        name: value for name, value in zip(names, known, strict=True) if value is not None
+    }
+
+
 def legacy_results(model: Any, answer: Answer, seconds: float, suffixes: Iterable[str], load: bool) -> SolverResults:
     result = answer.result
-    status, condition, solution_status = _MEANINGS[result.status.code // 100]
+    status, condition, solution_status = _meaning(result)
     # The results are written as YAML, where Pyomo allows no colon.
     heading, _, text = sol_message(result).partition(":")
     message = heading + "\\x3a" + text.replace(": ", " - ").replace(":", "\\x3a")
     at_hand = {"status": status, "termination_condition": condition}
     n, m = len(result.x), len(result.duals)
+    bounds = _bounds(result, answer.translation.model.sense) if result.progress else {}
     results = lazy_results(
-        {"number_of_variables": n, "number_of_constraints": m, "number_of_objectives": 1},
-        {**at_hand, "message": message, "id": result.status.code, "error_rc": 0, "time": seconds},
+        {"number_of_variables": n, "number_of_constraints": m, "number_of_objectives": 1, **bounds},
+        {**at_hand, "message": message, "id": result._code, "error_rc": 0, "time": seconds},
         at_hand,
     )
     if isinstance(model, BlockData):

@@ -50,7 +50,7 @@ class IpmxConfig(SolverConfig):
 class Ipmx(SolverBase):
     """The ipmx interior-point solver."""
 
-    _stands_in = False
+    _role = "ipmx"
     CONFIG = IpmxConfig()
 
     def __init__(self, **keywords: Any) -> None:
@@ -80,7 +80,7 @@ class Ipmx(SolverBase):
         return solve_with_memory(model, request, self._memories)
 
     def solve(self, model: Any, **keywords: Any) -> Results:
-        from .modern_results import has_contradictory_equations, modern_results
+        from .modern_results import has_contradictory_equations, has_solution, modern_results
         from .solving import Request
 
         started, timestamp = perf_counter(), datetime.now(timezone.utc)
@@ -110,7 +110,7 @@ class Ipmx(SolverBase):
             config.callback,
             config.executor,
             config.writer_config.scale_model,
-            self._stands_in,
+            self._role,
         )
         timer.start("solve")
         try:
@@ -124,7 +124,7 @@ class Ipmx(SolverBase):
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         if stub:
             results.extra_info.base_file_name = stub
-        if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
+        if config.raise_exception_on_nonoptimal_result and not (answer.result.status.solved and has_solution(answer)):
             raise _explained(NoOptimalSolutionError(), results)
         if config.load_solutions:
             if results.solution_status == SolutionStatus.noSolution:
@@ -134,3 +134,9 @@ class Ipmx(SolverBase):
         timing = results.timing_info
         timing.start_timestamp, timing.timer, timing.wall_time = timestamp, timer, perf_counter() - started
         return results
+
+
+class IpmxMinlp(Ipmx):
+    """ipmx, keeping integers whole unless told otherwise."""
+
+    _role = "ipmx_minlp"

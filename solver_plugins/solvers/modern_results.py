@@ -12,6 +12,7 @@ from pyomo.contrib.solver.common import solution_loader
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 
 from pyomo_ipmx.nl.solution import sol_message
+from pyomo_ipmx.status import Status
 
 from ..translation.loading import load_suffixes, load_values
 
@@ -24,10 +25,18 @@ _UNKNOWN = getattr(SolutionStatus, "unknown", SolutionStatus.noSolution)  # olde
 # By the hundreds of the code, as for any AMPL solver.
 _MEANINGS = {
     0: (TerminationCondition.convergenceCriteriaSatisfied, SolutionStatus.optimal),
+    1: (TerminationCondition.convergenceCriteriaSatisfied, SolutionStatus.feasible),
     2: (TerminationCondition.locallyInfeasible, SolutionStatus.infeasible),
     3: (TerminationCondition.unbounded, _UNKNOWN),
     4: (TerminationCondition.iterationLimit, _UNKNOWN),
     5: (TerminationCondition.error, _UNKNOWN),
+}
+_OF_A_SEARCH = {
+    Status.INFEASIBLE: TerminationCondition.provenInfeasible,
+    Status.CPU_TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.WALL_TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.USER_STOP: TerminationCondition.interrupted,
+    Status.NO_INTEGER_POINT: TerminationCondition.locallyInfeasible,
 }
 
 # Pyomo renamed the class.
@@ -105,7 +114,13 @@ def _meaning(answer: Answer) -> tuple[TerminationCondition, SolutionStatus]:
         return TerminationCondition.emptyModel, SolutionStatus.noSolution
     if result._is_contradictory:
         return TerminationCondition.provenInfeasible, SolutionStatus.noSolution
-    return _MEANINGS[result.status.code // 100]
+    condition, status = _MEANINGS[result.status.code // 100]
+    if result.progress:
+        condition, status = (
+            _OF_A_SEARCH.get(result.status, condition),
+            SolutionStatus.feasible if result.status.is_limit else status,
+        )
+    return condition, status if result._has_point else SolutionStatus.noSolution
 
 
 def has_contradictory_equations(answer: Answer) -> bool:
@@ -124,8 +139,8 @@ def has_solution(answer: Answer) -> bool:
 def modern_results(block: Any, answer: Answer) -> Results:
     result, results = answer.result, Results()
     results.termination_condition, results.solution_status = _meaning(answer)
-    if result.status.solved and answer.translation.objectives:
-        results.incumbent_objective = result.objective
+    if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible) and answer.translation.objectives:
+        results.incumbent_objective, results.objective_bound = result.objective, result.bound
     results.solver_log = str(answer.log)
     results.solution_loader = Loader(block, answer, has_solution(answer))
     info, sense = results.extra_info, answer.translation.model.sense

@@ -16,7 +16,8 @@ from pyomo_ipmx.arrays import Vector
 from pyomo_ipmx.errors import ModelError, OptionError
 from pyomo_ipmx.nl.sipopt import sensitivity_suffixes
 from pyomo_ipmx.nl.solution import write_solution
-from pyomo_ipmx.options import IPOPTS_WAYS
+from pyomo_ipmx.options.roles import ROLES
+from pyomo_ipmx.report.bonmin import bonmins_code
 from pyomo_ipmx.report.log import Log, Transcript
 from pyomo_ipmx.result import Iteration
 from pyomo_ipmx.solving import solve_model
@@ -26,6 +27,7 @@ from ..translation.loading import Answer, paired
 from ..translation.reading import translate
 from ..translation.suffixes import with_writer_scaling
 from ..translation.updates import ALL, Updates
+from .fractions import warn_of_fractions
 from .memory import Memory
 
 T = TypeVar("T")
@@ -48,7 +50,7 @@ class Request(NamedTuple):
     callback: Callable[[Iteration, Mapping[Any, float]], object] | None = None
     executor: Any = None
     scales_model: bool = False  # as the writer's `scale_model`
-    stands_in: bool = False
+    role: str = "ipmx"
 
 
 def solve_with_memory(block: Any, request: Request, memories: list[Memory], updates: Updates = ALL) -> Answer:
@@ -105,8 +107,7 @@ def _without_prefix(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _solve(memory: Memory, block: Any, request: Request, updates: Updates) -> Answer:
     timing = Timing()
     warnings: list[str] = []
-    defaults = IPOPTS_WAYS if request.stands_in else {}
-    options = memory.options.gathered(_without_prefix(request.settings), warnings, defaults)
+    options = memory.options.gathered(_without_prefix(request.settings), warnings, ROLES[request.role])
     started = perf_counter()
     memory.translation = translation = translate(
         block,
@@ -132,6 +133,10 @@ def _solve(memory: Memory, block: Any, request: Request, updates: Updates) -> An
         result = solve_model(memory.solver, start, session, watch if callback else None, request.executor)
         further = sensitivity_suffixes(translation.file, model, result, session)
     memory.remember(translation, result)
+    if request.role == "bonmin":
+        result._told_code = bonmins_code(result)
+    elif request.role == "ipmx" and (len(model.integers) or model.special_sets) and "integers" not in options.given:
+        warn_of_fractions(model, result, block, memory)
     if translation.file and request.solution_file:
         write_solution(request.solution_file, translation.file, result, options.objno, further)
     return Answer(translation, result, text, further)

@@ -1,4 +1,4 @@
-"""ipmx under the names by which Pyomo reaches Ipopt."""
+"""ipmx under the names by which Pyomo reaches Ipopt and Bonmin."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from pyomo.core.base import Block, ExternalFunction, Objective, maximize
 from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
-from pyomo_ipmx._version import IPOPT_RELEASE, __version__
+from pyomo_ipmx._version import BONMIN_RELEASE, IPOPT_RELEASE, __version__
 
 from ..ampl.asl_bridge import supply_if_missing
-from .legacy import LegacyIpmx, installed_command
+from .legacy import LegacyIpmx, LegacyIpmxMinlp, installed_command
 from .modern import Ipmx
 
 if TYPE_CHECKING:
@@ -25,14 +25,14 @@ if TYPE_CHECKING:
     from pyomo_ipmx.result import Result
 
 _DESCRIPTION = f"ipmx {__version__}, standing in for Ipopt"
-_COMMAND = "ipmx-as-ipopt"
+_COMMAND, _BONMINS_COMMAND = "ipmx-as-ipopt", "ipmx-as-bonmin"
 _OF_THE_NLP = "return_nlp", "intermediate_callback", "halt_on_evaluation_error"
 
 
 class StandIn(Ipmx):
     """ipmx, standing in for Ipopt."""
 
-    _stands_in = True
+    _role = "ipopt"
 
     def version(self) -> tuple[int, ...]:
         return IPOPT_RELEASE
@@ -41,7 +41,7 @@ class StandIn(Ipmx):
 class IPOPT(LegacyIpmx):
     """ipmx, standing in for Ipopt. Tools know it by its class's name, and look up the duals' sign by its own."""
 
-    _stands_in = True
+    _role = "ipopt"
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{"name": "ipopt", **keywords})
@@ -51,6 +51,18 @@ class IPOPT(LegacyIpmx):
 
     def _default_executable(self) -> str:
         return installed_command(_COMMAND)
+
+
+class Bonmin(LegacyIpmxMinlp):
+    """ipmx, standing in for Bonmin."""
+
+    _role = "bonmin"
+
+    def _get_version(self) -> tuple[int, ...]:
+        return (*BONMIN_RELEASE, 0)
+
+    def _default_executable(self) -> str:
+        return installed_command(_BONMINS_COMMAND)
 
 
 class CyipoptStandIn(IPOPT):
@@ -121,3 +133,8 @@ def take_ipopts_names() -> None:
     # `asl:ipopt`, APPSI and Pyomo's own Ipopt classes run whatever this names.
     for name in ("ipopt", "ipopt_sens"):
         Executable(name).set_path(installed_command(_COMMAND))
+
+
+def take_bonmins_name() -> None:
+    LegacySolverFactory.register("bonmin", doc=f"ipmx {__version__}, standing in for Bonmin")(Bonmin)
+    Executable("bonmin").set_path(installed_command(_BONMINS_COMMAND))  # for `asl:bonmin`

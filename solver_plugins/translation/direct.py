@@ -118,6 +118,10 @@ def _translation(
             exports.values("scaling_factor", part, 1.0, 1.0) for part in (objectives, variables, owners)
         )
         model.user_scaling = Factors.checked(by_objective.prod(), *rest)
+    if exports.has("priority") or exports.has("direction"):
+        model.priorities, model.directions = (
+            exports.values(name, variables, 0.0, 0.0) for name in ("priority", "direction")
+        )
     if pairs or contents.boxes:
         column = {id(variable): j for j, variable in enumerate(variables)}
         last_row = {id(owner): i for i, owner in enumerate(owners)}

@@ -1,4 +1,5 @@
 // Lets Python read a graph and build a rewritten one. Only the solver's own code calls these.
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 
 #include <cmath>
@@ -114,6 +115,56 @@ Graph compacted(const Graph& graph) {
     return out;
 }
 
+// Takes the operands' place at the end of `reversed`, and their value's too if they are all constants.
+void push_folded(std::vector<Node>& reversed, const Node& node) {
+    const int count = arity(node);
+    const auto operands = reversed.rbegin();
+    if (count == 0 || node.op == Op::Call ||
+        !std::all_of(operands, operands + count, [](const Node& operand) { return operand.op == Op::Const; }))
+        return reversed.push_back(node);
+    double value = 0;
+    if (node.op == Op::Sum)
+        for (int k = 0; k < count; ++k) value += operands[k].value;
+    else if (node.op == Op::If)
+        value = operands[operands[0].value != 0 ? 1 : 2].value;
+    else
+        value = apply(node.op, operands[0].value, operands[count - 1].value);
+    reversed.resize(reversed.size() - count);
+    reversed.push_back(Node::constant(value));
+}
+
+// Plain trees, without defined variables, parameters or constant operations. The objective is one more row.
+// `fixed` is NaN for a variable that stays. None if the copies of shared expressions take over `most` nodes.
+std::optional<Graph> inlined(const Graph& graph, int objective, const Vector& parameters, const Vector& fixed,
+                             double most) {
+    const double *p = parameters.sized(graph.n_parameters), *x = fixed.sized(graph.n_variables);
+    Graph out{graph.n_variables, 0, {}, graph.linear_index, graph.linear_coefficient, graph.rows, {}, {}, graph.strings};
+    out.rows.push_back(objective < 0 ? Function{} : graph.objectives.at(objective));
+    std::vector<Node> copied, reversed;
+    std::vector<std::pair<int, int>> pending;  // the next node of an expression, and its end
+    const auto begin = [&](int root) { pending.emplace_back(root, root + graph.nodes[root].size); };
+    for (Function& function : out.rows) {
+        if (function.root < 0) continue;
+        copied.clear(), reversed.clear();
+        for (begin(function.root); !pending.empty();) {
+            if (--most < 0) return std::nullopt;
+            const Node& node = graph.nodes[pending.back().first];
+            if ((pending.back().first += arity(node) ? 1 : node.size) == pending.back().second) pending.pop_back();
+            if (node.op == Op::Defined)
+                begin(graph.defined[node.ref.index].root);
+            else if (node.op == Op::Param || (node.op == Op::Var && !std::isnan(x[node.ref.index])))
+                copied.push_back(Node::constant((node.op == Op::Var ? x : p)[node.ref.index]));
+            else
+                copied.push_back(node);
+        }
+        for (auto node = copied.rbegin(); node != copied.rend(); ++node) push_folded(reversed, *node);
+        function.root = size_of(out.nodes);
+        out.nodes.insert(out.nodes.end(), reversed.rbegin(), reversed.rend());
+        out.close_expression(function.root);
+    }
+    return out;
+}
+
 }  // namespace
 
 void bind_graph(nb::module_& module) {
@@ -176,6 +227,7 @@ void bind_graph(nb::module_& module) {
                  return Indices::copy_of(NormFinder(graph, parameters.sized(graph.n_parameters)).find(only_summed));
              })
         .def("compacted", compacted)
+        .def("inlined", inlined)
         .def("node_values", node_values);
 }
 

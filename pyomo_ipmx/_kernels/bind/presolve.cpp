@@ -149,6 +149,32 @@ void bind_presolve(nb::module_& module) {
                  }
                  return Indices::copy_of(rows);
              })
+        .def("keep_whole",
+             [](Propagation& self, const Indices& variables) {
+                 self.is_whole.assign(self.n(), false);
+                 for (const int j : checked_indices(variables, self.n())) self.is_whole[j] = true;
+             })
+        .def("narrows",
+             [](Propagation& self, const Vector& x_lower, const Vector& x_upper, const Vector& c_lower,
+                const Vector& c_upper, double budget, const Indices& changed) {
+                 const Ints proof =
+                     self.run(zipped<Interval>(x_lower, x_upper, self.n()), zipped<Interval>(c_lower, c_upper, self.m()),
+                              budget, checked_indices(changed, self.n()));
+                 return proof.empty();
+             })
+        .def("shapes",
+             [](Propagation& self, const Vector& x_lower, const Vector& x_upper, const Indices& known) {
+                 const int size = self.n_nodes(), *given = known.sized(size);
+                 std::vector<Propagation::Shape> shapes(size);
+                 for (int i = 0; i < size; ++i) shapes[i].curvature = given[i];
+                 self.curvatures(zipped<Interval>(x_lower, x_upper, self.n()), shapes.data());
+                 Indices curvatures = Indices::empty(size);
+                 Vector lower = Vector::empty(size), upper = Vector::empty(size);
+                 for (int i = 0; i < size; ++i)
+                     curvatures.data()[i] = shapes[i].curvature, lower.data()[i] = shapes[i].range.lower,
+                     upper.data()[i] = shapes[i].range.upper;
+                 return std::tuple(curvatures, lower, upper);
+             })
         .def("curvatures",
              [](Propagation& self, const Vector& x_lower, const Vector& x_upper) {
                  return Indices::copy_of(self.curvatures(zipped<Interval>(x_lower, x_upper, self.n())));

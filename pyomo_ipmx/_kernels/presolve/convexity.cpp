@@ -82,7 +82,7 @@ char Propagation::curvature_at(int i, const char* shapes, const std::vector<char
     }
 }
 
-Ints Propagation::curvatures(std::vector<Interval> bounds) {
+Ints Propagation::curvatures(std::vector<Interval> bounds, Shape* by_node) {
     using namespace composition;
     ranges = std::move(bounds);
     ranges.resize(users_.rows());
@@ -92,8 +92,11 @@ Ints Propagation::curvatures(std::vector<Interval> bounds) {
         const int size = (root_ = function.root) < 0 ? 0 : graph_.nodes[root_].size;
         if (size_of(nodes_) < size) nodes_.resize(size);
         shapes.resize(size);
-        for (int i = root_ + size - 1; size > 0 && i >= root_; --i)
-            at(i) = forward(i), shapes[i - root_] = curvature_at(i, shapes.data(), leaves);
+        for (int i = root_ + size - 1; size > 0 && i >= root_; --i) {
+            char& shape = shapes[i - root_];
+            at(i) = forward(i), shape = curvature_at(i, shapes.data(), leaves);
+            if (by_node) shape |= by_node[i].curvature & affine, by_node[i] = {shape & affine, at(i)};
+        }
         char shape = size > 0 ? shapes[0] : constant;
         range = size > 0 ? at(root_) : Interval{0, 0};
         for (int q = function.linear_start; q < function.linear_start + function.linear_count; ++q) {

@@ -4,6 +4,7 @@ namespace ipmx {
 namespace {
 
 constexpr double worthwhile = 0.01;  // the share of a range that a step must cut off to be passed on
+constexpr double nearly = 1e-6;      // an end this near to a whole number, as data of eight digits leave it, keeps that
 constexpr double far = 1e30;         // ends beyond this are not kept, since they only overflow
 
 Interval exactly(double value) { return std::isfinite(value) ? Interval{value, value} : Interval{}; }
@@ -33,13 +34,16 @@ Propagation::Propagation(const Graph& graph, Reals parameters)
     for (int& entry : users_.index) entry = functions[entry];
 }
 
-Ints Propagation::run(std::vector<Interval> bounds, const std::vector<Interval>& limits, double budget) {
+Ints Propagation::run(std::vector<Interval> bounds, const std::vector<Interval>& limits, double budget,
+                      const Ints& changed) {
     ranges = std::move(bounds);
     ranges.resize(users_.rows());
     is_queued_.assign(m_ + graph_.defined.size(), false), is_needed_ = is_queued_;
     last_event_.assign(ranges.size(), -1), events_.clear(), queue_.clear();
-    for (int i = 0; i < m_; ++i)
-        if (limits[i].lower > -INFINITY || limits[i].upper < INFINITY) is_needed_[i] = true, enqueue(i);
+    for (int i = 0; i < m_; ++i) is_needed_[i] = limits[i].lower > -INFINITY || limits[i].upper < INFINITY;
+    for (int i = 0; i < m_ && changed.empty(); ++i) enqueue(i);
+    for (const int j : changed)
+        for (int q = users_.start[j]; q < users_.start[j + 1]; ++q) enqueue(users_.index[q]);
     while (!queue_.empty() && budget > 0) {
         const int f = current_ = queue_.front();
         queue_.pop_front();
@@ -251,6 +255,7 @@ bool Propagation::narrow_node(int i, Interval to) {
 
 bool Propagation::narrow_range(int k, Interval to) {
     Interval& range = ranges[k];
+    if (k < size_of(is_whole) && is_whole[k]) to = {std::ceil(to.lower - nearly), std::floor(to.upper + nearly)};
     to = range & to;
     if (to.is_empty()) return false;
     const auto is_worthwhile = [&](double end, double before) {

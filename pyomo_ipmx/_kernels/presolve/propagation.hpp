@@ -19,10 +19,19 @@ public:
     // The variables', then the defined variables'.
     std::vector<Interval> ranges;
 
+    std::vector<char> is_whole;  // by variable, or empty
+
     // Returns the rows of a proof, in the order in which it uses them, or none. It visits at most `budget` nodes.
-    Ints run(std::vector<Interval> bounds, const std::vector<Interval>& limits, double budget);
+    // It begins with the rows of the `changed` variables, or with all if there are none.
+    Ints run(std::vector<Interval> bounds, const std::vector<Interval>& limits, double budget, const Ints& changed = {});
     // For each row within the bounds: 1 if it is sure to be convex, 2 if concave, 3 if both, and else 0.
-    Ints curvatures(std::vector<Interval> bounds);
+    // `by_node` may bring what is known of each node already, and then gets the same of each, with its range.
+    struct Shape {
+        int curvature;
+        Interval range;
+    };
+    Ints curvatures(std::vector<Interval> bounds, Shape* by_node = nullptr);
+    int n_nodes() const { return size_of(graph_.nodes); }
 
 private:
     // A function has narrowed a range.

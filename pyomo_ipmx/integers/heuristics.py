@@ -1,0 +1,72 @@
+"""Quick ways from a relaxed point to a leaf."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .branching import FRACTIONAL
+from .space import Change, change_of
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from .nonlinear import Relaxation, Relaxed
+    from .space import Box
+    from .tree import Parts
+
+_DIVE_SOLVES = 25  # for all its fractions. With more than that, several are rounded at once
+
+
+def _rounded(parts: Parts, box: Box, x: Vector, columns: list[int]) -> Box | None:
+    """One after another, each to the nearest whole number that intervals allow."""
+    for j in columns:
+        lower, upper, value = box.lower.item(j), box.upper.item(j), x.item(j)
+        if lower == upper:
+            continue
+        near = min(max(round(value + 0.2), lower), upper)
+        other = near + 1 if (near < value and near < upper) or near == lower else near - 1
+        for whole in (near, other):
+            if narrower := parts.space.narrowed(box, change_of(j, whole, whole), parts.record.cutoff):
+                break
+        else:
+            return None
+        box = narrower
+    return box
+
+
+def round_off(parts: Parts, box: Box, relaxed: Relaxed) -> None:
+    """The integers that are nearest to their next higher value go first, since they are the decisions taken."""
+    assert relaxed.x is not None
+    x, whole = relaxed.x, parts.space.whole
+    order = whole[np.argsort((FRACTIONAL - x[whole]) % 1 + (x[whole] < box.lower[whole] + FRACTIONAL), kind="stable")]
+    if leaf := _rounded(parts, box, x, order.tolist()):
+        parts.leaves.near(x, leaf, relaxed.start)
+
+
+def dive(parts: Parts, relaxation: Relaxation, box: Box, relaxed: Relaxed) -> None:
+    """Rounds a few integers up or down, solves again, and so on. A step that fails is taken the other way once."""
+    space, leaves, record, branching = parts
+    for solves_left in range(_DIVE_SOLVES, 0, -1):
+        if (x := relaxed.x) is None or relaxed.has_failed or relaxed.bound >= record.cutoff:
+            return
+        columns = space.whole[branching.fractional(x)]
+        if not len(columns):
+            break
+        columns = columns[np.argsort(-(x[columns] % 1), kind="stable")][: 1 + len(columns) // (2 * solves_left)]
+        j, above = int(columns[0]), float(np.ceil(x[columns[0]]))
+        for change in (
+            Change(columns, np.ceil(x[columns]), inf),
+            change_of(j, above, inf),
+            change_of(j, -inf, above - 1),
+        )[len(columns) == 1 :]:
+            if narrower := space.narrowed(box, change, record.cutoff):
+                record.count()
+                trial = relaxation.solve(space.bounds_in(narrower), relaxed.start, record.cutoff, True)
+                if trial.bound < record.cutoff and not trial.has_failed:
+                    break
+        else:
+            return
+        box, relaxed = narrower, trial
+    round_off(parts, box, relaxed)

@@ -1,0 +1,93 @@
+"""Solves the model with every choice made. No point reaches the user by any other way."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from math import inf
+from typing import TYPE_CHECKING
+
+from ..problem.model import Solution, cold_start
+from ..solver import Effort
+from ..solver.results import result_of
+from ..status import Status
+from .nonlinear import QuietSolver, Relaxed
+from .record import LEAST_GAP
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..attempts.session import Session
+    from ..problem.model import Model
+    from ..result import Result
+    from ..solver import Solver
+    from .nonlinear import NonlinearRelaxation
+    from .record import Record
+    from .space import Box, Space
+
+_REMEMBERED = 20_000
+
+
+class Unbounded(Exception):  # noqa: N818
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+class Leaves:
+    def __init__(
+        self,
+        model: Model,
+        solver: Solver,
+        session: Session,
+        space: Space,
+        relaxation: NonlinearRelaxation,
+        record: Record,
+    ) -> None:
+        """The `model` is the user's. The others are of its smooth form, whose first variables and rows are the same."""
+        self._model, self._space, self._relaxation, self._record = model, space, relaxation, record
+        self.quiet = QuietSolver(model, session, solver, warm_start_init_point=True)
+        self._cold = QuietSolver(model, session, solver, warm_start_init_point=False)
+        self._bounds: OrderedDict[int, float] = OrderedDict()
+        self.best: tuple[Box, Solution] | None = None
+
+    def start_at(self, x: Vector) -> Solution:
+        return self.best[1]._replace(x=x) if self.best else cold_start(x, self._relaxation.model.m)
+
+    def near(self, x: Vector, box: Box, start: Solution | None) -> Relaxed:
+        """The leaf within the box that is nearest to x."""
+        leaf = self._space.narrowed(box, self._space.choices_at(x, box), self._record.cutoff)
+        return self.solve(leaf, start) if leaf else Relaxed(self._record.cutoff)
+
+    def solve(self, leaf: Box, start: Solution | None, again: bool = False) -> Relaxed:
+        """A leaf that has been solved before gives only its bound, unless it is to be solved `again`."""
+        key, record = hash(self._space.key(leaf)), self._record
+        if key in self._bounds and not again:
+            return Relaxed(self._bounds[key])
+        relaxed = self._relaxation.solve(self._space.bounds_in(leaf), start, record.cutoff)
+        if relaxed.bound < record.cutoff:
+            relaxed = relaxed._replace(bound=self._confirmed_bound(leaf, relaxed))
+        self._bounds[key] = relaxed.bound
+        if len(self._bounds) > _REMEMBERED:
+            self._bounds.popitem(last=False)
+        return relaxed
+
+    def _confirmed_bound(self, leaf: Box, relaxed: Relaxed) -> float:
+        model, record, is_convex = self._model, self._record, self._relaxation.model.is_convex
+        n, stated = model.n, self._space.as_stated(leaf)
+        x, y, z_lower, z_upper = relaxed.start
+        start, bounds = Solution(x[:n], y[: model.m], z_lower[:n], z_upper[:n]), type(stated)(*(v[:n] for v in stated))
+        quiet = self._cold if relaxed.has_failed else self.quiet
+        ending = quiet.solve(bounds, start, Effort.WHOLE)
+        if ending.status is Status.INFEASIBLE:
+            self._relaxation.has_guessed |= not ending.is_certain
+            return inf if ending.is_certain or not is_convex else relaxed.bound
+        if not (ending.status.solved or ending.status is Status.UNBOUNDED):
+            return relaxed.bound
+        result = result_of(model, ending, quiet.solver.answer(ending.solution), None, quiet.last)
+        result.warnings, objective = quiet.last.warnings, model.sense * result.objective
+        if ending.status is Status.UNBOUNDED:
+            raise Unbounded(result)
+        if objective < min(record.objective, record.asked):
+            self.best = leaf, relaxed.start
+            record.improve(result)
+        is_tight = objective - relaxed.bound <= LEAST_GAP * abs(objective)
+        return objective if is_tight or not is_convex else relaxed.bound

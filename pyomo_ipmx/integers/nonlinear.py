@@ -1,0 +1,89 @@
+"""Bounds a box by the continuous model."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from ..attempts.session import History, Session
+from ..ipm.limits import Interrupted
+from ..problem.model import cold_start
+from ..report.log import Log
+from ..solver import Effort, Solver
+from ..status import Status
+
+if TYPE_CHECKING:
+    from ..arrays import Vector
+    from ..problem.model import Model, Solution
+    from ..verdict.ending import Ending
+    from .space import Box
+
+
+class Relaxed(NamedTuple):
+    """Nothing in the box lies below `bound`: for sure if the model is convex, and else as far as a local solve can tell.
+
+    `slopes` tell how that rises with each variable, and `start` serves the boxes within this one.
+    """
+
+    bound: float
+    x: Vector | None = None
+    start: Any = None
+    slopes: Vector | None = None
+    has_failed: bool = False
+
+
+class Relaxation(Protocol):
+    def solve(self, box: Box, start: Any, cutoff: float, is_probe: bool = False) -> Relaxed:
+        """It may stop at any bound above the `cutoff`. A probe is not worth a second try."""
+
+
+class QuietSolver:
+    """Solves a model within other bounds, on the search's clock."""
+
+    iterations = 0
+
+    def __init__(self, model: Model, session: Session, solver: Solver, **settings: object) -> None:
+        self.model, self.solver, self._session = model, solver, session
+        self._options = session.options.replace(output_file="", halt_on_ampl_error=False, **settings)
+        self._log = Log(self._options)
+
+    def solve(self, bounds: Box, start: Solution, effort: Effort, cutoff: float = inf) -> Ending:
+        _, _, limits, workspace, *_ = self._session
+        self.last = session = Session(self._options, self._log, limits, workspace, [], History(self._log))
+        self.solver.update(self.model.replace(x_lower=bounds.lower, x_upper=bounds.upper, start=start), self._options)
+        ending = self.solver.solve(session, None, effort, cutoff)
+        self.iterations += session.history.iterations + session.history.unlogged
+        if ending.status.is_limit and ending.status is not Status.ITERATION_LIMIT:
+            raise Interrupted(ending.status)
+        return ending
+
+
+class NonlinearRelaxation:
+    has_guessed = False  # that a box is infeasible
+    is_unbounded = False  # in the last box
+    solves = 0
+
+    def __init__(self, model: Model, session: Session, efforts: tuple[Effort, ...]) -> None:
+        self.model, self._efforts = model, efforts
+        self.quiet = QuietSolver(model, session, Solver(), warm_start_init_point=False)
+
+    def solve(self, box: Box, start: Solution | None, cutoff: float, is_probe: bool = False) -> Relaxed:
+        model, start = self.model, start or self.model.start
+        self.solves += 1
+        if not (box.lower < box.upper).any():
+            f = model.functions.values(box.lower)[0]
+            if f > -inf:  # intervals have checked the rows
+                return Relaxed(f, box.lower, cold_start(box.lower, model.m))
+        for effort in self._efforts[: 1 if is_probe else None]:
+            ending = self.quiet.solve(box, start, effort, cutoff)
+            solution = ending.solution if effort is Effort.BOUND else self.quiet.solver.answer(ending.solution)
+            self.is_unbounded = ending.status is Status.UNBOUNDED and effort is Effort.WHOLE
+            if ending.status is Status.INFEASIBLE:
+                self.has_guessed |= not (ending.is_certain or model.is_convex)
+                return Relaxed(ending.bound if effort is Effort.BOUND else inf, solution.x, solution)
+            if ending.status.solved and effort is Effort.BOUND:
+                slopes = solution.z_lower - solution.z_upper if model.is_convex else None
+                return Relaxed(ending.bound, solution.x, solution, slopes)
+            if ending.status.solved:
+                return Relaxed(ending.objective, solution.x, solution)
+        return Relaxed(-inf, solution.x if self.is_unbounded else None, start, has_failed=True)

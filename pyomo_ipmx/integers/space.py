@@ -1,0 +1,142 @@
+"""The boxes that the search divides, and how the rows narrow them."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._native import Propagation
+from ..transforms.screening import doubts_at
+from ..units.allowance import Allowance
+from ..units.fit import units_of
+from .sets import Sets
+
+if TYPE_CHECKING:
+    from .._native import Graph
+    from ..arrays import Indices, Vector
+    from ..options import Options
+    from ..problem.model import Model
+
+_NEARLY = 1e-6  # a bound this near to a whole number keeps it
+_ROOT_PASSES, _PASSES = 50, 4  # over the model
+_ROUNDING = 1e-10  # of interval arithmetic, beside the ends of a range
+_NEGLIGIBLE = 1e-7  # a narrower range is no room, beside what a row may miss by
+_FAR = 1e8  # a bound that intervals find beyond this would only upset a solve
+NONE = np.zeros(0, np.intc)
+
+
+class Box(NamedTuple):
+    lower: Vector
+    upper: Vector
+
+
+class Change(NamedTuple):
+    """Bounds that some variables get as well."""
+
+    columns: Indices
+    lower: Vector | float
+    upper: Vector | float
+
+
+def change_of(column: int, lower: float, upper: float) -> Change:
+    return Change(np.array([column], np.intc), lower, upper)
+
+
+class Space:
+    """A *leaf* is a box that leaves no choice to make. `root` is None if intervals refute the whole model."""
+
+    def __init__(self, model: Model, graph: Graph | None, sense: int, options: Options) -> None:
+        """The `graph` is an inlined one, whose last row times `sense` is minimised."""
+        self._model, self._options, self._sense = model, options, sense
+        self.whole, self.sets = model.integers.astype(np.intc), Sets(model.special_sets)
+        self.choices = np.union1d(self.whole, self.sets.columns).astype(np.intc)
+        self._kernel = graph and Propagation(graph, np.zeros(0))
+        self._size = model.n + model.m + (graph.size if graph else 0)
+        self._limits = [(np.append(model.c_lower, -inf), np.append(model.c_upper, inf))]
+        if self._kernel:
+            self._kernel.keep_whole(self.whole)
+        lower, upper = model.x_lower.copy(), model.x_upper.copy()
+        lower[self.whole], upper[self.whole] = (
+            np.ceil(lower[self.whole] - _NEARLY),
+            np.floor(upper[self.whole] + _NEARLY),
+        )
+        self.stated = self._outer = Box(lower, upper)
+        self._slight = np.zeros(model.n)
+        self.root = None
+        if self.sets.are_possible and (
+            root := self.narrowed(self.stated, Change(self.sets.excluded, 0.0, 0.0), inf, True)
+        ):
+            self._outer = root = Box(
+                *(np.where(abs(new) < _FAR, new, old) for new, old in zip(root, self.stated, strict=True))
+            )
+            self._slight = np.fmin(_ROUNDING * (root.upper - root.lower), _NEGLIGIBLE)
+            self.root = self._outer = self._collapsed(*root)
+        self._is_choice = np.isin(np.arange(model.n), self.choices)
+
+    def narrowed(self, box: Box, change: Change, cutoff: float, is_root: bool = False) -> Box | None:
+        """None if it holds no point below the `cutoff`."""
+        lower, upper, columns = box.lower.copy(), box.upper.copy(), change.columns
+        lower[columns] = low = np.maximum(lower[columns], change.lower)
+        upper[columns] = high = np.minimum(upper[columns], change.upper)
+        if np.count_nonzero(lower > upper if is_root else low > high):
+            return None
+        if not self._kernel:
+            return Box(lower, upper)
+        budget, changed = (_ROOT_PASSES * self._size, NONE) if is_root else (_PASSES * self._size, columns)
+        # Only what is refuted as stated is worth the time to work out the data's doubts.
+        for attempt in (0, 1):
+            if attempt == len(self._limits):
+                self._limits.append(self._doubtful_limits())
+            c_lower, c_upper = self._limits[attempt]
+            c_lower[-1], c_upper[-1] = (-inf, cutoff) if self._sense > 0 else (-cutoff, inf)
+            if self._kernel.narrows(lower, upper, c_lower, c_upper, budget, changed):
+                return self._collapsed(*self._kernel.ranges())
+        return None
+
+    def _doubtful_limits(self) -> tuple[Vector, Vector]:
+        model = self._model
+        x = np.clip(0.0, *self._outer)
+        doubts = np.nan_to_num(doubts_at(model, x, Allowance(model, units_of(model), self._options))[0])
+        return np.append(model.c_lower - doubts, -inf), np.append(model.c_upper + doubts, inf)
+
+    def _collapsed(self, lower: Vector, upper: Vector) -> Box:
+        """A range that only rounding keeps open becomes one value: 0 or an outer bound, if it holds one."""
+        width = upper - lower
+        if len(thin := ((width > 0) & (width - _ROUNDING * abs(lower) <= self._slight)).nonzero()[0]):
+            low, high = lower[thin], upper[thin]
+            value = np.where(high == self._outer.upper[thin], high, (low + high) / 2)
+            value = np.where(low == self._outer.lower[thin], low, value)
+            lower[thin] = upper[thin] = np.where((low <= 0) & (high >= 0), 0.0, value)
+        return Box(lower, upper)
+
+    def bounds_in(self, box: Box) -> Box:
+        """For a relaxation. Bounds that the rows imply would only take its interior away."""
+        is_own = self._is_choice | (box.lower == box.upper)
+        return Box(np.where(is_own, box.lower, self._outer.lower), np.where(is_own, box.upper, self._outer.upper))
+
+    def is_leaf(self, box: Box) -> bool:
+        return not np.count_nonzero(box.lower[self.whole] < box.upper[self.whole]) and not self.sets.are_open(*box)
+
+    def choices_at(self, x: Vector, box: Box) -> Change:
+        """That make the box the leaf nearest to x."""
+        whole, zeros = self.whole, self.sets.outside_windows(x, *box)
+        values = np.clip(np.rint(x[whole]), box.lower[whole], box.upper[whole])
+        if not len(zeros):
+            return Change(whole, values, values)
+        values = np.append(values * ~np.isin(whole, zeros), np.zeros(len(zeros)))
+        return Change(np.append(whole, zeros), values, values)
+
+    def as_stated(self, leaf: Box) -> Box:
+        """The model's own bounds, with the leaf's choices alone."""
+        lower, upper, members = self._model.x_lower.copy(), self._model.x_upper.copy(), self.sets.columns
+        lower[self.whole] = upper[self.whole] = leaf.lower[self.whole] + 0.0
+        zeros = members[(leaf.lower[members] == 0) & (leaf.upper[members] == 0)]
+        lower[zeros] = upper[zeros] = 0.0
+        return Box(lower, upper)
+
+    def key(self, leaf: Box) -> bytes:
+        members = self.sets.columns
+        is_zero = (leaf.lower[members] == 0) & (leaf.upper[members] == 0)
+        return (leaf.lower[self.whole] + 0.0).tobytes() + is_zero.tobytes()
