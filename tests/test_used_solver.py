@@ -130,14 +130,12 @@ def test_a_limit_in_a_warm_solve_is_reported():
     assert solver.solve(m, options=options).solver.id == 400 and solver.result.iterations == 1
 
 
-@pytest.mark.parametrize(("cutoff", "is_cut_off"), [(0.5, True), (1.001, False), (math.inf, False)])
-def test_an_attempt_is_given_up_only_above_the_cutoff(cutoff, is_cut_off):
+@pytest.mark.parametrize(("cutoff", "status"), [(0.5, "infeasible"), (1.001, "optimal"), (math.inf, "optimal")])
+def test_a_bound_is_true_and_is_sought_only_up_to_the_cutoff(cutoff, status):
     """The least x + 2 y with x + y >= 1 is 1."""
     m = model({"x": (3, 0, 9), "y": (3, 0, 9)}, lambda m: m.x + 2 * m.y, row=lambda m: m.x + m.y >= 1)
-    read, solver, options = translate(m).model, Solver(), Options(WARM)
-    solver.update(read, options)
-    solver.solve(solver.session(options, Log(options)))
-    start = read.start._replace(x=np.array([5.0, 5.0]))
-    ending = solver.solve(solver.session(options, Log(options)), start, Effort.ONE_ATTEMPT, cutoff)
-    assert ending.is_cut_off == is_cut_off and ending.status.solved != is_cut_off
-    assert is_cut_off or ending.objective == approx(1)
+    solver, options = Solver(), Options()
+    solver.update(translate(m).model.replace(is_convex=True), options)
+    with np.errstate(all="ignore"):
+        ending = solver.solve(solver.session(options, Log(options)), None, Effort.BOUND, cutoff)
+    assert ending.status == status and min(cutoff, 1 - 1e-4) < ending.bound <= 1 + 1e-12

@@ -61,8 +61,8 @@ class Branching:
         if not len(numbers):  # then what little is left of a fraction, times a big M, has made the bound
             values, is_open = x[space.whole], box.lower[space.whole] < box.upper[space.whole]
             if share > FRACTIONAL or not is_open.any():
-                first, second = space.sets.halves(k, x, *box)
-                return Branch(Change(first, 0.0, 0.0)), Branch(Change(second, 0.0, 0.0))
+                nearer, other = space.sets.halves(k, x, *box)
+                return Branch(Change(nearer, 0.0, 0.0)), Branch(Change(other, 0.0, 0.0))
             return self._on(int(np.where(is_open, abs(values - np.rint(values)), -1.0).argmax()), box, x)
         if self._priorities is not None:
             numbers = numbers[self._priorities[numbers] == self._priorities[numbers].max()]

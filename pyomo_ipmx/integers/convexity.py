@@ -107,14 +107,12 @@ class Shapes:
 
     def _known_form(self, node: int) -> int:
         trees, op = self._trees, self._trees.ops[node]
-        if op in (ADD, SUB, SUM) or self._factors(node):
-            if shape := _common(self.split(self.form(node))[1]):
-                return shape
+        if (op in (ADD, SUB, SUM) or self._factors(node)) and (shape := _common(self.split(self.form(node))[1])):
+            return shape
         if op == LOG:
             return CONVEX * self._is_sum_of_exponentials(node + 1)
-        if op == SQRT or (op == POW and self._exponent(node) >= 0.5):
-            if self._is_squared_norm(node + 1):
-                return CONVEX
+        if op in (SQRT, POW) and self._exponent(node) >= 0.5 and self._is_squared_norm(node + 1):
+            return CONVEX
         if op == DIV and (shape := self._of_fraction(*trees.pair(node))):
             return shape
         if op == MUL and (shape := self._of_entropy(*trees.pair(node)) or self._of_entropy(*trees.pair(node)[::-1])):

@@ -47,12 +47,14 @@ def ended(
 ) -> Result:
     record = search.record
     if unbounded:
-        result, text = unbounded, "The objective falls without end."
+        result, text = unbounded, "There are integer points, and their objective improves without end."
+        result.status = Status.UNBOUNDED
     else:
         result = record.best or _without_a_point(model)
         result.status, text = _verdict(search, model, stop)
     last = record.note(" ")
-    result.diagnosis = Diagnosis(text) if text else None
+    cause = search.cause or Diagnosis("")
+    result.diagnosis = cause._replace(text=f"{text} {cause.text}".strip()) if text else None
     result.nodes, result.progress = record.nodes, record.progress
     result.bound = None if unbounded or result.status is Status.INFEASIBLE else last.bound
     result.iterations, result.history, result.attempts, result._final_errors = search.iterations, [], [], None

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .branching import FRACTIONAL
+from .nonlinear import Relaxed
 from .space import Change, change_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from .nonlinear import Relaxation, Relaxed
+    from ..options import Options
+    from ..problem.model import Model
+    from .nonlinear import Relaxation
     from .space import Box
     from .tree import Parts
 
@@ -36,6 +39,19 @@ def _rounded(parts: Parts, box: Box, x: Vector, columns: list[int]) -> Box | Non
     return box
 
 
+def try_the_start(parts: Parts, box: Box, model: Model, options: Options) -> None:
+    """If its choices are made. And if it is feasible, the search ends no worse."""
+    space, leaves, record, branching = parts
+    x = model.first_x
+    if not (branching.is_nearly_whole(x, box) and (leaf := space.narrowed(box, space.choices_at(x, box), inf))):
+        return
+    f, c = model.functions.values(x)
+    if model.violation(c) <= options.constr_viol_tol and f < record.cutoff:
+        leaves.confirmed_bound(leaf, Relaxed(-inf, x, model.start, has_failed=True))
+    else:
+        leaves.solve(leaf, model.start)
+
+
 def round_off(parts: Parts, box: Box, relaxed: Relaxed) -> None:
     """The integers that are nearest to their next higher value go first, since they are the decisions taken."""
     assert relaxed.x is not None
@@ -47,7 +63,7 @@ def round_off(parts: Parts, box: Box, relaxed: Relaxed) -> None:
 
 def dive(parts: Parts, relaxation: Relaxation, box: Box, relaxed: Relaxed) -> None:
     """Rounds a few integers up or down, solves again, and so on. A step that fails is taken the other way once."""
-    space, leaves, record, branching = parts
+    space, _, record, branching = parts
     for solves_left in range(_DIVE_SOLVES, 0, -1):
         if (x := relaxed.x) is None or relaxed.has_failed or relaxed.bound >= record.cutoff:
             return
@@ -63,7 +79,7 @@ def dive(parts: Parts, relaxation: Relaxation, box: Box, relaxed: Relaxed) -> No
         )[len(columns) == 1 :]:
             if narrower := space.narrowed(box, change, record.cutoff):
                 record.count()
-                trial = relaxation.solve(space.bounds_in(narrower), relaxed.start, record.cutoff, True)
+                trial = relaxation.solve(narrower, relaxed.start, record.cutoff, True)
                 if trial.bound < record.cutoff and not trial.has_failed:
                     break
         else:

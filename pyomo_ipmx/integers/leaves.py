@@ -44,10 +44,18 @@ class Leaves:
     ) -> None:
         """The `model` is the user's. The others are of its smooth form, whose first variables and rows are the same."""
         self._model, self._space, self._relaxation, self._record = model, space, relaxation, record
-        self.quiet = QuietSolver(model, session, solver, warm_start_init_point=True)
+        self._warm = QuietSolver(model, session, solver, warm_start_init_point=True)
         self._cold = QuietSolver(model, session, solver, warm_start_init_point=False)
         self._bounds: OrderedDict[int, float] = OrderedDict()
         self.best: tuple[Box, Solution] | None = None
+
+    @property
+    def iterations(self) -> int:
+        return sum(quiet.iterations for quiet in (self._warm, self._cold, self._relaxation.quiet))
+
+    def forget(self) -> None:
+        """Other starts may lead to other minima."""
+        self._bounds.clear()
 
     def start_at(self, x: Vector) -> Solution:
         return self.best[1]._replace(x=x) if self.best else cold_start(x, self._relaxation.model.m)
@@ -57,25 +65,25 @@ class Leaves:
         leaf = self._space.narrowed(box, self._space.choices_at(x, box), self._record.cutoff)
         return self.solve(leaf, start) if leaf else Relaxed(self._record.cutoff)
 
-    def solve(self, leaf: Box, start: Solution | None, again: bool = False) -> Relaxed:
-        """A leaf that has been solved before gives only its bound, unless it is to be solved `again`."""
+    def solve(self, leaf: Box, start: Solution | None) -> Relaxed:
+        """A leaf that has been solved before gives only its bound."""
         key, record = hash(self._space.key(leaf)), self._record
-        if key in self._bounds and not again:
+        if key in self._bounds:
             return Relaxed(self._bounds[key])
-        relaxed = self._relaxation.solve(self._space.bounds_in(leaf), start, record.cutoff)
+        relaxed = self._relaxation.solve(leaf, start, record.cutoff)
         if relaxed.bound < record.cutoff:
-            relaxed = relaxed._replace(bound=self._confirmed_bound(leaf, relaxed))
+            relaxed = relaxed._replace(bound=self.confirmed_bound(leaf, relaxed))
         self._bounds[key] = relaxed.bound
         if len(self._bounds) > _REMEMBERED:
             self._bounds.popitem(last=False)
         return relaxed
 
-    def _confirmed_bound(self, leaf: Box, relaxed: Relaxed) -> float:
+    def confirmed_bound(self, leaf: Box, relaxed: Relaxed) -> float:
         model, record, is_convex = self._model, self._record, self._relaxation.model.is_convex
         n, stated = model.n, self._space.as_stated(leaf)
         x, y, z_lower, z_upper = relaxed.start
         start, bounds = Solution(x[:n], y[: model.m], z_lower[:n], z_upper[:n]), type(stated)(*(v[:n] for v in stated))
-        quiet = self._cold if relaxed.has_failed else self.quiet
+        quiet = self._cold if relaxed.has_failed else self._warm
         ending = quiet.solve(bounds, start, Effort.WHOLE)
         if ending.status is Status.INFEASIBLE:
             self._relaxation.has_guessed |= not ending.is_certain

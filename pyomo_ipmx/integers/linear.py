@@ -5,7 +5,7 @@ branch and bound algorithm for convex MINLP optimization problems".
 from __future__ import annotations
 
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from highspy._core import HighsModelStatus as Ended
@@ -22,22 +22,21 @@ if TYPE_CHECKING:
 _ROOT_ROUNDS, _LEAF_ROUNDS = 30, 6
 _TAILING = 1e-3  # a round at the root that gains less of all the gain so far is the last
 _CLEANING = 200  # solves between two times that idle tangents are dropped
-_SEPARATE = 0.05
-_PERIOD = 1
+_SEPARATE, _PERIOD = 0.05, 3  # of the gap, by which a fractional point must miss a tangent; and how often that is tried
 
 
 class LinearRelaxation:
-    solves = work = 0
+    solves = 0
 
     def __init__(self, parts: Parts, polyhedron: Polyhedron, session: Session) -> None:
         self._parts, self._polyhedron, self._highs, self._limits = parts, polyhedron, polyhedron.highs, session.limits
         self._columns = columns = parts.space.choices
         self._lower, self._upper = polyhedron.lower[columns], polyhedron.upper[columns]
-        self._uses = np.zeros(0)
+        self._uses, self.numbers = np.zeros(0), 2 * polyhedron.n
 
     def learn(self, solution: Vector, box: Box) -> float:
         """From a solution whose choices are made. Returns the bound of its leaf."""
-        (space, leaves, record, _), polyhedron = self._parts, self._polyhedron
+        leaves, polyhedron = self._parts.leaves, self._polyhedron
         x, pieces = solution[: polyhedron.n], polyhedron.pieces
         relaxed = leaves.near(x, box, leaves.start_at(x))
         if relaxed.x is not None and pieces.count:
@@ -64,7 +63,7 @@ class LinearRelaxation:
             self._highs.changeColsBounds(len(k), self._columns[k], lower[k], upper[k])
             self._lower, self._upper = lower, upper
 
-    def _solved(self, cutoff: float) -> tuple[float, object]:
+    def _solved(self, cutoff: float) -> tuple[float, Any]:
         highs, scale = self._highs, self._polyhedron.scale
         highs.setOptionValue("objective_bound", cutoff * scale)
         highs.setOptionValue("time_limit", highs.getRunTime() + self._limits.seconds_left())

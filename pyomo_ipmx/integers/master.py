@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..attempts.session import Session
     from .polyhedron import Polyhedron
     from .record import Record
-    from .space import Space
+    from .space import Box, Space
 
 _BETTER, _POLL = cb.HighsCallbackType.kCallbackMipImprovingSolution, cb.HighsCallbackType.kCallbackMipInterrupt
 # A master is soon replaced, and small beside what HiGHS's defaults are meant for.
@@ -34,50 +34,41 @@ LEAN = {
 class Outcome(NamedTuple):
     bound: float
     nodes: int
+    steps: int  # of the simplex method
     is_finished: bool
-    has_failed: bool = False
-
-
-def can_state_sets(space: Space) -> bool:
-    assert space.root
-    return bool(np.isfinite((space.root.upper - space.root.lower)[space.sets.columns]).all())
 
 
 class Master:
-    def __init__(self, polyhedron: Polyhedron, space: Space, **options: object) -> None:
+    def __init__(self, polyhedron: Polyhedron, space: Space, box: Box, **options: object) -> None:
         self._polyhedron, self.highs = polyhedron, (highs := new_highs(**options))
         highs.passModel(polyhedron.highs.getLp())
         choices = space.choices
-        highs.changeColsBounds(len(choices), choices, polyhedron.lower[choices], polyhedron.upper[choices])
+        highs.changeColsBounds(len(choices), choices, box.lower[choices], box.upper[choices])
         whole = np.append(space.whole, self._binaries_of_sets(space))
         highs.changeColsIntegrality(len(whole), whole, np.full(len(whole), int(HighsVarType.kInteger), np.uint8))
 
     def _binaries_of_sets(self, space: Space) -> list[int]:
         """One for each window, of which one is open."""
-        highs, entries, sides = self.highs, [], []
+        highs, lower, upper = self.highs, self._polyhedron.lower, self._polyhedron.upper
+        entries: list[tuple[int, int, float]] = []
+        sides: list[tuple[float, float]] = []
         first = last = highs.getNumCol()
         for width, columns, places, _ in space.sets.all:
-            windows = {
-                place: last + k
-                for k, place in enumerate(
-                    places[: max(len(places) - (places[-2:] == (places[-1] - 1, places[-1])) * (width - 1), 1)]
-                )
-            }
+            is_last_covered = width == 2 and places[-2:] == (places[-1] - 1, places[-1])
+            windows = {place: last + k for k, place in enumerate(places[: len(places) - is_last_covered])}
             last += len(windows)
             entries += [(len(sides), window, 1.0) for window in windows.values()]
             sides.append((1.0, 1.0))
             for j, place in zip(columns, places, strict=True):
                 covering = [windows[start] for start in range(place - width + 1, place + 1) if start in windows]
-                for end, side in (
-                    (max(self._polyhedron.upper[j], 0), (-inf, 0.0)),
-                    (min(self._polyhedron.lower[j], 0), (0.0, inf)),
-                ):
+                for end, side in ((max(upper[j], 0), (-inf, 0.0)), (min(lower[j], 0), (0.0, inf))):
                     if end:
                         entries += [(len(sides), j, 1.0), *((len(sides), window, -end) for window in covering)]
                         sides.append(side)
         if sides:
             highs.addVars(last - first, np.zeros(last - first), np.ones(last - first))
-            add_rows(highs, *np.array(sides).T.copy(), Entries.joined(tuple(map(np.array, zip(*entries, strict=True)))))
+            row_lower, row_upper = np.array(sides).T.copy()
+            add_rows(highs, row_lower, row_upper, Entries.of(entries))
         return list(range(first, last))
 
     def run(
@@ -119,9 +110,9 @@ class Master:
         if status == Ended.kOptimal:  # presolve may have found it, without a word
             found(np.array(highs.getSolution().col_value[:size]), info.objective_function_value / scale)
         record.count(max(info.mip_node_count - counted, 0))
-        nodes = max(counted, info.mip_node_count, 0)
+        work = max(counted, info.mip_node_count, 0), max(info.simplex_iteration_count, 0)
         if status in (Ended.kInfeasible, Ended.kObjectiveBound):
-            return Outcome(cutoff, nodes, True)
+            return Outcome(cutoff, *work, True)
         if status in (Ended.kOptimal, Ended.kInterrupt, Ended.kTimeLimit):
-            return Outcome(min(info.mip_dual_bound / scale, cutoff), nodes, status == Ended.kOptimal)
-        return Outcome(-inf, nodes, False, True)
+            return Outcome(min(info.mip_dual_bound / scale, cutoff), *work, status == Ended.kOptimal)
+        return Outcome(-inf, *work, False)

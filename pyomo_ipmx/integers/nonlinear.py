@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from ..problem.model import Model, Solution
     from ..verdict.ending import Ending
-    from .space import Box
+    from .space import Box, Space
 
 
 class Relaxed(NamedTuple):
-    """Nothing in the box lies below `bound`: for sure if the model is convex, and else as far as a local solve can tell.
+    """Nothing in the box lies below `bound`: for sure if the model is convex, and else as far as a local solve tells.
 
     `slopes` tell how that rises with each variable, and `start` serves the boxes within this one.
     """
@@ -33,6 +33,8 @@ class Relaxed(NamedTuple):
 
 
 class Relaxation(Protocol):
+    numbers: int  # that an open node holds
+
     def solve(self, box: Box, start: Any, cutoff: float, is_probe: bool = False) -> Relaxed:
         """It may stop at any bound above the `cutoff`. A probe is not worth a second try."""
 
@@ -59,20 +61,25 @@ class QuietSolver:
 
 
 class NonlinearRelaxation:
-    has_guessed = False  # that a box is infeasible
+    has_guessed = False  # that a box holds nothing below the cut-off
     is_unbounded = False  # in the last box
-    solves = 0
 
-    def __init__(self, model: Model, session: Session, efforts: tuple[Effort, ...]) -> None:
-        self.model, self._efforts = model, efforts
+    def __init__(self, model: Model, space: Space, session: Session) -> None:
+        self.model, self._space, self.numbers = model, space, 5 * model.n + model.m
+        is_quick = session.options.hessian_approximation == "exact" and session.options.method == "auto"
+        self._efforts = (Effort.BOUND, Effort.WHOLE) if is_quick else (Effort.WHOLE,)
         self.quiet = QuietSolver(model, session, Solver(), warm_start_init_point=False)
 
     def solve(self, box: Box, start: Solution | None, cutoff: float, is_probe: bool = False) -> Relaxed:
-        model, start = self.model, start or self.model.start
-        self.solves += 1
+        relaxed = self._solved(self._space.bounds_in(box), start or self.model.start, cutoff, is_probe)
+        self.has_guessed |= not self.model.is_convex and cutoff <= relaxed.bound < inf
+        return relaxed
+
+    def _solved(self, box: Box, start: Solution, cutoff: float, is_probe: bool) -> Relaxed:
+        model = self.model
         if not (box.lower < box.upper).any():
             f = model.functions.values(box.lower)[0]
-            if f > -inf:  # intervals have checked the rows
+            if f > -inf:  # the rows are left to the solve of the leaf
                 return Relaxed(f, box.lower, cold_start(box.lower, model.m))
         for effort in self._efforts[: 1 if is_probe else None]:
             ending = self.quiet.solve(box, start, effort, cutoff)

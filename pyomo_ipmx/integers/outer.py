@@ -2,70 +2,92 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import inf
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .master import LEAN, Master
+from .linear import LinearRelaxation
+from .master import LEAN, Master, Outcome
+from .polyhedron import Polyhedron
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from ..attempts.session import Session
-    from .linear import LinearRelaxation
-    from .polyhedron import Polyhedron
-    from .tree import Parts
+    from .schedules import Root
+    from .space import Box
+    from .structure import Structure
 
-_GRACE = 1e9
-_TRACE = False
+_SPREAD = 6  # first tangents to each piece
+_NEARBY, _EASY = 100, 50  # nodes of a master in a neighbourhood: the most, and few enough for the next to be larger
+_SET_UP, _STEPS = 20, 25  # nodes of ours that a master costs to set up, and its simplex steps that cost as much as one
 
 
 class OuterApproximation:
-    is_stuck = False  # then further masters would only repeat the last
-    masters = nodes = 0
+    """Its `bound` is a true one for any model, since only convex pieces get tangents."""
 
-    def __init__(self, parts: Parts, polyhedron: Polyhedron, linear: LinearRelaxation, session: Session) -> None:
-        self._parts, self._polyhedron, self._linear, self._session = parts, polyhedron, linear, session
+    bound = -inf
+
+    def __init__(self, root: Root, structure: Structure) -> None:
+        self._parts, self._session, self._box = parts, session, box = root.parts, root.session, root.box
+        space, leaves, x = parts.space, parts.leaves, root.relaxed.x
+        size = max(abs(root.relaxed.bound) if abs(root.relaxed.bound) < inf else root.size, 1e-3 * root.size)
+        self._polyhedron = polyhedron = Polyhedron(structure, space, size)
+        self.linear, self.is_exact = LinearRelaxation(parts, polyhedron, session), polyhedron.pieces.is_exact.all()
+        if polyhedron.pieces.count:
+            for point in (x, leaves.best and leaves.best[1].x):
+                if point is not None:
+                    polyhedron.touch(point[polyhedron.pieces.columns])
+            polyhedron.spread(root.nonlinear.model.first_x if x is None else x, _SPREAD)
+            self.linear.tighten(box)
         self._seen: set[bytes] = set()
         self._excluded: dict[bytes, tuple[Vector, float]] = {}  # binaries that have come back, with their leaf's bound
-        space = parts.space
-        assert space.root
-        self._root, lower, upper = space.root, space.root.lower[space.whole], space.root.upper[space.whole]
+        lower, upper = box.lower[space.whole], box.upper[space.whole]
         self._binaries = space.whole[lower < upper] if (upper - lower <= 1).all() and not space.sets.all else None
+        self.has_master = polyhedron.suits_a_master(space)
+        self._is_stuck = not self.has_master
 
-    def run(self, most_nodes: float = inf) -> None:
-        """One master."""
-        (space, _, record, _), polyhedron, root = self._parts, self._polyhedron, self._root
+    def run(self, masters: float, is_hopeless: Callable[[int, float], bool] = lambda *_: False) -> None:
+        """Until further masters would only repeat the last. `is_hopeless` hears each one's nodes and bound."""
+        record = self._parts.record
+        while masters > 0 and not (self._is_stuck or record.is_settled or self.bound >= record.cutoff):
+            known, masters = (self._polyhedron.n_cuts, len(self._excluded)), masters - 1
+            least_excluded = min((bound for _, bound in self._excluded.values()), default=inf)
+
+            def is_enough(nodes: int, bound: float, most: float = least_excluded) -> bool:
+                record.raise_bound(min(bound, most))
+                return record.is_settled or is_hopeless(nodes, bound)
+
+            outcome = self._solve_master(self._box, is_enough)
+            self.bound = max(self.bound, min(outcome.bound, least_excluded))
+            record.raise_bound(self.bound)
+            self._is_stuck = not outcome.is_finished or (self._polyhedron.n_cuts, len(self._excluded)) == known
+
+    def explore(self, box: Box, _: object) -> tuple[bool, int]:
+        """A neighbourhood. Whether it is searched to the end, and about as many nodes of ours as that has cost."""
+        outcome = self._solve_master(box, lambda nodes, _: nodes > _NEARBY)
+        return outcome.is_finished and outcome.nodes < _EASY, _SET_UP + outcome.steps // _STEPS
+
+    def _solve_master(self, box: Box, is_enough: Callable[[int, float], bool]) -> Outcome:
+        (space, _, record, _), polyhedron = self._parts, self._polyhedron
         options = LEAN if polyhedron.pieces.count else {}
         gap = record.gap_below(0.0) * polyhedron.scale
-        master = Master(polyhedron, space, mip_rel_gap=record.gap_below(1e9) / 2e9, mip_abs_gap=gap / 2, **options)
+        master = Master(polyhedron, space, box, mip_rel_gap=record.relative_gap / 2, mip_abs_gap=gap / 2, **options)
         for ones, _ in self._excluded.values():
             assert self._binaries is not None
-            signs = np.where(ones > root.lower[self._binaries], -1.0, 1.0)
+            signs = np.where(ones > self._box.lower[self._binaries], -1.0, 1.0)
             master.highs.addRow(1 + signs @ ones, inf, len(signs), self._binaries, signs)
-        least_excluded = min((bound for _, bound in self._excluded.values()), default=inf)
-        known, lowest, here, doomed_at = (polyhedron.n_cuts, len(self._excluded)), inf, set[bytes](), inf
+        here = set[bytes]()
 
         def found(solution: Vector, objective: float) -> None:
-            nonlocal lowest
-            key = np.rint(solution[space.whole] + 0.25).tobytes()
-            bound, lowest = self._linear.learn(solution, root), min(lowest, objective)
-            if (key in self._seen or not polyhedron.pieces.count) and key not in here and self._binaries is not None:
-                self._excluded[key] = np.rint(solution[self._binaries]), bound
+            if objective >= record.cutoff:
+                return
+            key, bound = np.rint(solution[space.whole] + 0.25).tobytes(), self.linear.learn(solution, self._box)
+            is_back = key in self._seen or not (self.is_exact and polyhedron.pieces.count)
+            if is_back and key not in here and self._binaries is not None:
+                self._excluded[key] = np.rint(solution[self._binaries]), bound if record.has_bounds else -inf
             here.add(key)
 
-        def is_enough(nodes: int, bound: float) -> bool:
-            nonlocal doomed_at
-            record.raise_bound(min(bound, least_excluded))
-            if lowest < record.cutoff and doomed_at == inf:
-                doomed_at = nodes
-            return record.is_settled or nodes > min(most_nodes, 2 * doomed_at + _GRACE * 2**self.masters)
-
         outcome = master.run(record, self._session, record.cutoff, found, is_enough)
-        record.raise_bound(min(outcome.bound, least_excluded))
-        if _TRACE:
-            print("master", outcome, lowest, record.objective, len(here), known, f"{self._session.timing.wall:.2f}")
         self._seen |= here
-        self.masters, self.nodes = self.masters + 1, self.nodes + outcome.nodes
-        has_learnt = (polyhedron.n_cuts, len(self._excluded)) != known
-        self.is_stuck = outcome.has_failed or (outcome.is_finished and not has_learnt)
+        return outcome

@@ -1,5 +1,6 @@
-"""The nonlinear terms of a model, each with its own copy of its variables, so that each can be touched at a point of its
-own. A term with a variable of its own needs far fewer tangents than a whole sum: Hijazi, Bonami and Ouorou, "An
+"""The nonlinear terms of a model. Each has a copy of its variables, so that each can be touched at a point of its own.
+
+A term with a variable of its own needs far fewer tangents than a whole sum: Hijazi, Bonami and Ouorou, "An
 outer-inner approximation for separable mixed-integer nonlinear programs".
 """
 
@@ -31,7 +32,7 @@ def _nodes_of(trees: Trees, summands: list[Summand]) -> np.ndarray:
     """Of their sum, without the weight if there is only one."""
     dtype, body = trees.nodes.dtype, summands[0].body
     if len(summands) > 1:
-        parts = []
+        parts: list[bytes] = []
         for summand in summands:
             head, inner = np.zeros(2, dtype), _nodes_of(trees, [summand])
             head["op"], head["size"], head["value"][1] = (MUL, CONST), (2 + len(inner), 1), summand.weight
@@ -56,9 +57,9 @@ class Pieces:
     A piece `is_exact` if it is convex and no row gains from a higher value of it. Then its tangents say all about it.
     """
 
-    def __init__(self, structure: Structure, functions: CompiledFunctions, objective_scale: float) -> None:
+    def __init__(self, structure: Structure, objective_scale: float) -> None:
         numbers: dict[bytes, int] = {}
-        scales, convex, ranges, uses = [], [], [], dict[tuple[int, int], float]()
+        scales, convex, ranges, uses = list[float](), [], [], dict[tuple[int, int], float]()
         last = len(structure.lower) - 1
         for i, summands in structure.summands.items():
             wanted = CONVEX * (structure.upper[i] < inf) | CONCAVE * (structure.lower[i] > -inf)
@@ -78,7 +79,7 @@ class Pieces:
         self.uses = Entries(rows, pieces, values := np.array(list(uses.values())))
         self.is_exact = self.is_convex.copy()
         self.is_exact[pieces[np.isfinite(np.where(values > 0, structure.lower[rows], structure.upper[rows]))]] = False
-        self._compile(list(numbers), structure.trees, functions)
+        self._compile(list(numbers), structure.trees, structure.functions)
         self.box = structure.box.lower[self.columns], structure.box.upper[self.columns]
         self.switches, self.off_values = np.full(self.count, -1), np.zeros(self.count)
         self.rest = np.zeros(len(self.columns))
@@ -96,7 +97,7 @@ class Pieces:
         self._functions, self._ones = functions.rewritten(graph, -1, 1, np.zeros(0)), np.ones(self.count)
 
     def summed(self, of_locals: Vector | Mask) -> Vector:
-        return np.bincount(self.owners, of_locals, self.count)
+        return np.bincount(self.owners, of_locals, self.count).astype(float, copy=False)
 
     def values(self, point: Vector) -> Vector:
         return self._scales * self._functions.values(point)[1]
@@ -112,6 +113,7 @@ class Pieces:
         for j in binaries.tolist() if self.count else ():
             for value in (0.0, 1.0):
                 if box := space.narrowed(root, change_of(j, value, value), inf):
+                    box = space.bounds_in(box)
                     is_loose = (box.lower < box.upper)[self.columns] | (self.columns == j)
                     if (is_found := (self.summed(is_loose) == 0) & (self.switches < 0) & self.is_convex).any():
                         self.switches[is_found], self.off_values[is_found] = j, value

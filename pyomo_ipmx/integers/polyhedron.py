@@ -13,7 +13,6 @@ from .structure import Entries
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
-    from ..problem.compiled import CompiledFunctions
     from .space import Space
     from .structure import Structure
 
@@ -21,9 +20,10 @@ _STEEPEST, _FLATTEST = 1e7, 1e-8  # of a tangent's slopes. HiGHS drops coefficie
 _NUDGE = 1e-4  # of the way to the middle, from a point with no tangent
 _EXACT = 1e-9  # a tangent that adds less than this share of its piece's value is there already
 _FAR = 1e9
+_BIG_M = 1e6  # 1 over the fraction that HiGHS allows
 
 
-def new_highs(**options: object) -> Any:
+def new_highs(**options: Any) -> Any:
     highs = highspy._Highs()
     for name, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(name, value)
@@ -38,10 +38,10 @@ def add_rows(highs: Any, lower: Vector, upper: Vector, entries: Entries) -> None
 class Polyhedron:
     """Its variables are the model's `n`, then one above each piece. Its objective is the model's times `scale`."""
 
-    def __init__(self, structure: Structure, functions: CompiledFunctions, space: Space, size: float) -> None:
+    def __init__(self, structure: Structure, space: Space, size: float) -> None:
         """`size` is the objective's. HiGHS's tolerances are absolute, so a small one is scaled up."""
         self.scale = float(np.exp2(np.clip(np.round(np.log2(10 / size)), 0, 60)))
-        self.pieces = pieces = Pieces(structure, functions, self.scale)
+        self.pieces = pieces = Pieces(structure, self.scale)
         pieces.find_switches(space)
         self.n, m = len(structure.box.lower), len(structure.lower) - 1
         linear = structure.entries._replace(
@@ -60,7 +60,7 @@ class Polyhedron:
         highs.changeObjectiveOffset(self.scale * structure.offset)
         add_rows(highs, structure.lower[:-1], structure.upper[:-1], self.rows)
         self._first_cut = m
-        self._cuts = Entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0))  # in the locals
+        self._cuts = Entries.of([])  # in the locals
         self._owners, self._intercepts = np.zeros(0, int), np.zeros(0)
         lower, upper = pieces.box
         self._middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower + 1, upper - 1))
@@ -68,6 +68,18 @@ class Polyhedron:
     @property
     def n_cuts(self) -> int:
         return len(self._owners)
+
+    def suits_a_master(self, space: Space) -> bool:
+        """HiGHS takes a nearly whole value as whole. Times a big M, that fraction must not reach any other term.
+
+        The big M of a set's member is its range.
+        """
+        ranges = (self.upper - self.lower)[space.sets.columns]
+        rows, cols, values = self.rows
+        largest, least = np.zeros(self._first_cut), np.full(self._first_cut, inf)
+        np.maximum.at(largest, rows, abs(values) * np.isin(cols, space.whole))
+        np.minimum.at(least, rows, abs(values))
+        return bool((largest <= _BIG_M * least).all() and (ranges <= _BIG_M).all())
 
     def tangents(self, point: Vector) -> tuple[Vector, Vector, Mask]:
         """Each piece's intercept and its locals' slopes, and whether they can be used."""
@@ -134,7 +146,7 @@ class Polyhedron:
             Entries(each, pieces.switches[chosen], np.where(is_off_at_0, lifts, -lifts)).where(lifts > 0),
         )
         add_rows(self.highs, intercepts[chosen] + lifts * is_off_at_0, np.full(len(chosen), inf), entries)
-        self._cuts = Entries(*map(np.append, self._cuts, (self.n_cuts + rows, locals_, slopes[locals_])))
+        self._cuts = Entries.joined(self._cuts, (self.n_cuts + rows, locals_, slopes[locals_]))
         self._owners, self._intercepts = (
             np.append(self._owners, chosen),
             np.append(self._intercepts, intercepts[chosen]),

@@ -69,7 +69,7 @@ def shape_of(quadratic: Quadratic) -> int:
     )
     lower, positions = Sparsity.from_entries(n, n, np.array(rows), np.array(cols))
     factors = Factorization(analyse(lower, n, lambda: None))
-    factors.negligible, values = 0.0, np.bincount(positions, entries, lower.nnz)
+    factors.negligible, values = 0.0, np.bincount(positions, entries, lower.nnz).astype(float)
     if not abs(values).max() <= 2:
         return 0
     has_failed = factors.factor(values, np.full(n, 1 + n * _ROUNDING), True, lambda: None)

@@ -36,7 +36,7 @@ class Record:
     ) -> None:
         """`size` is that of the objective's terms."""
         self._sense, self._session, self._callback, options = model.sense, session, callback, session.options
-        self._relative = max(options.relative_gap, LEAST_GAP)
+        self.relative_gap = max(options.relative_gap, LEAST_GAP)
         least = LEAST_GAP * min(size, 1.0)
         self._absolute = max(options.absolute_gap, least / 10) if "absolute_gap" in options.given else least
         self.cutoff = self.asked = model.sense * options.cutoff if "cutoff" in options.given else inf
@@ -51,7 +51,7 @@ class Record:
 
     def gap_below(self, objective: float) -> float:
         """The relative gap holds beside the bound too."""
-        return max(self._relative / (1 + self._relative) * abs(objective), self._absolute)
+        return max(self.relative_gap / (1 + self.relative_gap) * abs(objective), self._absolute)
 
     def count(self, nodes: int = 1) -> None:
         """Before they are solved."""

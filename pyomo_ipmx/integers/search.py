@@ -1,33 +1,38 @@
-"""Sets a search up, and chooses its methods by the model's structure and by their progress."""
+"""Sets a search up, solves its root, and hands it to the schedule for its kind of model."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from math import inf
 from typing import TYPE_CHECKING, Any
 
+from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
+from ..result import Diagnosis
 from ..solver import Effort
+from ..status import Status
+from ..text import grouped
 from ..transforms.pipeline import Pipeline, has_kinks
 from .branching import Branching
-from .heuristics import dive, round_off
+from .heuristics import round_off, try_the_start
 from .leaves import Leaves
-from .nonlinear import NonlinearRelaxation
+from .nonlinear import NonlinearRelaxation, QuietSolver
 from .record import Record
-from .space import Space
+from .schedules import Root, search_convex, search_endless, search_nonconvex
+from .space import Box, Space
 from .structure import Structure, plain_graph
-from .tree import Parts, Tree
+from .tree import Parts
 
 if TYPE_CHECKING:
     from ..attempts.session import Session
     from ..problem.model import Model
     from ..solver import Solver
 
-_SPREAD = 6
-
 
 class Search:
     is_refuted = False
-    doubt = ""  # why the model is not known to be convex
+    doubt = ""  # why there is no bound
+    cause: Diagnosis | None = None  # why there is no point
     _parts: Parts | None = None
 
     def __init__(self, solver: Solver, model: Model, session: Session, callback: Any) -> None:
@@ -36,51 +41,63 @@ class Search:
 
     @property
     def iterations(self) -> int:
-        return self._relaxation.quiet.iterations + self._parts.leaves.quiet.iterations if self._parts else 0
+        return self._parts.leaves.iterations if self._parts else 0
 
     def run(self) -> None:
+        self._search()
+        if not self.record.best and self._session.options.diagnosis:
+            self._explain()
+
+    def _explain(self) -> None:
+        """An ordinary solve shows whether the integers are to blame, and else names the conflict."""
+        model, quiet = self._model, QuietSolver(self._model, self._session, self._solver)
+        with suppress(Interrupted):
+            ending = quiet.solve(Box(model.x_lower, model.x_upper), model.start, Effort.WHOLE)
+            if ending.status.solved:
+                self.cause = Diagnosis("With fractions allowed, there is a feasible point.")
+            elif diagnosis := self._solver.diagnosis(ending)[1]:
+                self.is_refuted |= ending.status is Status.INFEASIBLE and ending.is_certain
+                self.cause = diagnosis._replace(text=f"Even with fractions allowed, it is not solved. {diagnosis.text}")
+
+    def _search(self) -> None:
         model, session, options = self._model, self._session, self._session.options
-        pipeline = Pipeline(
-            model, options.replace(honor_original_bounds=True), session.limits.poll, has_kinks(model.functions)
-        )
-        smooth = pipeline.stated.replace(integers=model.integers, special_sets=model.special_sets)
-        functions = smooth.functions
-        graph = plain_graph(smooth, functions) if isinstance(functions, CompiledFunctions) else None
-        space = Space(smooth, graph, getattr(functions, "sense", 1), options)
-        if not (root := space.root):
+        as_stated = options.replace(honor_original_bounds=True)
+        pipeline = Pipeline(model, as_stated, session.limits.poll, has_kinks(model.functions))
+        own = {name: getattr(model, name) for name in ("integers", "special_sets", "priorities", "directions")}
+        smooth, size = pipeline.stated.replace(**own), pipeline.units.objective
+        functions = smooth.functions if isinstance(smooth.functions, CompiledFunctions) else None
+        graph = plain_graph(smooth, functions) if functions else None
+        space = Space(smooth, graph, functions.sense if functions else 1, pipeline.units, options)
+        if not (box := space.root):
             self.is_refuted = True
             return
-        structure = graph and Structure(smooth, functions, graph, root, options.assume_convex)
+        structure = Structure(smooth, functions, graph, box, options.assume_convex) if functions and graph else None
         relaxed = structure.relaxation() if structure else smooth.replace(is_convex=options.assume_convex)
-        self.record = record = Record(relaxed, session, pipeline.units.objective, self._callback)
-        self._relaxation = relaxation = NonlinearRelaxation(relaxed, session, (Effort.BOUND, Effort.WHOLE))
-        leaves = Leaves(model, self._solver, session, space, relaxation, record)
+        self.doubt = "" if relaxed.is_convex else _doubt(smooth, structure)
+        session.log.note(self.doubt or f"The model is {'taken as' if options.assume_convex else 'proven'} convex.")
+        self.record = record = Record(relaxed, session, size, self._callback)
+        nonlinear = NonlinearRelaxation(relaxed, space, session)
+        leaves = Leaves(model, self._solver, session, space, nonlinear, record)
         self._parts = parts = Parts(space, leaves, record, Branching(smooth, space))
-        first = relaxation.solve(space.bounds_in(root), None, record.cutoff)
+        try_the_start(parts, box, smooth, options)
+        record.count()
+        first = nonlinear.solve(box, None, record.cutoff)
         record.raise_bound(first.bound)
-        method = options.integer_method
-        numbers = 5 * smooth.n + smooth.m
-        if first.x is not None:
-            round_off(parts, root, first)
-        if method == "nlp-tree" or not relaxed.is_convex:
-            dive(parts, relaxation, root, first)
-            Tree(parts, relaxation, root, first.start, numbers).run(inf)
-            return
-        from .linear import LinearRelaxation
-        from .outer import OuterApproximation
-        from .polyhedron import Polyhedron
+        root = Root(parts, nonlinear, structure, session, box, first, size)
+        if nonlinear.is_unbounded and (box.upper - box.lower)[space.whole].max(initial=0) == inf:
+            self.doubt = "The relaxation is unbounded."
+            return search_endless(root)
+        if first.x is not None and first.bound < record.cutoff:
+            round_off(parts, box, first)
+        if relaxed.is_convex:
+            search_convex(root)
+            self.is_refuted = record.is_settled
+        else:
+            self.is_refuted = search_nonconvex(root)
 
-        polyhedron = Polyhedron(structure, functions, space, max(abs(first.bound), 1e-3 * pipeline.units.objective))
-        linear = LinearRelaxation(parts, polyhedron, session)
-        if polyhedron.pieces.count:
-            polyhedron.touch(first.x[polyhedron.pieces.columns])
-            if leaves.best:
-                polyhedron.touch(leaves.best[1].x[polyhedron.pieces.columns])
-            polyhedron.spread(first.x, _SPREAD)
-            linear.tighten(root)
-        if method == "lp-tree":
-            Tree(parts, linear, root, None, 2 * smooth.n).run(inf)
-            return
-        outer = OuterApproximation(parts, polyhedron, linear, session)
-        while not (record.is_settled or outer.is_stuck):
-            outer.run()
+
+def _doubt(model: Model, structure: Structure | None) -> str:
+    if not structure:
+        return "Convexity cannot be shown for functions whose formulas are hidden or too large."
+    names = [model.names.row(i) if i < model.m else model.names.objective() for i in structure.doubted_rows()[:1000]]
+    return f"Convexity cannot be shown for {grouped(names, 3)}."

@@ -10,7 +10,6 @@ import numpy as np
 from .._native import Propagation
 from ..transforms.screening import doubts_at
 from ..units.allowance import Allowance
-from ..units.fit import units_of
 from .sets import Sets
 
 if TYPE_CHECKING:
@@ -18,11 +17,12 @@ if TYPE_CHECKING:
     from ..arrays import Indices, Vector
     from ..options import Options
     from ..problem.model import Model
+    from ..units.fit import Units
 
 _NEARLY = 1e-6  # a bound this near to a whole number keeps it
 _ROOT_PASSES, _PASSES = 50, 4  # over the model
 _ROUNDING = 1e-10  # of interval arithmetic, beside the ends of a range
-_NEGLIGIBLE = 1e-7  # a narrower range is no room, beside what a row may miss by
+_TERMS = 1e3  # of a variable's unit, the size of the terms that this rounding may come from
 _FAR = 1e8  # a bound that intervals find beyond this would only upset a solve
 NONE = np.zeros(0, np.intc)
 
@@ -47,33 +47,27 @@ def change_of(column: int, lower: float, upper: float) -> Change:
 class Space:
     """A *leaf* is a box that leaves no choice to make. `root` is None if intervals refute the whole model."""
 
-    def __init__(self, model: Model, graph: Graph | None, sense: int, options: Options) -> None:
+    def __init__(self, model: Model, graph: Graph | None, sense: int, units: Units, options: Options) -> None:
         """The `graph` is an inlined one, whose last row times `sense` is minimised."""
-        self._model, self._options, self._sense = model, options, sense
-        self.whole, self.sets = model.integers.astype(np.intc), Sets(model.special_sets)
-        self.choices = np.union1d(self.whole, self.sets.columns).astype(np.intc)
+        self._model, self._sense, self._allowance = model, sense, Allowance(model, units, options)
+        self.whole, self.sets = whole, sets = model.integers.astype(np.intc), Sets(model.special_sets)
+        self.choices = np.union1d(whole, sets.columns).astype(np.intc)
+        self._is_choice = np.isin(np.arange(model.n), self.choices)
         self._kernel = graph and Propagation(graph, np.zeros(0))
         self._size = model.n + model.m + (graph.size if graph else 0)
-        self._limits = [(np.append(model.c_lower, -inf), np.append(model.c_upper, inf))]
+        self._limits: list[tuple[Vector, Vector]] = [(np.append(model.c_lower, -inf), np.append(model.c_upper, inf))]
         if self._kernel:
-            self._kernel.keep_whole(self.whole)
+            self._kernel.keep_whole(whole)
         lower, upper = model.x_lower.copy(), model.x_upper.copy()
-        lower[self.whole], upper[self.whole] = (
-            np.ceil(lower[self.whole] - _NEARLY),
-            np.floor(upper[self.whole] + _NEARLY),
+        lower[whole], upper[whole] = np.ceil(lower[whole] - _NEARLY), np.floor(upper[whole] + _NEARLY)
+        self._outer = Box(lower, upper)
+        self.root = (
+            self.narrowed(self._outer, Change(sets.excluded, 0.0, 0.0), inf, True) if sets.are_possible else None
         )
-        self.stated = self._outer = Box(lower, upper)
-        self._slight = np.zeros(model.n)
-        self.root = None
-        if self.sets.are_possible and (
-            root := self.narrowed(self.stated, Change(self.sets.excluded, 0.0, 0.0), inf, True)
-        ):
-            self._outer = root = Box(
-                *(np.where(abs(new) < _FAR, new, old) for new, old in zip(root, self.stated, strict=True))
-            )
-            self._slight = np.fmin(_ROUNDING * (root.upper - root.lower), _NEGLIGIBLE)
-            self.root = self._outer = self._collapsed(*root)
-        self._is_choice = np.isin(np.arange(model.n), self.choices)
+        if self.root:
+            ends = zip(self.root, self._outer, strict=True)
+            self.root = self._outer = Box(*(np.where(abs(new) < _FAR, new, old) for new, old in ends))
+        self._slight = _ROUNDING * np.fmin(self._outer.upper - self._outer.lower, _TERMS * units.variables)
 
     def narrowed(self, box: Box, change: Change, cutoff: float, is_root: bool = False) -> Box | None:
         """None if it holds no point below the `cutoff`."""
@@ -92,29 +86,28 @@ class Space:
             c_lower, c_upper = self._limits[attempt]
             c_lower[-1], c_upper[-1] = (-inf, cutoff) if self._sense > 0 else (-cutoff, inf)
             if self._kernel.narrows(lower, upper, c_lower, c_upper, budget, changed):
-                return self._collapsed(*self._kernel.ranges())
+                return Box(*self._kernel.ranges())
         return None
 
     def _doubtful_limits(self) -> tuple[Vector, Vector]:
         model = self._model
         x = np.clip(0.0, *self._outer)
-        doubts = np.nan_to_num(doubts_at(model, x, Allowance(model, units_of(model), self._options))[0])
+        doubts = np.nan_to_num(doubts_at(model, x, self._allowance)[0])
         return np.append(model.c_lower - doubts, -inf), np.append(model.c_upper + doubts, inf)
 
-    def _collapsed(self, lower: Vector, upper: Vector) -> Box:
-        """A range that only rounding keeps open becomes one value: 0 or an outer bound, if it holds one."""
-        width = upper - lower
-        if len(thin := ((width > 0) & (width - _ROUNDING * abs(lower) <= self._slight)).nonzero()[0]):
-            low, high = lower[thin], upper[thin]
-            value = np.where(high == self._outer.upper[thin], high, (low + high) / 2)
-            value = np.where(low == self._outer.lower[thin], low, value)
-            lower[thin] = upper[thin] = np.where((low <= 0) & (high >= 0), 0.0, value)
-        return Box(lower, upper)
-
     def bounds_in(self, box: Box) -> Box:
-        """For a relaxation. Bounds that the rows imply would only take its interior away."""
-        is_own = self._is_choice | (box.lower == box.upper)
-        return Box(np.where(is_own, box.lower, self._outer.lower), np.where(is_own, box.upper, self._outer.upper))
+        """For a relaxation. Bounds that the rows imply would only take its interior away, unless they fix a variable.
+
+        A range that only rounding keeps open becomes one value: 0 or an outer bound, if it holds one. Intervals must
+        never go on from that value, since they would take its error for a conflict.
+        """
+        (lower, upper), outer = box, self._outer
+        thin = (upper - lower - _ROUNDING * abs(lower) <= self._slight).nonzero()[0]
+        low, high = lower[thin], upper[thin]
+        value = np.where(low == outer.lower[thin], low, np.where(high == outer.upper[thin], high, (low + high) / 2))
+        lower, upper = np.where(self._is_choice, lower, outer.lower), np.where(self._is_choice, upper, outer.upper)
+        lower[thin] = upper[thin] = np.where((low <= 0) & (high >= 0), 0.0, value)
+        return Box(lower, upper)
 
     def is_leaf(self, box: Box) -> bool:
         return not np.count_nonzero(box.lower[self.whole] < box.upper[self.whole]) and not self.sets.are_open(*box)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..problem.expressions import Expressions
 from ..problem.model import AFFINE, CONCAVE, CONVEX
 from .convexity import BOTH, Shapes, Summand
-from .forms import Trees
+from .forms import VAR, Trees
 
 if TYPE_CHECKING:
     from .._native import Graph
@@ -34,7 +35,12 @@ class Entries(NamedTuple):
         return Entries(self.rows[is_kept], self.cols[is_kept], self.values[is_kept])
 
     @staticmethod
-    def joined(*parts: tuple[Indices, Indices, Vector] | Entries) -> Entries:
+    def of(listed: list[tuple[int, int, float]]) -> Entries:
+        rows, cols, values = np.reshape(listed, (-1, 3)).T
+        return Entries.joined((rows, cols, values))
+
+    @staticmethod
+    def joined(*parts: tuple[np.ndarray, np.ndarray, np.ndarray]) -> Entries:
         rows, cols, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         order = np.argsort(rows, kind="stable")
         return Entries(rows[order].astype(np.intc), cols[order].astype(np.intc), values[order])
@@ -51,10 +57,10 @@ class Structure:
 
     def __init__(self, model: Model, functions: CompiledFunctions, graph: Graph, box: Box, is_told: bool) -> None:
         """It `is_told` if the user vouches for convexity."""
-        self._model, self._functions, self.box, self.trees = model, functions, box, Trees(graph)
+        self._model, self.functions, self.box, self.trees = model, functions, box, Trees(graph)
         self.summands: dict[int, list[Summand]] = {}
         constants = self._read(model)
-        self.offset, self._constants = float(constants[-1]), constants[:-1]
+        self.offset, self._constants = float(constants[-1]), constants
         self.lower, self.upper = (
             np.append(model.c_lower, -np.inf) - constants,
             np.append(model.c_upper, 0.0) - constants,
@@ -62,24 +68,26 @@ class Structure:
         self.shapes = np.full(model.m + 1, BOTH)
         for i, summands in self.summands.items():
             self.shapes[i] = np.bitwise_and.reduce([summand.shape for summand in summands])
-        if not self._has_only_convex_sides(self.lower, self.upper):
+        if not self._is_sound(self.lower, self.upper).all():
             lower, upper = self._without_idle_sides()
-            if is_told or self._has_only_convex_sides(lower, upper):
+            if is_told or self._is_sound(lower, upper).all():
                 self.lower, self.upper = lower, upper
-        self.is_proven = self._has_only_convex_sides(self.lower, self.upper)
-        self.is_convex = is_told or self.is_proven
+        self.is_convex = is_told or bool(self._is_sound(self.lower, self.upper).all())
         self._tightened = self._tighten()
 
     def _read(self, model: Model) -> Vector:
         """Returns each row's constant."""
-        functions, trees, origin = self._functions, self.trees, np.zeros(model.n)
-        (f, c), (gradient, jacobian) = functions.values(origin), functions.derivatives(origin)
-        pattern, constants = functions.jacobian_pattern, np.append(c, f)
-        parts = [(pattern.rows(), pattern.cols(), jacobian), (np.full(model.n, model.m), np.arange(model.n), gradient)]
-        is_affine = np.append(model.row_degrees, model.objective_degree) == AFFINE
-        affine, others = Entries.joined(*parts), np.flatnonzero(~is_affine).tolist()
+        functions, trees, origin = self.functions, self.trees, np.zeros(model.n)
+        # The tape reads affine rows much faster. But a user's function must not be called outside the bounds.
+        is_affine = (np.append(model.row_degrees, model.objective_degree) == AFFINE) & (not functions.imported)
+        constants, affine, others = np.zeros(model.m + 1), Entries.of([]), np.flatnonzero(~is_affine).tolist()
+        if is_affine.any():
+            (f, c), (gradient, jacobian) = functions.values(origin), functions.derivatives(origin)
+            pattern, constants = functions.jacobian_pattern, np.append(c, f)
+            objective = np.full(model.n, model.m), np.arange(model.n), gradient
+            affine = Entries.joined((pattern.rows(), pattern.cols(), jacobian), objective)
         shapes = Shapes(trees, self.box, [trees.rows[i][0] for i in others])
-        rows, cols, values = [], [], []
+        listed: list[tuple[int, int, float]] = []
         for i in others:
             sign = functions.sense if i == model.m else 1
             form = shapes.form(trees.rows[i][0])
@@ -89,18 +97,32 @@ class Structure:
             constants[i] = constant + sign * own.constant
             for j, a in (*own.linear.items(), *trees.linear_terms(trees.rows[i])):
                 linear[j] = linear.get(j, 0.0) + sign * a
-            rows += [i] * len(linear)
-            cols += linear
-            values += linear.values()
+            listed += [(i, j, a) for j, a in linear.items()]
             if summands:
                 self.summands[i] = summands
-        entries = Entries.joined(affine.where(is_affine[affine.rows]), tuple(map(np.array, (rows, cols, values))))
+        entries = Entries.joined(affine.where(is_affine[affine.rows]), Entries.of(listed))
         self.entries, self.ranges = entries.where(entries.values != 0), (shapes.lowest, shapes.highest)
         return constants
 
-    def _has_only_convex_sides(self, lower: Vector, upper: Vector) -> bool:
+    def _is_sound(self, lower: Vector, upper: Vector) -> Mask:
+        """For each row: whether it is finite, and convex where it has these limits."""
         is_sound = (np.isinf(upper) | (self.shapes & CONVEX > 0)) & (np.isinf(lower) | (self.shapes & CONCAVE > 0))
-        return bool(is_sound.all() and np.isfinite(self.entries.values).all() and np.isfinite(self._constants).all())
+        is_sound[self.entries.rows[~np.isfinite(self.entries.values)]] = False
+        return is_sound & np.isfinite(self._constants)
+
+    def doubted_rows(self) -> list[int]:
+        return np.flatnonzero(~self._is_sound(*self._without_idle_sides())).tolist()
+
+    def widest_term(self) -> int:
+        """In variables."""
+        trees, widest = self.trees, 0
+        for _, body, _ in chain.from_iterable(self.summands.values()):
+            if isinstance(body, int):
+                used = {trees.indices[k] for k in range(body, body + trees.sizes[body]) if trees.ops[k] == VAR}
+            else:
+                used = set(chain.from_iterable(body))
+            widest = max(widest, len(used))
+        return widest
 
     def _without_idle_sides(self) -> tuple[Vector, Vector]:
         """As of cost = f(x): if one limit is all that stops a variable, the row's other limit has nothing to do.
@@ -108,8 +130,8 @@ class Structure:
         Dropping a limit always leaves a relaxation. So if a bound stops the variable sooner, only time is lost.
         """
         is_movable, lower, upper = np.ones(self._model.n, bool), self.lower.copy(), self.upper.copy()
-        is_movable[self._model.integers] = is_movable[self._functions.hessian_pattern.cols()] = False
-        is_movable[self._functions.hessian_pattern.rows()] = False
+        is_movable[self._model.integers] = is_movable[self.functions.hessian_pattern.cols()] = False
+        is_movable[self.functions.hessian_pattern.rows()] = False
         rows, cols, values = self.entries.where(is_movable[self.entries.cols])
         while (is_ranged := np.isfinite(lower) & np.isfinite(upper)).any():
             has_lower, has_upper = np.isfinite(lower)[rows], np.isfinite(upper)[rows]
@@ -150,7 +172,7 @@ class Structure:
 
     def relaxation(self) -> Model:
         """It has the model's variables and rows."""
-        model, functions = self._model, self._functions
+        model, functions = self._model, self.functions
         lower = np.where(np.isinf(self.lower[:-1]), -np.inf, model.c_lower)
         upper = np.where(np.isinf(self.upper[:-1]), np.inf, model.c_upper)
         if len(changed := self._tightened):

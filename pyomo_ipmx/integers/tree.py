@@ -49,16 +49,16 @@ class Node(NamedTuple):
 class Tree:
     """It can be paused between any two nodes."""
 
-    nodes = _probes = 0
+    nodes = nodes_since_best = _probes = _solutions = 0
 
-    def __init__(self, parts: Parts, relaxation: Relaxation, box: Box, start: Any, numbers: int) -> None:
-        """A node holds so many `numbers`."""
+    def __init__(self, parts: Parts, relaxation: Relaxation, box: Box, start: Any, is_whole: bool = True) -> None:
+        """If it `is_whole`, and no mere neighbourhood, its bound is the model's."""
         self._space, self._leaves, self._record, self._branching = parts
         self._relaxation, self._order = relaxation, count(0, -1)
         self._heap: list[Node] = []
         self._stack = [Node(-inf, 0, box, Branch(Change(NONE, 0.0, 0.0)), start, inf)]
-        self._most_open = _MEMORY / (8 * numbers + _NODE_BYTES)
-        self._least_closed = inf
+        self._most_open = _MEMORY / (8 * relaxation.numbers + _NODE_BYTES)
+        self._least_closed, self._is_whole = inf, is_whole
 
     @property
     def is_done(self) -> bool:
@@ -68,10 +68,10 @@ class Tree:
     def bound(self) -> float:
         return min(self._least_closed, *(node.bound for node in (*self._heap[:1], *self._stack)), inf)
 
-    def run(self, nodes: float, is_whole: bool = True) -> None:
-        """For so many. If it `is_whole`, and no mere neighbourhood, its bound is the model's."""
-        record, last = self._record, self.nodes + nodes
-        while not self.is_done and self.nodes < last:
+    def run(self, nodes: float) -> None:
+        """For so many more."""
+        record, last, is_whole = self._record, self.nodes + nodes, self._is_whole
+        while not (self.is_done or record.is_settled) and self.nodes < last:
             if not self._stack:
                 self._stack.append(heappop(self._heap))
             children = self._children(self._stack[-1])  # which stays open meanwhile, in case of a limit
@@ -102,13 +102,15 @@ class Tree:
             return self._closed(node.bound)
         record.count()
         self.nodes += 1
+        self.nodes_since_best = 1 + self.nodes_since_best * (self._solutions == record.solutions)
+        self._solutions = record.solutions
         if not (box := space.narrowed(node.box, node.branch.change, record.cutoff)):
             return self._closed(record.cutoff)
         if space.is_leaf(box):
             bound = self._leaves.solve(box, node.start).bound
             self._branching.learn(node.branch, min(bound, record.cutoff) - node.before)
             return self._closed(max(bound, node.bound))
-        relaxed = self._relaxation.solve(space.bounds_in(box), node.start, record.cutoff)
+        relaxed = self._relaxation.solve(box, node.start, record.cutoff)
         bound, x = max(relaxed.bound, node.bound) if record.has_bounds else relaxed.bound, relaxed.x
         if relaxed.has_failed:
             bound, x = node.bound, _between(box) if x is None else x
@@ -128,7 +130,7 @@ class Tree:
             self._probes += 1
             if not (inner := space.narrowed(box, change, record.cutoff)):
                 return record.cutoff
-            return self._relaxation.solve(space.bounds_in(inner), relaxed.start, record.cutoff, True).bound
+            return self._relaxation.solve(inner, relaxed.start, record.cutoff, True).bound
 
         if relaxed.slopes is not None and (change := _too_dear(space, box, relaxed, record.cutoff)):
             self._closed(record.cutoff)
@@ -140,7 +142,7 @@ class Tree:
             ).any()
             if has_moved or space.is_leaf(box := narrower):
                 return [Node(bound, next(self._order), narrower, Branch(Change(NONE, 0.0, 0.0)), relaxed.start, inf)]
-        may_probe = self._probes < _FREE_PROBES + _PROBES * self.nodes and not relaxed.has_failed
+        may_probe = self._is_whole and self._probes < _FREE_PROBES + _PROBES * self.nodes and not relaxed.has_failed
         branches = self._branching.branches(box, x, bound, record.cutoff, probe if may_probe else None)
         before = inf if relaxed.has_failed else relaxed.bound
         return [

@@ -70,7 +70,7 @@ def _ours(name: str, value: Any) -> dict[str, Any]:
 
 def translated(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The names are canonical. Where an option is set under our name too, that counts."""
-    ours, rest = {}, {}
+    ours, rest = dict[str, Any](), {}
     for key, value in settings.items():
         if key.startswith(PREFIX) and (kind := _KINDS.get(name := key.removeprefix(PREFIX))):
             ours |= _ours(name, kind.convert(value))

@@ -35,13 +35,12 @@ if TYPE_CHECKING:
     from ..problem.model import Model, Solution
 
 _MOST_STEPS = 30
-_PUSH = 1e-2
-_FEASIBLE = 1e-6
-_STATIONARY = 1e-5
-_FOR_CUTOFF = 1e-2
+_PUSH = 1e-2  # off the bounds. A parent's solution lies on them
+_FEASIBLE = 1e-5  # scaled. The point only guides the branching
+_STATIONARY = 1e-4  # for an estimate of the minimum to count
+_WORTH_A_BOUND = 1e-2  # a dual error. Of a convex model the bound is true at any
 _BEYOND = 1e9  # times the objective's size. A bound above that leaves no point that anyone could mean
 _PATIENCE = Patience(15, 2, 150)
-STATS = __import__("collections").Counter()
 
 
 class Bounding:
@@ -66,7 +65,6 @@ class Bounding:
         masking = Masking(
             model.replace(c_lower=self._limits[0], c_upper=self._limits[1]), constant_rows(model), self._masked
         )
-        STATS["solves"] += 1
         return self._by_quick_steps(model, masking, session, cutoff) or self._by_line_search(model, masking, session)
 
     def _by_quick_steps(self, model: Model, masking: Masking, session: Session, cutoff: float) -> Ending | None:
@@ -80,22 +78,27 @@ class Bounding:
         newton = Newton(KktSystem(form, parts.solver), options)
         cutoff = min(cutoff, beyond := _BEYOND * (abs(point.f) / scale + self._units.objective))
         try:
-            for it in islice(iterates(first_iterate(form, point), newton), _MOST_STEPS):
+            for it in islice(
+                iterates(
+                    first_iterate(form, point), newton, lambda it: self._share * abs(it.point.f) + scale * self._least
+                ),
+                _MOST_STEPS,
+            ):
                 session.limits.poll()
                 session.history.unlogged += 1
-                STATS["its"] += 1
                 point, error = it.point, it.dual_error(1.0)
                 f = point.f / scale
                 estimate = (point.f + dot(it.y, point.c) - dot(it.z, point.d)) / scale
                 tolerance = self._share * abs(f) + self._least
                 is_minimum = point.infeasibility <= _FEASIBLE and abs(f - estimate) <= tolerance
-                if not (is_minimum or estimate > cutoff) or error > (_FOR_CUTOFF if model.is_convex else _STATIONARY):
+                if not (is_minimum or estimate > cutoff) or error > (
+                    _WORTH_A_BOUND if model.is_convex else _STATIONARY
+                ):
                     continue
                 solution, bound = _in_full(masking, form.solution(point, it.y, it.z)), estimate
                 if model.is_convex:
                     bound, solution = dual_bound(model, solution, self._units)
                 if bound > cutoff:
-                    STATS["cut"] += 1
                     bound = inf if bound > beyond else bound
                     return Ending(Status.INFEASIBLE, solution, f, bound=bound, is_certain=model.is_convex)
                 if is_minimum and f - bound <= 2 * tolerance:
@@ -105,12 +108,9 @@ class Bounding:
         return None
 
     def _by_line_search(self, model: Model, masking: Masking, session: Session) -> Ending:
-        STATS["fail"] += 1
         cold = masking.model.replace(start=cold_start(masking.model.start.x, model.m))
         plan = Plan(cold, self._careful, self._factors, patience=_PATIENCE, pace=Pace(), parts=self._parts)
         ending = finished(attempt(plan, session))._replace(second_order=None, best_feasible=None)
-        STATS["ls " + ending.status] += 1
-        STATS["ls its"] += session.history.iterations
         solution, is_solved = _in_full(masking, ending.solution), ending.status.solved
         bound = ending.objective if is_solved else inf if ending.status is Status.INFEASIBLE else -inf
         if model.is_convex:

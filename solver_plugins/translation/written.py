@@ -26,7 +26,7 @@ _SETTINGS = {"linear_presolve": False, "scale_model": False, "skip_trivial_const
 
 def _special_sets(block: Any, variables: list[Any]) -> tuple[SpecialSet, ...]:
     """The file has room for a variable in one set only, and none for a fixed member."""
-    sets, column = [], {}
+    sets, column = [], dict[int, int]()
     for component in block.component_data_objects(SOSConstraint, active=True):
         column = column or {id(variable): j for j, variable in enumerate(variables)}
         pairs = component.get_items() if hasattr(component, "get_items") else component.items()

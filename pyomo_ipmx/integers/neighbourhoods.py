@@ -1,0 +1,98 @@
+"""Searches near the best point: most choices are kept, and a small tree makes the rest anew."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .branching import FRACTIONAL
+from .space import Change
+from .tree import Tree
+
+if TYPE_CHECKING:
+    from ..arrays import Mask, Vector
+    from ..problem.model import Model, Solution
+    from .nonlinear import Relaxation
+    from .space import Box
+    from .tree import Parts
+
+_NODES = 60  # for one neighbourhood
+_FIRST_SHARE, _GROWTH = 0.3, 1.25  # of the choices that are set free
+_SEEDS, _STEPS = 2, 3
+
+
+class Neighbourhoods:
+    """Their size adapts until half of them are searched to the end: Hendel, "Adaptive large neighborhood search for
+    mixed integer programming".
+    """
+
+    explore: Callable[[Box, Solution], tuple[bool, int]]  # tells whether that was easy, and the nodes that it took
+    _wasted = _failures = _solutions = 0
+
+    def __init__(self, parts: Parts, model: Model, box: Box, relaxed_x: Vector | None) -> None:
+        self._parts, self._box, self._relaxed_x, self._share = parts, box, relaxed_x, _FIRST_SHARE
+        self._draw, self._pattern = np.random.default_rng(0), model.functions.jacobian_pattern
+        self._open = parts.space.choices[(box.lower < box.upper)[parts.space.choices]]
+        self._links = (box.lower < box.upper)[self._pattern.cols()].astype(float)
+        self._row_sizes = np.maximum(self._pattern.dot(self._links, np.ones(model.n)), 1)
+        self._column_sizes = np.maximum(self._pattern.transposed_dot(self._links, np.ones(model.m)), 1)
+
+    def _nearness(self) -> Vector:
+        """Of each choice to a few random ones, by a walk through the rows."""
+        weights = np.zeros(len(self._column_sizes))
+        weights[self._draw.choice(self._open, _SEEDS)] = 1.0
+        for _ in range(_STEPS):
+            in_rows = self._pattern.dot(self._links, weights / self._column_sizes) / self._row_sizes
+            weights += self._pattern.transposed_dot(self._links, in_rows)
+        return (weights / self._column_sizes)[self._open] + 1e-12 * self._draw.random(len(self._open))
+
+    def _is_free(self, x: Vector) -> Mask:
+        """First where the relaxation disagrees: Danna, Rothberg and Le Pape, "Exploring relaxation induced
+        neighborhoods to improve MIP solutions".
+        """
+        count = int(np.ceil(self._share * len(self._open)))
+        if not self._failures and self._relaxed_x is not None:
+            distances = abs(x - self._relaxed_x)[self._open]
+            if distances.max() > FRACTIONAL:
+                return distances >= max(np.sort(distances)[-count], FRACTIONAL)
+        nearness = self._nearness()
+        return nearness >= np.sort(nearness)[-count]
+
+    @property
+    def wasted(self) -> float:
+        """Nodes since the last better point, wherever that has come from. Without one there is nothing to search."""
+        record = self._parts.record
+        return self._wasted * (self._solutions == record.solutions) if record.best else inf
+
+    @property
+    def failures(self) -> float:
+        """Neighbourhoods, likewise."""
+        return self.wasted and self._failures if self._parts.record.best else inf
+
+    def search(self) -> None:
+        """One neighbourhood."""
+        space, leaves, record, _ = self._parts
+        assert leaves.best
+        if self._solutions < record.solutions:
+            self._solutions, self._wasted, self._failures = record.solutions, 0, 0
+        (leaf, start), is_easy, nodes = leaves.best, True, 1
+        if len(self._open):
+            is_free = self._is_free(start.x)
+            kept, free = self._open[~is_free & (leaf.lower == leaf.upper)[self._open]], self._open[is_free]
+            record.count()
+            if box := space.narrowed(self._box, Change(kept, leaf.lower[kept], leaf.upper[kept]), record.cutoff):
+                if not record.has_bounds:  # from the best point itself, a local solve might stay there
+                    start = start._replace(x=start.x.copy())
+                    start.x[free] += self._draw.uniform(-1, 1, len(free))
+                is_easy, nodes = self.explore(box, start)
+        self._share = min(self._share * _GROWTH if is_easy else self._share / _GROWTH, 1.0)
+        self._wasted, self._failures = self._wasted + max(nodes, 1), self._failures + 1
+
+
+def by_a_tree(parts: Parts, relaxation: Relaxation, box: Box, start: Solution) -> tuple[bool, int]:
+    tree = Tree(parts, relaxation, box, start, is_whole=False)
+    tree.run(_NODES)
+    return tree.is_done, tree.nodes

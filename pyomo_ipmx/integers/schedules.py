@@ -1,0 +1,177 @@
+"""Which method runs when. Only structure and counted work decide, never the clock, so every run is the same."""
+
+from __future__ import annotations
+
+from functools import partial
+from math import inf
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..problem.model import cold_start
+from ..report.log import WARNINGS
+from .heuristics import dive
+from .leaves import Unbounded
+from .neighbourhoods import Neighbourhoods, by_a_tree
+from .space import Change
+from .tree import Tree
+
+if TYPE_CHECKING:
+    from ..attempts.session import Session
+    from .nonlinear import NonlinearRelaxation, Relaxation, Relaxed
+    from .outer import OuterApproximation
+    from .record import Record
+    from .space import Box
+    from .structure import Structure
+    from .tree import Parts
+
+_TURN = 100  # nodes
+_LEAST_SHARE = 0.2  # of a tree's nodes since the last better point, that may go to neighbourhoods in vain
+_CREDIT = 2 * _TURN  # counted with those nodes, so that each better point has its neighbourhood searched
+_WIDE = 6  # variables in one term. It then takes too many tangents to follow it
+_NEAR = 0.1  # a gap that a tree may soon close by itself
+_LEAD = 0.1  # of a tree's gap, that the root of a master must close
+_MASTERS = 3
+_FEWEST_RESTARTS, _MOST_RESTARTS, _FAILURES = 3, 20, 10  # in a row, without a better point
+_REACHES = 1e2, 1e5, 1e8
+_START_REACH = 1e3  # of a variable's size, within which a random start lies
+
+
+class Root(NamedTuple):
+    parts: Parts
+    nonlinear: NonlinearRelaxation
+    structure: Structure | None
+    session: Session
+    box: Box
+    relaxed: Relaxed
+    size: float  # of the objective's terms
+
+
+def _linearised(root: Root) -> OuterApproximation | None:
+    if not root.structure:
+        return None
+    try:
+        from .outer import OuterApproximation
+    except ImportError as error:
+        root.session.warnings.append(text := f"HiGHS cannot be loaded, so only the NLP tree is used: {error}")
+        root.session.log.write(WARNINGS, f"Warning: {text}")
+        return None
+    return OuterApproximation(root, root.structure)
+
+
+def _gap(record: Record) -> float:
+    """Relative, and taken as wide where it is not known."""
+    gap = (record.objective - record.bound) / max(abs(record.objective), abs(record.bound), 1e-300)
+    return gap if gap < inf else 0.25
+
+
+class _Turns:
+    """A tree takes turns with the best point's neighbourhoods. The wider the gap, the more these get."""
+
+    def __init__(self, root: Root) -> None:
+        self._root, self._record = root, root.parts.record
+        self.around = Neighbourhoods(root.parts, root.nonlinear.model, root.box, root.relaxed.x)
+        self.begin(root.nonlinear, root.relaxed.start)
+
+    def begin(self, relaxation: Relaxation, start: object) -> None:
+        self.tree = Tree(self._root.parts, relaxation, self._root.box, start)
+        self.around.explore = partial(by_a_tree, self._root.parts, relaxation)
+
+    @property
+    def is_over(self) -> bool:
+        return self.tree.is_done or self._record.is_settled
+
+    def grow(self, nodes: float) -> None:
+        """Until the tree has so many."""
+        tree, around = self.tree, self.around
+        while not self.is_over and tree.nodes < nodes:
+            share = min(max(2 * _gap(self._record), _LEAST_SHARE), 1.0)
+            if tree.nodes >= _TURN and around.wasted < share * (tree.nodes_since_best + _CREDIT):
+                around.search()
+            else:
+                tree.run(min(_TURN, nodes - tree.nodes))
+
+
+def search_convex(root: Root) -> None:
+    """Whatever comes first, a tree has the last word."""
+    structure, method, turns = root.structure, root.session.options.integer_method, _Turns(root)
+    is_wide = method == "auto" and not (structure and structure.widest_term() < _WIDE)
+    if is_wide:
+        turns.grow(10 * _TURN)
+    if turns.is_over:
+        return
+    if outer := None if method == "nlp-tree" else _linearised(root):
+        if method == "outer-approximation" or (method == "auto" and not (structure and structure.summands)):
+            outer.run(inf)
+        if outer.is_exact and not is_wide:
+            turns.begin(outer.linear, None)
+        if method == "auto":
+            turns.around.explore = outer.explore if outer.has_master and not is_wide else turns.around.explore
+            _race(outer, turns, root.parts.record)
+    elif not root.parts.record.best:
+        dive(root.parts, root.nonlinear, root.box, root.relaxed)
+    turns.grow(inf)
+
+
+def _race(outer: OuterApproximation, turns: _Turns, record: Record) -> None:
+    """A node of HiGHS's costs several of ours. So masters pay only where its cuts beat our branching."""
+    turns.grow(_TURN)
+    while not turns.is_over and turns.tree.nodes < 6 * _TURN and _gap(record) < _NEAR:
+        turns.grow(turns.tree.nodes + _TURN)
+    rival = turns.tree.bound
+
+    def is_hopeless(nodes: int, bound: float) -> bool:
+        return nodes > 0 and bound - rival < _LEAD * (record.objective - rival) if record.best else nodes > 6 * _TURN
+
+    if not turns.is_over:
+        outer.run(_MASTERS, is_hopeless)
+
+
+def search_nonconvex(root: Root) -> bool:
+    """Returns whether it is proven that nothing lies below the cut-off."""
+    parts, nonlinear, turns = root.parts, root.nonlinear, _Turns(root)
+    dive(parts, nonlinear, root.box, root.relaxed)
+    turns.grow(_TURN)
+    if turns.tree.bound >= parts.record.cutoff and not nonlinear.has_guessed:
+        return True
+    if outer := _linearised(root):
+        outer.run(_MASTERS, lambda nodes, _: nodes > 2 * _TURN)
+        if outer.bound >= parts.record.cutoff:
+            return True
+    turns.grow(inf)
+    _restart(root, turns)
+    return False
+
+
+def _restart(root: Root, turns: _Turns) -> None:
+    """A local solve may have closed a box that holds a better point. From other starts it may not."""
+    (_, leaves, record, _), model, draw = root.parts, root.nonlinear.model, np.random.default_rng(0)
+    middle = np.clip(model.first_x, *root.box)
+    reach = np.where(np.isinf(root.box.upper - root.box.lower), 10.0, _START_REACH) * np.maximum(abs(middle), 1.0)
+    lower, upper = np.maximum(root.box.lower, middle - reach), np.minimum(root.box.upper, middle + reach)
+    most_nodes, idle, since = turns.tree.nodes + _TURN, 0, record.nodes
+    while idle < _FEWEST_RESTARTS or (idle < _MOST_RESTARTS and record.nodes - since < _TURN):
+        before = record.cutoff
+        while turns.around.failures < _FAILURES:
+            turns.around.search()
+        leaves.forget()
+        start = cold_start(draw.uniform(lower, upper), model.m)
+        if leaves.best:
+            record.count()
+            leaves.solve(leaves.best[0], start)
+        turns.begin(root.nonlinear, start)
+        turns.grow(most_nodes)
+        idle, since = (0, record.nodes) if record.objective < before else (idle + 1, since)
+
+
+def search_endless(root: Root) -> None:
+    """The relaxation is unbounded, and so are some integers. Boxes that grow show whether the objective follows."""
+    (space, _, record, _), objectives = root.parts, []
+    whole = space.whole[np.isinf(root.box.upper - root.box.lower)[space.whole]]
+    middle = np.clip(0.0, root.box.lower[whole], root.box.upper[whole])
+    for reach in _REACHES:
+        if box := space.narrowed(root.box, Change(whole, middle - reach, middle + reach), record.cutoff):
+            Tree(root.parts, root.nonlinear, box, None, is_whole=False).run(_TURN)
+        objectives.append(record.objective)
+    if record.best and objectives[1] - objectives[2] > (objectives[0] - objectives[1]) / 2 > 0:
+        raise Unbounded(record.best)
