@@ -52,7 +52,11 @@ def _switch(draw, m, flow, y, on, is_linear):
     big, x, (lower, upper) = 10 ** draw.choice([1.3, 2, 4, 6, 7, 8, 8]), flow.x, flow.limits
     if draw.random() < 0.3:
         y, on = 1 - y, 1 - on
-    kind, a, r = draw.choice(["gate", "gate", "least"] + ["disc"] * (not is_linear)), draw.uniform(1, 6), draw.uniform(1, 4)
+    kind, a, r = (
+        draw.choice(["gate", "gate", "least"] + ["disc"] * (not is_linear)),
+        draw.uniform(1, 6),
+        draw.uniform(1, 4),
+    )
     if kind == "gate":
         m.rows.add(x <= big * y)
         flow.limits = [lower, np.minimum(upper, big * on)]
@@ -104,7 +108,7 @@ def random_model(seed):
     is_convex, n, n_flows = draw.random() < 0.6, draw.randint(1, 7), draw.randint(1, 4)
     is_linear = is_convex and draw.random() < 0.15
     ranges = [(0, 1) if k > 1 or draw.random() < 0.6 else (draw.randint(-3, 1), draw.randint(2, 4)) for k in range(n)]
-    m.y = pyo.Var(range(n), within=pyo.Integers, bounds=lambda _, k: ranges[k])
+    m.y = pyo.Var(range(n), within=pyo.Integers, initialize=0, bounds=lambda _, k: ranges[k])
     m.x = pyo.Var(range(n_flows), bounds=lambda *_: (0, draw.choice([None, None, 7.5, 40])))
     m.rows, width = pyo.ConstraintList(), draw.choice([0, 0, 0, 1, 2]) if n_flows > 2 else 0
     windows = range(n_flows - width + 1 if width else 1)
@@ -152,11 +156,13 @@ def outcome(seed):
     results = solver.solve(m, options={"integer_method": METHODS[seed % 4], "threads": 1}, load_solutions=False)
     result = solver.result
     if not len(results.solution):
-        if result.status not in ("infeasible", "no_integer_point") or (best is not None and result.status == "infeasible"):
+        if result.status not in ("infeasible", "no_integer_point") or (
+            best is not None and result.status == "infeasible"
+        ):
             return f"called {result.status}"
         return "right" if best is None and (result.status == "infeasible" or not is_convex) else "missed"
     m.solutions.load_from(results)
-    if best is None or any(y.value != round(y.value) for y in m.y.values()):
+    if best is None or any(y.value % 1 for y in m.y.values()):
         return "no such point"
     if any(min(row.lslack(), row.uslack()) < -1e-6 * max(1, abs(row())) for row in m.rows.values()):
         return "a row is violated"

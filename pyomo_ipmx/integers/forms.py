@@ -10,8 +10,17 @@ from ..problem.expressions import Expressions, Op
 
 if TYPE_CHECKING:
     from .._native import Graph
+    from ..arrays import Vector
+    from ..problem.compiled import CompiledFunctions
 
 CONST, VAR, NEG, ADD, SUB, MUL, DIV, SUM = map(int, (Op.Const, Op.Var, Op.Neg, Op.Add, Op.Sub, Op.Mul, Op.Div, Op.Sum))
+_COPIES, _FREE_NODES = 20, 1e6  # by which shared expressions may swell the model
+
+
+def plain_graph(functions: CompiledFunctions, fixed: Vector) -> Graph | None:
+    """Inlined, with the objective as its last row. `fixed` is NaN for a variable that stays. None if too large."""
+    most = _COPIES * functions.graph.size + _FREE_NODES
+    return functions.graph.inlined(functions.objective, functions.parameters, fixed, most)
 
 
 class Form(NamedTuple):

@@ -7,21 +7,24 @@ from math import inf
 from typing import TYPE_CHECKING
 
 from ..problem.model import Solution, cold_start
-from ..solver import Effort
+from ..solver import Effort, Solver
 from ..solver.results import result_of
 from ..status import Status
+from ..transforms.masking import MaskedFunctions, Masking
+from .leaks import has_a_leak, with_constant_integers
 from .nonlinear import QuietSolver, Relaxed
 from .record import LEAST_GAP
+from .space import NONE, Box
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..attempts.session import Session
     from ..problem.model import Model
     from ..result import Result
-    from ..solver import Solver
+    from ..verdict.ending import Ending
     from .nonlinear import NonlinearRelaxation
     from .record import Record
-    from .space import Box, Space
+    from .space import Space
 
 _REMEMBERED = 20_000
 
@@ -33,6 +36,8 @@ class Unbounded(Exception):  # noqa: N818
 
 
 class Leaves:
+    is_exact = False  # whether the user's model is convex just as it stands
+
     def __init__(
         self,
         model: Model,
@@ -46,6 +51,7 @@ class Leaves:
         self._model, self._space, self._relaxation, self._record = model, space, relaxation, record
         self._warm = QuietSolver(model, session, solver, warm_start_init_point=True)
         self._cold = QuietSolver(model, session, solver, warm_start_init_point=False)
+        self._session = session
         self._bounds: OrderedDict[int, float] = OrderedDict()
         self.best: tuple[Box, Solution] | None = None
 
@@ -79,23 +85,36 @@ class Leaves:
         return relaxed
 
     def confirmed_bound(self, leaf: Box, relaxed: Relaxed) -> float:
-        model, record, is_convex = self._model, self._record, self._relaxation.model.is_convex
-        n, stated = model.n, self._space.as_stated(leaf)
+        """By an ordinary solve of the user's own model. A better point is recorded."""
+        model, record = self._model, self._record
         x, y, z_lower, z_upper = relaxed.start
-        start, bounds = Solution(x[:n], y[: model.m], z_lower[:n], z_upper[:n]), type(stated)(*(v[:n] for v in stated))
-        quiet = self._cold if relaxed.has_failed else self._warm
-        ending = quiet.solve(bounds, start, Effort.WHOLE)
+        start = Solution(x[: model.n], y[: model.m], z_lower[: model.n], z_upper[: model.n])
+        bounds = Box(*(ends[: model.n] for ends in self._space.as_stated(leaf)))
+        ending, solution, session = self._solved(bounds, start, self._cold if relaxed.has_failed else self._warm)
+        # Where the relaxation has dropped a limit, a local verdict on the user's model says nothing about the bound.
+        is_final = self.is_exact or not record.has_bounds
         if ending.status is Status.INFEASIBLE:
             self._relaxation.has_guessed |= not ending.is_certain
-            return inf if ending.is_certain or not is_convex else relaxed.bound
+            return inf if ending.is_certain or is_final else relaxed.bound
         if not (ending.status.solved or ending.status is Status.UNBOUNDED):
             return relaxed.bound
-        result = result_of(model, ending, quiet.solver.answer(ending.solution), None, quiet.last)
-        result.warnings, objective = quiet.last.warnings, model.sense * result.objective
+        result = result_of(model, ending, solution, None, session)
+        result.warnings, objective = session.warnings, model.sense * result.objective
         if ending.status is Status.UNBOUNDED:
             raise Unbounded(result)
+        self._relaxation.has_guessed = True
         if objective < min(record.objective, record.asked):
             self.best = leaf, relaxed.start
             record.improve(result)
-        is_tight = objective - relaxed.bound <= LEAST_GAP * abs(objective)
-        return objective if is_tight or not is_convex else relaxed.bound
+        return objective if is_final or objective - relaxed.bound <= LEAST_GAP * abs(objective) else relaxed.bound
+
+    def _solved(self, bounds: Box, start: Solution, quiet: QuietSolver) -> tuple[Ending, Solution, Session]:
+        model, ending = self._model, quiet.solve(bounds, start, Effort.WHOLE)
+        solution = quiet.solver.answer(ending.solution)
+        if not (ending.status.solved and has_a_leak(model, solution.x, self._session.options.tol)):
+            return ending, solution, quiet.last
+        plain = QuietSolver(with_constant_integers(model, solution.x), self._session, Solver())
+        ending, fixed = plain.solve(bounds, solution, Effort.WHOLE), model.replace(x_lower=bounds[0], x_upper=bounds[1])
+        # That gives the integers their multipliers again.
+        masking = Masking(fixed, NONE, MaskedFunctions(model.functions))
+        return ending, masking.restore(plain.solver.answer(ending.solution)), plain.last

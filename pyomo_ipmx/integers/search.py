@@ -6,6 +6,8 @@ from contextlib import suppress
 from math import inf
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
 from ..result import Diagnosis
@@ -14,13 +16,14 @@ from ..status import Status
 from ..text import grouped
 from ..transforms.pipeline import Pipeline, has_kinks
 from .branching import Branching
+from .forms import plain_graph
 from .heuristics import round_off, try_the_start
 from .leaves import Leaves
 from .nonlinear import NonlinearRelaxation, QuietSolver
 from .record import Record
 from .schedules import Root, search_convex, search_endless, search_nonconvex
 from .space import Box, Space
-from .structure import Structure, plain_graph
+from .structure import Structure
 from .tree import Parts
 
 if TYPE_CHECKING:
@@ -66,7 +69,8 @@ class Search:
         own = {name: getattr(model, name) for name in ("integers", "special_sets", "priorities", "directions")}
         smooth, size = pipeline.stated.replace(**own), pipeline.units.objective
         functions = smooth.functions if isinstance(smooth.functions, CompiledFunctions) else None
-        graph = plain_graph(smooth, functions) if functions else None
+        fixed = np.where(smooth.x_lower == smooth.x_upper, smooth.x_lower, np.nan)
+        graph = plain_graph(functions, fixed) if functions else None
         space = Space(smooth, graph, functions.sense if functions else 1, pipeline.units, options)
         if not (box := space.root):
             self.is_refuted = True
@@ -78,6 +82,7 @@ class Search:
         self.record = record = Record(relaxed, session, size, self._callback)
         nonlinear = NonlinearRelaxation(relaxed, space, session)
         leaves = Leaves(model, self._solver, session, space, nonlinear, record)
+        leaves.is_exact = relaxed.is_convex and not (structure and structure.has_dropped_limits)
         self._parts = parts = Parts(space, leaves, record, Branching(smooth, space))
         try_the_start(parts, box, smooth, options)
         record.count()

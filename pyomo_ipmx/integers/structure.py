@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ..problem.model import Model
     from .space import Box
 
-_COPIES, _FREE_NODES = 20, 1e6  # by which shared expressions may swell the model
 _WORTH_TIGHTENING = 0.99
 _SUM_ROUNDING = 1e-12
 
@@ -46,14 +45,10 @@ class Entries(NamedTuple):
         return Entries(rows[order].astype(np.intc), cols[order].astype(np.intc), values[order])
 
 
-def plain_graph(model: Model, functions: CompiledFunctions) -> Graph | None:
-    fixed = np.where(model.x_lower == model.x_upper, model.x_lower, np.nan)
-    most = _COPIES * functions.graph.size + _FREE_NODES
-    return functions.graph.inlined(functions.objective, functions.parameters, fixed, most)
-
-
 class Structure:
     """Row i reads lower[i] <= entries + summands[i] <= upper[i]. The last row is the objective, less its `offset`."""
+
+    has_dropped_limits = False
 
     def __init__(self, model: Model, functions: CompiledFunctions, graph: Graph, box: Box, is_told: bool) -> None:
         """It `is_told` if the user vouches for convexity."""
@@ -71,6 +66,7 @@ class Structure:
         if not self._is_sound(self.lower, self.upper).all():
             lower, upper = self._without_idle_sides()
             if is_told or self._is_sound(lower, upper).all():
+                self.has_dropped_limits = bool((lower != self.lower).any() or (upper != self.upper).any())
                 self.lower, self.upper = lower, upper
         self.is_convex = is_told or bool(self._is_sound(self.lower, self.upper).all())
         self._tightened = self._tighten()

@@ -157,4 +157,4 @@ class LegacyIpmxMinlp(LegacyIpmx):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{"name": self._role, **keywords})
-        self._capabilities.update(integer=True, sos1=True, sos2=True)
+        self._capabilities.update(dict.fromkeys(("integer", "sos1", "sos2"), True))
