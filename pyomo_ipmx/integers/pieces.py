@@ -82,7 +82,7 @@ class Pieces:
         self._compile(list(numbers), structure.trees, structure.functions)
         self.box = structure.box.lower[self.columns], structure.box.upper[self.columns]
         self.switches, self.off_values = np.full(self.count, -1), np.zeros(self.count)
-        self.rest = np.zeros(len(self.columns))
+        self.rest = np.clip(0.0, *self.box)
 
     def _compile(self, bodies: list[bytes], trees: Trees, functions: CompiledFunctions) -> None:
         nodes = np.frombuffer(bytearray(b"".join(bodies)), trees.nodes.dtype)

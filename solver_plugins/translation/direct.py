@@ -14,6 +14,7 @@ from pyomo_ipmx.problem.model import Factors, Solution, chosen_objective, cold_s
 
 from . import external
 from .components import variable_data
+from .sets import special_sets
 from .structure import Structure, Twins
 from .suffixes import Exports
 from .translated import Translation, UnreadableError, names_of
@@ -35,8 +36,8 @@ def by_walker(
     """What still stands of an `earlier` translation is reused. See `Structure` for `promoted` and `twins`."""
     try:
         exports = Exports(contents.suffixes)
-        if contents.special_sets or exports.has("sosno"):
-            raise UnreadableError("special ordered sets can only be read through Pyomo's writer")
+        if exports.has("sosno"):
+            raise UnreadableError("the suffix sosno can only be read through Pyomo's writer")
         found = earlier and _read_again(earlier.structure, contents, updates)
         found = found or _read(Structure(contents, promoted, twins), updates)
         return _translation(contents, objno, earlier, promoted, updates, exports, *found)
@@ -99,7 +100,7 @@ def _translation(
     )
     (x_lower, x_upper), (c_lower, c_upper) = updates.bounds(variables, x_bounds), read.limits
     updates.note_reading()
-    is_plain = not (exports.has_any or pairs or contents.boxes)
+    is_plain = not (exports.has_any or pairs or contents.boxes or contents.special_sets)
     if (
         is_plain
         and earlier
@@ -111,7 +112,7 @@ def _translation(
         return Translation(earlier.model.replace(start=start, integers=integers, **ranges), *earlier[1:])
     model = compiled_model(compiled, start, (x_lower, x_upper), read.limits)
     model.names = names_of(variables, owners, objectives, read.expressions)
-    model.integers = integers
+    model.integers, model.special_sets = integers, special_sets(contents.special_sets, variables)
     model.warnings += several_objectives(len(order), model.names) if objectives else ()
     if exports.has("scaling_factor"):
         by_objective, *rest = (

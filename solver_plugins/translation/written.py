@@ -8,33 +8,20 @@ from threading import Lock
 from typing import Any
 
 from pyomo.common.errors import PyomoException
-from pyomo.core import SOSConstraint, value
+from pyomo.core import SOSConstraint
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_ipmx.errors import OptionError
 from pyomo_ipmx.nl.file import parse
 from pyomo_ipmx.nl.reader import model_of
-from pyomo_ipmx.problem.model import SpecialSet
 
+from .sets import special_sets
 from .translated import Translation, UnreadableError, names_of
 
 # The writer keeps state in its classes.
 _WRITER_LOCK = Lock()
 # Presolve would spoil the duals, and the solver handles scaling and constant rows itself.
 _SETTINGS = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
-
-
-def _special_sets(block: Any, variables: list[Any]) -> tuple[SpecialSet, ...]:
-    """The file has room for a variable in one set only, and none for a fixed member."""
-    sets, column = [], dict[int, int]()
-    for component in block.component_data_objects(SOSConstraint, active=True):
-        column = column or {id(variable): j for j, variable in enumerate(variables)}
-        pairs = component.get_items() if hasattr(component, "get_items") else component.items()
-        members = list(enumerate(variable for variable, _ in sorted(pairs, key=lambda pair: value(pair[1]))))
-        free = {place: column[id(variable)] for place, variable in members if not variable.fixed}
-        taken = tuple(place for place, variable in members if variable.fixed and variable.value)
-        sets.append(SpecialSet(component.level, tuple(free.values()), tuple(free), taken))
-    return tuple(sets)
 
 
 def by_writer(block: Any, objno: int, writer_options: Mapping[str, Any], stub: str | None) -> Translation:
@@ -58,5 +45,7 @@ def by_writer(block: Any, objno: int, writer_options: Mapping[str, Any], stub: s
     objectives = info.objectives[objno - 1 : objno] if objno else []
     names = names_of(info.variables, info.constraints, objectives)
     model = model_of(file, objno, names, sorted(info.external_function_libraries))
-    model.special_sets = _special_sets(block, info.variables) or model.special_sets
+    model.special_sets = (
+        special_sets(block.component_data_objects(SOSConstraint, active=True), info.variables) or model.special_sets
+    )
     return Translation(model, info.variables, info.constraints, objectives, file, info.variables)
