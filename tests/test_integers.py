@@ -194,7 +194,7 @@ def test_the_open_nodes_stay_within_their_memory(monkeypatch):
     sizes, add = [], tree.Tree._add
     monkeypatch.setattr(tree, "_MEMORY", 20 * tree._NODE_BYTES)
     monkeypatch.setattr(leaves, "_REMEMBERED", 10)
-    monkeypatch.setattr(tree.Tree, "_add", lambda t, new: (add(t, new), sizes.append(len(t._heap) + len(t._stack))))
+    monkeypatch.setattr(tree.Tree, "_add", lambda t, *new: (add(t, *new), sizes.append(len(t._heap) + len(t._stack))))
     result = solved(halves(9), integer_method="nlp-tree")
     assert (result.status, result.objective) == ("optimal", 2.25) and len(sizes) > 500 and max(sizes) <= 20 + 9
 

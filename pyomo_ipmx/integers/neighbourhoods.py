@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .space import Box
     from .tree import Parts
 
-_NODES = 60  # for one neighbourhood
+_NODES, _PATIENCE = 60, 0.2  # for one neighbourhood, and the share of that which each failure adds
 _FIRST_SHARE, _GROWTH = 0.3, 1.25  # of the choices that are set free
 _SEEDS, _STEPS = 2, 3
 
@@ -29,8 +29,8 @@ class Neighbourhoods:
     mixed integer programming".
     """
 
-    explore: Callable[[Box, Solution], tuple[bool, int]]  # tells whether that was easy, and the nodes that it took
-    _wasted = _failures = _solutions = 0
+    explore: Callable[[Box, Solution, float], float]  # is told how many nodes it may take, and tells how many it took
+    _wasted, _failures, _solutions = 0.0, 0, 0
 
     def __init__(self, parts: Parts, model: Model, box: Box, relaxed_x: Vector | None) -> None:
         self._parts, self._box, self._relaxed_x, self._share = parts, box, relaxed_x, _FIRST_SHARE
@@ -78,7 +78,7 @@ class Neighbourhoods:
         assert leaves.best
         if self._solutions < record.solutions:
             self._solutions, self._wasted, self._failures = record.solutions, 0, 0
-        (leaf, start), is_easy, nodes = leaves.best, True, 1
+        (leaf, start), allowed, nodes = leaves.best, _NODES * (1 + _PATIENCE * self._failures), 1.0
         if len(self._open):
             is_free = self._is_free(start.x)
             kept, free = self._open[~is_free & (leaf.lower == leaf.upper)[self._open]], self._open[is_free]
@@ -87,12 +87,12 @@ class Neighbourhoods:
                 if not record.has_bounds:  # from the best point itself, a local solve might stay there
                     start = start._replace(x=start.x.copy())
                     start.x[free] += self._draw.uniform(-1, 1, len(free))
-                is_easy, nodes = self.explore(box, start)
-        self._share = min(self._share * _GROWTH if is_easy else self._share / _GROWTH, 1.0)
+                nodes = self.explore(box, start, allowed)
+        self._share = min(self._share * _GROWTH if nodes < allowed else self._share / _GROWTH, 1.0)
         self._wasted, self._failures = self._wasted + max(nodes, 1), self._failures + 1
 
 
-def by_a_tree(parts: Parts, relaxation: Relaxation, box: Box, start: Solution) -> tuple[bool, int]:
+def by_a_tree(parts: Parts, relaxation: Relaxation, box: Box, start: Solution, nodes: float) -> float:
     tree = Tree(parts, relaxation, box, start, is_whole=False)
-    tree.run(_NODES)
-    return tree.is_done, tree.nodes
+    tree.run(nodes)
+    return tree.nodes

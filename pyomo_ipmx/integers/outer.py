@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from .structure import Structure
 
 _SPREAD = 6  # first tangents to each piece
-_NEARBY, _EASY = 100, 50  # nodes of a master in a neighbourhood: the most, and few enough for the next to be larger
-_SET_UP, _STEPS = 20, 25  # nodes of ours that a master costs to set up, and its simplex steps that cost as much as one
+_SET_UP, _STEPS = 30, 20  # nodes of ours that a master costs to set up, and its simplex steps that cost as much as one
 
 
 class OuterApproximation:
@@ -47,6 +46,10 @@ class OuterApproximation:
         self.has_master = polyhedron.suits_a_master(space)
         self._is_stuck = not self.has_master
 
+    @property
+    def n_tangents(self) -> int:
+        return self._polyhedron.n_cuts
+
     def run(self, masters: float, is_hopeless: Callable[[int, float], bool] = lambda *_: False) -> None:
         """Until further masters would only repeat the last. `is_hopeless` hears each one's nodes and bound."""
         record = self._parts.record
@@ -63,10 +66,10 @@ class OuterApproximation:
             record.raise_bound(self.bound)
             self._is_stuck = not outcome.is_finished or (self._polyhedron.n_cuts, len(self._excluded)) == known
 
-    def explore(self, box: Box, _: object) -> tuple[bool, int]:
-        """A neighbourhood. Whether it is searched to the end, and about as many nodes of ours as that has cost."""
-        outcome = self._solve_master(box, lambda nodes, _: nodes > _NEARBY)
-        return outcome.is_finished and outcome.nodes < _EASY, _SET_UP + outcome.steps // _STEPS
+    def explore(self, box: Box, _: object, nodes: float) -> float:
+        """A neighbourhood. Returns about as many nodes of ours as that has cost."""
+        outcome = self._solve_master(box, lambda so_far, _: so_far > nodes)
+        return _SET_UP + outcome.steps / _STEPS + outcome.nodes / 2
 
     def _solve_master(self, box: Box, is_enough: Callable[[int, float], bool]) -> Outcome:
         (space, _, record, _), polyhedron = self._parts, self._polyhedron

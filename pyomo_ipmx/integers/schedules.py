@@ -32,6 +32,7 @@ _WIDE = 6  # variables in one term. It then takes too many tangents to follow it
 _NEAR = 0.1  # a gap that a tree may soon close by itself
 _LEAD = 0.1  # of a tree's gap, that the root of a master must close
 _MASTERS = 3
+_CROWDED = 3  # tangents for each row. With more, an LP costs as much as the NLP, whose bound is better
 _FEWEST_RESTARTS, _MOST_RESTARTS, _FAILURES = 3, 20, 10  # in a row, without a better point
 _REACHES = 1e2, 1e5, 1e8
 _START_REACH = 1e3  # of a variable's size, within which a random start lies
@@ -108,6 +109,8 @@ def search_convex(root: Root) -> None:
         if method == "auto":
             turns.around.explore = outer.explore if outer.has_master and not is_wide else turns.around.explore
             _race(outer, turns, root.parts.record)
+            if not (is_wide or turns.is_over) and outer.n_tangents > _CROWDED * root.nonlinear.model.m:
+                turns.begin(root.nonlinear, root.relaxed.start)
     elif not root.parts.record.best:
         dive(root.parts, root.nonlinear, root.box, root.relaxed)
     turns.grow(inf)
@@ -118,6 +121,7 @@ def _race(outer: OuterApproximation, turns: _Turns, record: Record) -> None:
     turns.grow(_TURN)
     while not turns.is_over and turns.tree.nodes < 6 * _TURN and _gap(record) < _NEAR:
         turns.grow(turns.tree.nodes + _TURN)
+    turns.tree.run(_TURN / 2, plunges=False)
     rival = turns.tree.bound
 
     def is_hopeless(nodes: int, bound: float) -> bool:

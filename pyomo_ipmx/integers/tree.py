@@ -68,28 +68,28 @@ class Tree:
     def bound(self) -> float:
         return min(self._least_closed, *(node.bound for node in (*self._heap[:1], *self._stack)), inf)
 
-    def run(self, nodes: float) -> None:
-        """For so many more."""
+    def run(self, nodes: float, plunges: bool = True) -> None:
+        """For so many more. Without plunges it always takes the lowest node, which lifts the bound soonest."""
         record, last, is_whole = self._record, self.nodes + nodes, self._is_whole
         while not (self.is_done or record.is_settled) and self.nodes < last:
             if not self._stack:
                 self._stack.append(heappop(self._heap))
             children = self._children(self._stack[-1])  # which stays open meanwhile, in case of a limit
             self._stack.pop()
-            self._add(children)
+            self._add(children, plunges)
             if is_whole and (not self._stack or self.nodes % 16 == 1):
                 record.raise_bound(self.bound)
         if is_whole:
             record.raise_bound(self.bound)
 
-    def _add(self, children: list[Node]) -> None:
+    def _add(self, children: list[Node], plunges: bool) -> None:
         if len(self._heap) >= self._most_open or self._stack:
             return self._stack.extend(reversed(children))
         for child in children[1:]:
             heappush(self._heap, child)
         if children:
             least, cutoff = self._heap[0].bound if self._heap else inf, self._record.cutoff
-            is_promising = cutoff == inf or not children[0].bound - least > _PLUNGE * (cutoff - least)
+            is_promising = plunges and not children[0].bound - least > _PLUNGE * (cutoff - least)
             self._stack.append(children[0]) if is_promising else heappush(self._heap, children[0])
 
     def _closed(self, bound: float) -> list[Node]:
