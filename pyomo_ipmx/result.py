@@ -135,6 +135,7 @@ class Result:
     progress: Sequence[Progress] = ()  # of that search
     _evidence: Evidence | Confirmation | None
     _has_point = True  # or else x is NaN, since no integer point was found
+    _fixed: tuple[Vector, Vector] | None = None  # the bounds that hold the integers and sets as they are in x
     _spent: Spent
     _is_contradictory = False  # by crossed bounds or a constant row, so that there is no point to give
     _has_halted = False  # by halt_on_ampl_error

@@ -19,10 +19,10 @@ METHODS = "auto", "nlp-tree", "outer-approximation", "lp-tree"
 class Flow:
     """Its `limits` hold for each assignment, and so do the `slopes` that are added to its cost."""
 
-    def __init__(self, draw, x, count, is_linear):
+    def __init__(self, draw, x, most, count, is_linear):
         self.x, self.kind = x, "linear" if is_linear else draw.choice(["square", "square", "exp", "log", "linear"])
         self.w, self.a, self.slopes = draw.uniform(0.2, 3), draw.uniform(0, 8), np.full(count, draw.uniform(0.05, 2))
-        self.limits = [np.zeros(count), np.full(count, x.ub or 1e9, float)]
+        self.limits = [np.zeros(count), np.full(count, min(most, 1e9), float)]
 
     def curve(self, x, library):
         w, a = self.w, self.a
@@ -108,12 +108,16 @@ def random_model(seed):
     is_convex, n, n_flows = draw.random() < 0.6, draw.randint(1, 7), draw.randint(1, 4)
     is_linear = is_convex and draw.random() < 0.15
     ranges = [(0, 1) if k > 1 or draw.random() < 0.6 else (draw.randint(-3, 1), draw.randint(2, 4)) for k in range(n)]
-    m.y = pyo.Var(range(n), within=pyo.Integers, initialize=0, bounds=lambda _, k: ranges[k])
-    m.x = pyo.Var(range(n_flows), bounds=lambda *_: (0, draw.choice([None, None, 7.5, 40])))
+    m.y = pyo.Var(
+        range(n), within=pyo.Integers, initialize=lambda _, k: max(ranges[k][0], 0), bounds=lambda _, k: ranges[k]
+    )
+    mosts, unit = draw.choices([math.inf, math.inf, 7.5, 40], k=n_flows), draw.choice([1, 1, 1, 1e-6, 1e-3, 1e4, 1e8])
+    m.x = pyo.Var(range(n_flows), bounds=lambda _, i: (0, mosts[i] * unit))
+    xs = [x / unit for x in m.x.values()]
     m.rows, width = pyo.ConstraintList(), draw.choice([0, 0, 0, 1, 2]) if n_flows > 2 else 0
     windows = range(n_flows - width + 1 if width else 1)
     *values, window = np.array(list(itertools.product(*(range(a, b + 1) for a, b in ranges), windows)), float).T
-    ys, flows = list(m.y.values()), [Flow(draw, x, len(window), is_linear) for x in m.x.values()]
+    ys, flows = list(m.y.values()), [Flow(draw, *pair, len(window), is_linear) for pair in zip(xs, mosts, strict=True)]
     cost, binaries = 0, [k for k in range(n) if ranges[k] == (0, 1)]
     for i, flow in enumerate(flows):
         cost += flow.curve(flow.x, pyo) + flow.slopes[0].item() * flow.x
@@ -126,7 +130,7 @@ def random_model(seed):
     if width:
         m.special = pyo.SOSConstraint(var=m.x, sos=width)
     demand, is_equation = draw.uniform(0.01, 12) * draw.choice([1, 1, 0.01]), draw.random() < 0.4
-    m.rows.add(sum(m.x.values()) == demand if is_equation else sum(m.x.values()) >= demand)
+    m.rows.add(sum(xs) == demand if is_equation else sum(xs) >= demand)
     totals = _least_cost(flows, demand, is_equation)
     kinds = ["linear"] + ["square", "exp"] * (not is_linear) + ["product", "wave"] * (not is_convex)
     for kind in ("linear", draw.choice(kinds)):
@@ -144,7 +148,10 @@ def random_model(seed):
             totals[levels > level] = np.inf
     factor = draw.choice([1, -1]) * draw.choice([1, 1, 1, 1e-4, 1e5])
     m.cost = pyo.Objective(expr=factor * cost, sense=pyo.minimize if factor > 0 else pyo.maximize)
-    m.size = abs(factor)
+    m.size, m.row_unit = abs(factor), draw.choice([1, 1, 1, 1e-9, 1e-4, 1e5])
+    for row in m.rows.values() if m.row_unit != 1 else ():
+        lower, body, upper = (None if part is None else m.row_unit * part for part in (row.lb, row.body, row.ub))
+        row.set_value(body == upper if row.equality else (lower, body, upper))
     return m, factor * totals.min() if totals.min() < math.inf else None, is_convex
 
 
@@ -164,7 +171,7 @@ def outcome(seed):
     m.solutions.load_from(results)
     if best is None or any(y.value % 1 for y in m.y.values()):
         return "no such point"
-    if any(min(row.lslack(), row.uslack()) < -1e-6 * max(1, abs(row())) for row in m.rows.values()):
+    if any(min(row.lslack(), row.uslack()) < -1e-6 * max(m.row_unit, abs(row())) for row in m.rows.values()):
         return "a row is violated"
     sense, slight = int(m.cost.sense), 1e-5 * (abs(best) + m.size)
     excess, gap = sense * (m.cost() - best), 1e-4 * abs(best) + slight

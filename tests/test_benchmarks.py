@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import profiles
 import pytest
+import unit_commitment
 from helpers import IPMX, ROOT, hs71_file, ipmx
 from problems import pyomo_model
 from runner import Run, verdict_on
@@ -52,3 +53,10 @@ def test_profile_ratios_and_names_as_text():
     ratios = profiles.ratios_to_best(runs, "iterations")
     assert (ratios["p"].tolist(), ratios["q"].tolist()) == ([1, np.inf], [3, 1])
     assert "<b>" not in profiles.details(runs)
+
+
+def test_the_integer_benchmark_tells_a_relaxed_answer_from_a_whole_one():
+    unit_commitment.build().write("model.nl")
+    command = [sys.executable, ROOT / "benchmarks" / "with_integers.py", "model.nl", "--peer", "ipmx", "--limit", "60"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert "| ipmx | 1 | 1 | 1 |" in done.stdout and "| ipmx | 0 | 0 | 0 |" in done.stdout, done.stderr

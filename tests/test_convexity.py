@@ -8,7 +8,7 @@ import pytest
 from pyomo.environ import exp, log, sqrt
 from pyomo_ipmx.solver_plugins.translation.reading import translate
 
-from pyomo_ipmx.integers.forms import plain_graph
+from pyomo_ipmx.integers.forms import Trees, plain_graph
 from pyomo_ipmx.integers.space import Box
 from pyomo_ipmx.integers.structure import Structure
 from pyomo_ipmx.problem.model import CONCAVE, CONVEX
@@ -24,7 +24,9 @@ def shape_of(build, ranges):
     model = translate(m).model
     graph = plain_graph(model.functions, np.full(model.n, np.nan))
     with np.errstate(all="ignore"):
-        return model, Structure(model, model.functions, graph, Box(model.x_lower, model.x_upper), False).shapes[0]
+        return model, Structure(model, model.functions, Trees(graph), Box(model.x_lower, model.x_upper), False).shapes[
+            0
+        ]
 
 
 def random_function(draw, x, depth):

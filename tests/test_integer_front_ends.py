@@ -98,6 +98,21 @@ def test_a_batch_a_kernel_model_and_blocks():
         pyomo_ipmx.solve_blocks(lambda _: plants(), [1, 2], shared=lambda m: {}, integers="solve")
 
 
+def test_sensitivities_hold_the_integers_as_they_are():
+    """With one plant, the cost is 40 + 0.05 d^2."""
+    m = plants()
+    m.d = pyo.Param(initialize=50, mutable=True)
+    m.demand.set_value(sum(m.make.values()) >= m.d)
+    found = pyomo_ipmx.sensitivity(m, [m.d], integers="solve")
+    assert [found.derivative(of, m.d) for of in (m.cost, m.make[1], m.build[1])] == approx([5, 1, 0], abs=1e-6)
+
+
+def test_an_nlp_keeps_its_point_if_there_is_no_integer_one():
+    plants(10).write("model.nl")
+    nlp = pyomo_ipmx.read_nl("model.nl")
+    assert pyomo_ipmx.solve(nlp, integers="solve", print_level=0).status == "infeasible" and not nlp.get_primals().any()
+
+
 def test_a_fractional_answer_brings_one_warning(caplog):
     def warnings_of(solver, m, **options):
         caplog.clear()

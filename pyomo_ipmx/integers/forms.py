@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..arrays import EPSILON
@@ -43,9 +43,9 @@ class Form(NamedTuple):
 class Trees(Expressions):
     """Of an inlined graph."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, poll: Callable[[], None] = lambda: None) -> None:
         super().__init__(graph)
-        self.source = graph
+        self.source, self.poll = graph, poll
         self.ops, self.sizes, self.values, self.indices = (
             self.nodes[field].tolist() for field in ("op", "size", "value", "index")
         )
@@ -60,6 +60,7 @@ class Trees(Expressions):
 
     def form(self, root: int, as_variables: Mapping[int, int]) -> Form:
         """Some nodes may count `as_variables`, with these numbers."""
+        self.poll()
         ops, values, constant, terms = self.ops, self.values, 0.0, []
         linear: dict[int, float] = {}
         pending = [(1.0, root)] * (root >= 0)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .tree import Parts
 
 _DIVE_SOLVES = 25  # for all its fractions. With more than that, several are rounded at once
+_UPWARDS = 0.2  # since a switch that is on seldom makes a model infeasible
+_ROUNDING_WORK = 1e7  # variables times steps. Beyond it, several integers are rounded in a step
 
 
 def _rounded(parts: Parts, box: Box, x: Vector, columns: list[int]) -> Box | None:
@@ -28,7 +30,7 @@ def _rounded(parts: Parts, box: Box, x: Vector, columns: list[int]) -> Box | Non
         lower, upper, value = box.lower.item(j), box.upper.item(j), x.item(j)
         if lower == upper:
             continue
-        near = min(max(round(value + 0.2), lower), upper)
+        near = min(max(round(value + _UPWARDS), lower), upper)
         other = near + 1 if (near < value and near < upper) or near == lower else near - 1
         for whole in (near, other):
             if narrower := parts.space.narrowed(box, change_of(j, whole, whole), parts.record.cutoff):
@@ -57,8 +59,17 @@ def round_off(parts: Parts, box: Box, relaxed: Relaxed) -> None:
     assert relaxed.x is not None
     x, whole = relaxed.x, parts.space.whole
     order = whole[np.argsort((FRACTIONAL - x[whole]) % 1 + (x[whole] < box.lower[whole] + FRACTIONAL), kind="stable")]
-    if leaf := _rounded(parts, box, x, order.tolist()):
-        parts.leaves.near(x, leaf, relaxed.start)
+    for columns in np.array_split(order, max(min(len(order), int(_ROUNDING_WORK / len(x))), 1)):
+        values = np.clip(np.rint(x[columns] + _UPWARDS), box.lower[columns], box.upper[columns])
+        narrower = (
+            parts.space.narrowed(box, Change(columns, values, values), parts.record.cutoff)
+            if len(columns) > 1
+            else None
+        )
+        if not (narrower := narrower or _rounded(parts, box, x, columns.tolist())):
+            return
+        box = narrower
+    parts.leaves.near(x, box, relaxed.start)
 
 
 def dive(parts: Parts, relaxation: Relaxation, box: Box, relaxed: Relaxed) -> None:

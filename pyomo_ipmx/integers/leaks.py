@@ -16,24 +16,43 @@ if TYPE_CHECKING:
     from ..problem.model import Model
 
 _BIG = 100.0  # the integers' terms beside the others
+_PLAINLY = 1e-3  # of a row's terms. No row with a free variable is moved so far
 
 
-def has_a_leak(model: Model, x: Vector, tolerance: float) -> bool:
-    """Whether a row misses by more than the `tolerance` of what is left of it with the integers as constants."""
+def _misses_and_terms(model: Model, x: Vector, units: Vector) -> tuple[Vector, Vector, Vector]:
+    """Of each row. The integers' terms come first, then the others."""
     functions, is_whole = model.functions, np.isin(np.arange(model.n), model.integers)
-    c = functions.values(x)[1]
-    if not isinstance(functions, CompiledFunctions) or not model.violation(c):
-        return False
-    slopes, dot = np.nan_to_num(abs(functions.derivatives(x)[1]), posinf=0.0), functions.jacobian_pattern.dot
-    own, others = dot(slopes, abs(x) * is_whole + is_whole), dot(slopes, (abs(x) + 1) * ~is_whole)
-    return bool(((np.maximum(model.c_lower - c, c - model.c_upper) > tolerance * others) & (own > _BIG * others)).any())
+    c, slopes = functions.values(x)[1], np.nan_to_num(abs(functions.derivatives(x)[1]), posinf=0.0)
+    sizes, dot = abs(x) + np.where(is_whole, 1.0, np.minimum(units[: model.n], 1.0)), functions.jacobian_pattern.dot
+    misses = np.maximum(model.c_lower - c, c - model.c_upper)
+    return misses, dot(slopes, sizes * is_whole), dot(slopes, sizes * ~is_whole)
+
+
+def has_a_leak(model: Model, x: Vector, units: Vector, tolerance: float) -> bool:
+    """Whether a row misses by more than the `tolerance` of what is left of it with the integers as constants."""
+    misses, own, others = _misses_and_terms(model, x, units)
+    return bool(((misses > tolerance * np.minimum(others, _BIG)) & (own > _BIG * np.minimum(others, _BIG))).any())
+
+
+def breaks_a_row(model: Model, solved: Model, x: Vector, units: Vector) -> bool:
+    """A solve forgives a row that has no free variable left for an earlier solve's error. But choices have none.
+
+    `solved` is the model, or that with constant integers.
+    """
+    misses, own, others = _misses_and_terms(solved, x, units)
+    limits = np.nan_to_num(np.fmin(abs(solved.c_lower), abs(solved.c_upper)))
+    is_choice, pattern = np.zeros(model.n), model.functions.jacobian_pattern
+    is_choice[[*model.integers, *(j for special in model.special_sets for j in special.columns)]] = 1.0
+    is_broken = misses > _PLAINLY * (own + others + limits)
+    return bool(is_broken[pattern.dot(np.ones(pattern.nnz), is_choice) > 0].any())
 
 
 def with_constant_integers(model: Model, x: Vector) -> Model:
     """They keep their places, but their terms go into the rows' limits, with all other constants."""
     functions, is_whole = model.functions, np.isin(np.arange(model.n), model.integers)
-    assert isinstance(functions, CompiledFunctions)
-    if not (graph := plain_graph(functions, np.where(is_whole, x, np.nan))):
+    if not (
+        isinstance(functions, CompiledFunctions) and (graph := plain_graph(functions, np.where(is_whole, x, np.nan)))
+    ):
         return model
     trees, shifts = Trees(graph), np.zeros(model.m)
     trees.objectives = [trees.rows.pop()]

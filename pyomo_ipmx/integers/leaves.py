@@ -11,7 +11,7 @@ from ..solver import Effort, Solver
 from ..solver.results import result_of
 from ..status import Status
 from ..transforms.masking import MaskedFunctions, Masking
-from .leaks import has_a_leak, with_constant_integers
+from .leaks import breaks_a_row, has_a_leak, with_constant_integers
 from .nonlinear import QuietSolver, Relaxed
 from .record import LEAST_GAP
 from .space import NONE, Box
@@ -90,7 +90,7 @@ class Leaves:
         x, y, z_lower, z_upper = relaxed.start
         start = Solution(x[: model.n], y[: model.m], z_lower[: model.n], z_upper[: model.n])
         bounds = Box(*(ends[: model.n] for ends in self._space.as_stated(leaf)))
-        ending, solution, session = self._solved(bounds, start, self._cold if relaxed.has_failed else self._warm)
+        ending, solution, quiet = self._solved(bounds, start, relaxed)
         # Where the relaxation has dropped a limit, a local verdict on the user's model says nothing about the bound.
         is_final = self.is_exact or not record.has_bounds
         if ending.status is Status.INFEASIBLE:
@@ -98,8 +98,10 @@ class Leaves:
             return inf if ending.is_certain or is_final else relaxed.bound
         if not (ending.status.solved or ending.status is Status.UNBOUNDED):
             return relaxed.bound
-        result = result_of(model, ending, solution, None, session)
-        result.warnings, objective = session.warnings, model.sense * result.objective
+        if ending.status.solved and breaks_a_row(model, quiet.model, solution.x, self._space.units):
+            return relaxed.bound
+        result = result_of(model, ending, solution, None, quiet.last)
+        result.warnings, result._fixed, objective = quiet.last.warnings, bounds, model.sense * result.objective
         if ending.status is Status.UNBOUNDED:
             raise Unbounded(result)
         self._relaxation.has_guessed = True
@@ -108,13 +110,21 @@ class Leaves:
             record.improve(result)
         return objective if is_final or objective - relaxed.bound <= LEAST_GAP * abs(objective) else relaxed.bound
 
-    def _solved(self, bounds: Box, start: Solution, quiet: QuietSolver) -> tuple[Ending, Solution, Session]:
+    def _solved(self, bounds: Box, start: Solution, relaxed: Relaxed) -> tuple[Ending, Solution, QuietSolver]:
+        """The tolerances count the integers' terms. Where that may show, it is solved again without those terms."""
+        quiet, record = self._cold if relaxed.has_failed else self._warm, self._record
         model, ending = self._model, quiet.solve(bounds, start, Effort.WHOLE)
         solution = quiet.solver.answer(ending.solution)
-        if not (ending.status.solved and has_a_leak(model, solution.x, self._session.options.tol)):
-            return ending, solution, quiet.last
-        plain = QuietSolver(with_constant_integers(model, solution.x), self._session, Solver())
-        ending, fixed = plain.solve(bounds, solution, Effort.WHOLE), model.replace(x_lower=bounds[0], x_upper=bounds[1])
+        is_solved = ending.status.solved
+        is_loose = not is_solved or ending.objective - relaxed.bound > record.gap_below(ending.objective)
+        is_leaky = is_solved and has_a_leak(model, solution.x, self._space.units, self._session.options.tol)
+        if not (is_leaky or (is_loose and record.has_bounds and not ending.is_certain)):
+            return ending, solution, quiet
+        plain = QuietSolver(with_constant_integers(model, bounds.lower), self._session, Solver())
+        ending, fixed = (
+            plain.solve(bounds, solution if is_solved else start, Effort.WHOLE),
+            model.replace(x_lower=bounds[0], x_upper=bounds[1]),
+        )
         # That gives the integers their multipliers again.
         masking = Masking(fixed, NONE, MaskedFunctions(model.functions))
-        return ending, masking.restore(plain.solver.answer(ending.solution)), plain.last
+        return ending, masking.restore(plain.solver.answer(ending.solution)), plain

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from highspy._core import HighsModelStatus as Ended
 
-from .nonlinear import Relaxed
+from .nonlinear import Relaxation, Relaxed
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -28,11 +28,18 @@ _SEPARATE, _PERIOD = 0.05, 3  # of the gap, by which a fractional point must mis
 class LinearRelaxation:
     solves = 0
 
-    def __init__(self, parts: Parts, polyhedron: Polyhedron, session: Session) -> None:
+    def __init__(self, parts: Parts, polyhedron: Polyhedron, session: Session, fallback: Relaxation) -> None:
         self._parts, self._polyhedron, self._highs, self._limits = parts, polyhedron, polyhedron.highs, session.limits
+        self._fallback = fallback
         self._columns = columns = parts.space.choices
-        self._lower, self._upper = polyhedron.lower[columns], polyhedron.upper[columns]
+        self._lower = self._upper = np.full(len(columns), np.nan)
         self._uses, self.numbers = np.zeros(0), 2 * polyhedron.n
+
+    @property
+    def is_sharp(self) -> bool:
+        """Only then do HiGHS's bounds count. The best point may have turned out far smaller than was foreseen."""
+        record = self._parts.record
+        return self._polyhedron.resolves(record.gap_below(record.cutoff))
 
     def learn(self, solution: Vector, box: Box) -> float:
         """From a solution whose choices are made. Returns the bound of its leaf."""
@@ -54,13 +61,13 @@ class LinearRelaxation:
             if solution is None or bound - last < _TAILING * (bound - first) + self._parts.record.gap_below(bound):
                 break
             last = bound
-            if not self._polyhedron.separate(np.array(solution.col_value), 1e-5):
+            if not self._polyhedron.separate(self._polyhedron.read(solution.col_value), 1e-5):
                 break
 
     def _confine(self, box: Box) -> None:
         lower, upper = box.lower[self._columns], box.upper[self._columns]
         if len(k := ((lower != self._lower) | (upper != self._upper)).nonzero()[0]):
-            self._highs.changeColsBounds(len(k), self._columns[k], lower[k], upper[k])
+            self._polyhedron.confine(self._highs, self._columns[k], box)
             self._lower, self._upper = lower, upper
 
     def _solved(self, cutoff: float) -> tuple[float, Any]:
@@ -80,9 +87,11 @@ class LinearRelaxation:
         self._confine(box)
         for rounds in range(_LEAF_ROUNDS):
             bound, solution = self._solved(cutoff := min(cutoff, record.cutoff))
+            if bound == -inf or not self.is_sharp:
+                return self._fallback.solve(box, None, cutoff, is_probe)
             if solution is None or bound >= cutoff:
-                return Relaxed(bound, has_failed=bound == -inf)
-            values = np.array(solution.col_value)
+                return Relaxed(bound)
+            values = polyhedron.read(solution.col_value)
             x, cuts = values[: polyhedron.n], polyhedron.n_cuts
             if is_probe:
                 break

@@ -42,8 +42,7 @@ class Master:
     def __init__(self, polyhedron: Polyhedron, space: Space, box: Box, **options: object) -> None:
         self._polyhedron, self.highs = polyhedron, (highs := new_highs(**options))
         highs.passModel(polyhedron.highs.getLp())
-        choices = space.choices
-        highs.changeColsBounds(len(choices), choices, box.lower[choices], box.upper[choices])
+        polyhedron.confine(highs, space.choices, box)
         whole = np.append(space.whole, self._binaries_of_sets(space))
         highs.changeColsIntegrality(len(whole), whole, np.full(len(whole), int(HighsVarType.kInteger), np.uint8))
 
@@ -80,7 +79,7 @@ class Master:
         is_enough: Callable[[int, float], bool],
     ) -> Outcome:
         """`found` gets each better solution with its objective, and `is_enough` the nodes so far and the bound."""
-        highs, scale, size = self.highs, self._polyhedron.scale, len(self._polyhedron.lower)
+        highs, scale, read = self.highs, self._polyhedron.scale, self._polyhedron.read
         errors: list[BaseException] = []
         counted = 0
 
@@ -88,7 +87,7 @@ class Master:
             nonlocal counted
             try:
                 if not errors and kind == _BETTER:
-                    found(np.array(state.mip_solution[:size]), state.objective_function_value / scale)
+                    found(read(state.mip_solution), state.objective_function_value / scale)
                 elif not errors:
                     more, counted = max(state.mip_node_count - counted, 0), max(state.mip_node_count, counted)
                     record.count(more)
@@ -108,7 +107,7 @@ class Master:
             raise errors.pop()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == Ended.kOptimal:  # presolve may have found it, without a word
-            found(np.array(highs.getSolution().col_value[:size]), info.objective_function_value / scale)
+            found(read(highs.getSolution().col_value), info.objective_function_value / scale)
         record.count(max(info.mip_node_count - counted, 0))
         work = max(counted, info.mip_node_count, 0), max(info.simplex_iteration_count, 0)
         if status in (Ended.kInfeasible, Ended.kObjectiveBound):

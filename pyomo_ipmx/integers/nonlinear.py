@@ -49,10 +49,15 @@ class QuietSolver:
         self._options = session.options.replace(output_file="", halt_on_ampl_error=False, **settings)
         self._log = Log(self._options)
 
-    def solve(self, bounds: Box, start: Solution, effort: Effort, cutoff: float = inf) -> Ending:
+    def solve(
+        self, bounds: Box, start: Solution, effort: Effort, cutoff: float = inf, enclosure: Box | None = None
+    ) -> Ending:
         _, _, limits, workspace, *_ = self._session
         self.last = session = Session(self._options, self._log, limits, workspace, [], History(self._log))
-        self.solver.update(self.model.replace(x_lower=bounds.lower, x_upper=bounds.upper, start=start), self._options)
+        self.solver.update(
+            self.model.replace(x_lower=bounds.lower, x_upper=bounds.upper, start=start, enclosure=enclosure),
+            self._options,
+        )
         ending = self.solver.solve(session, None, effort, cutoff)
         self.iterations += session.history.iterations + session.history.unlogged
         if ending.status.is_limit and ending.status is not Status.ITERATION_LIMIT:
@@ -71,18 +76,19 @@ class NonlinearRelaxation:
         self.quiet = QuietSolver(model, session, Solver(), warm_start_init_point=False)
 
     def solve(self, box: Box, start: Solution | None, cutoff: float, is_probe: bool = False) -> Relaxed:
-        relaxed = self._solved(self._space.bounds_in(box), start or self.model.start, cutoff, is_probe)
+        relaxed = self._solved(box, start or self.model.start, cutoff, is_probe)
         self.has_guessed |= not self.model.is_convex and cutoff <= relaxed.bound < inf
         return relaxed
 
     def _solved(self, box: Box, start: Solution, cutoff: float, is_probe: bool) -> Relaxed:
-        model = self.model
-        if not (box.lower < box.upper).any():
-            f = model.functions.values(box.lower)[0]
+        model, bounds = self.model, self._space.bounds_in(box)
+        if not (bounds.lower < bounds.upper).any():
+            f = model.functions.values(bounds.lower)[0]
             if f > -inf:  # the rows are left to the solve of the leaf
-                return Relaxed(f, box.lower, cold_start(box.lower, model.m))
+                return Relaxed(f, bounds.lower, cold_start(bounds.lower, model.m))
         for effort in self._efforts[: 1 if is_probe else None]:
-            ending = self.quiet.solve(box, start, effort, cutoff)
+            bounds = bounds if effort is Effort.BOUND else self._space.wide_bounds_in(box)
+            ending = self.quiet.solve(bounds, start, effort, cutoff, box)
             solution = ending.solution if effort is Effort.BOUND else self.quiet.solver.answer(ending.solution)
             self.is_unbounded = ending.status is Status.UNBOUNDED and effort is Effort.WHOLE
             if ending.status is Status.INFEASIBLE:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .structure import Structure
 
 _SPREAD = 6  # first tangents to each piece
+_IN_A_TROUGH = 1000  # nodes
 _SET_UP, _STEPS = 30, 20  # nodes of ours that a master costs to set up, and its simplex steps that cost as much as one
 
 
@@ -29,15 +30,17 @@ class OuterApproximation:
 
     def __init__(self, root: Root, structure: Structure) -> None:
         self._parts, self._session, self._box = parts, session, box = root.parts, root.session, root.box
-        space, leaves, x = parts.space, parts.leaves, root.relaxed.x
-        size = max(abs(root.relaxed.bound) if abs(root.relaxed.bound) < inf else root.size, 1e-3 * root.size)
-        self._polyhedron = polyhedron = Polyhedron(structure, space, size)
-        self.linear, self.is_exact = LinearRelaxation(parts, polyhedron, session), polyhedron.pieces.is_exact.all()
+        space, leaves, record, _ = parts
+        x, bound, terms = root.relaxed.x, abs(root.relaxed.bound), root.units.objective
+        x = root.nonlinear.model.first_x if x is None else x
+        size = max(bound if bound < inf else terms, min(1e-3 * terms, abs(record.objective)), record.gap_below(0.0))
+        self._polyhedron = polyhedron = Polyhedron(structure, space, size, root.units.variables, x)
+        self.linear = LinearRelaxation(parts, polyhedron, session, root.nonlinear)
+        self.is_exact = polyhedron.pieces.is_exact.all()
         if polyhedron.pieces.count:
-            for point in (x, leaves.best and leaves.best[1].x):
-                if point is not None:
-                    polyhedron.touch(point[polyhedron.pieces.columns])
-            polyhedron.spread(root.nonlinear.model.first_x if x is None else x, _SPREAD)
+            for point in (x, leaves.best[1].x) if leaves.best else (x,):
+                polyhedron.touch(point[polyhedron.pieces.columns])
+            polyhedron.spread(x, _SPREAD)
             self.linear.tighten(box)
         self._seen: set[bytes] = set()
         self._excluded: dict[bytes, tuple[Vector, float]] = {}  # binaries that have come back, with their leaf's bound
@@ -45,6 +48,8 @@ class OuterApproximation:
         self._binaries = space.whole[lower < upper] if (upper - lower <= 1).all() and not space.sets.all else None
         self.has_master = polyhedron.suits_a_master(space)
         self._is_stuck = not self.has_master
+        # Tangents leave a trough, which a master may follow for ever.
+        self._most_nodes = _IN_A_TROUGH if polyhedron.pieces.count and np.isinf(upper - lower).any() else inf
 
     @property
     def n_tangents(self) -> int:
@@ -58,10 +63,14 @@ class OuterApproximation:
             least_excluded = min((bound for _, bound in self._excluded.values()), default=inf)
 
             def is_enough(nodes: int, bound: float, most: float = least_excluded) -> bool:
+                if not self.linear.is_sharp:
+                    return True
                 record.raise_bound(min(bound, most))
-                return record.is_settled or is_hopeless(nodes, bound)
+                return record.is_settled or is_hopeless(nodes, bound) or nodes > self._most_nodes
 
             outcome = self._solve_master(self._box, is_enough)
+            if not self.linear.is_sharp:
+                return
             self.bound = max(self.bound, min(outcome.bound, least_excluded))
             record.raise_bound(self.bound)
             self._is_stuck = not outcome.is_finished or (self._polyhedron.n_cuts, len(self._excluded)) == known

@@ -62,6 +62,7 @@ class Pieces:
         scales, convex, ranges, uses = list[float](), [], [], dict[tuple[int, int], float]()
         last = len(structure.lower) - 1
         for i, summands in structure.summands.items():
+            structure.trees.poll()
             wanted = CONVEX * (structure.upper[i] < inf) | CONCAVE * (structure.lower[i] > -inf)
             is_vouched_for = structure.is_convex and wanted & ~structure.shapes[i] and wanted != CONVEX | CONCAVE
             for group in [summands] if is_vouched_for else [[summand] for summand in summands if wanted]:

@@ -12,14 +12,17 @@ from .pieces import Pieces
 from .structure import Entries
 
 if TYPE_CHECKING:
-    from ..arrays import Mask, Vector
-    from .space import Space
+    from ..arrays import Indices, Mask, Vector
+    from .space import Box, Space
     from .structure import Structure
 
 _STEEPEST, _FLATTEST = 1e7, 1e-8  # of a tangent's slopes. HiGHS drops coefficients below 1e-9
 _NUDGE = 1e-4  # of the way to the middle, from a point with no tangent
 _EXACT = 1e-9  # a tangent that adds less than this share of its piece's value is there already
 _FAR = 1e9
+_HUGE = 1e15  # a coefficient that it refuses
+_MODERATE = 8  # powers of two
+_FINEST = 1e-5  # a hundred times its tolerance
 _BIG_M = 1e6  # 1 over the fraction that HiGHS allows
 
 
@@ -35,39 +38,85 @@ def add_rows(highs: Any, lower: Vector, upper: Vector, entries: Entries) -> None
     highs.addRows(len(lower), lower, upper, len(entries.cols), starts, entries.cols, entries.values)
 
 
-class Polyhedron:
-    """Its variables are the model's `n`, then one above each piece. Its objective is the model's times `scale`."""
+def _extremes(owners: Indices, sizes: Vector, count: int) -> tuple[Vector, Vector]:
+    """The least and the largest of each owner's sizes."""
+    least, largest = np.full(count, inf), np.zeros(count)
+    np.minimum.at(least, owners, sizes)
+    np.maximum.at(largest, owners, sizes)
+    return least, largest
 
-    def __init__(self, structure: Structure, space: Space, size: float) -> None:
-        """`size` is the objective's. HiGHS's tolerances are absolute, so a small one is scaled up."""
+
+def _power_of_two(factors: Vector) -> Vector:
+    """1 for those that would make little difference."""
+    exponents = np.nan_to_num(np.round(np.log2(factors)), posinf=0.0, neginf=0.0)
+    return np.exp2(np.where(abs(exponents) > _MODERATE, exponents, 0.0))
+
+
+class Polyhedron:
+    """Its variables are the model's `n`, then one above each piece. Its objective is the model's times `scale`.
+
+    HiGHS's tolerances are absolute. So it gets a small objective scaled up, and extreme variables in their `units`.
+    """
+
+    def __init__(self, structure: Structure, space: Space, size: float, units: Vector, x: Vector) -> None:
+        """`size` is the objective's, and x a typical point."""
         self.scale = float(np.exp2(np.clip(np.round(np.log2(10 / size)), 0, 60)))
         self.pieces = pieces = Pieces(structure, self.scale)
         pieces.find_switches(space)
-        self.n, m = len(structure.box.lower), len(structure.lower) - 1
-        linear = structure.entries._replace(
-            values=np.where(structure.entries.rows == m, self.scale, 1) * structure.entries.values
+        self.n, self._first_cut = n, m = len(x), len(structure.lower) - 1
+        rows, cols, values = structure.entries
+        values = values * np.where(rows == m, self.scale, 1)
+        self.units = np.append(self._agreed(units, space, Entries(rows, cols, values), x), np.ones(pieces.count))
+        entries = Entries.joined(
+            (rows, cols, values * self.units[cols]), pieces.uses._replace(cols=n + pieces.uses.cols)
         )
-        entries = Entries.joined(linear, pieces.uses._replace(cols=self.n + pieces.uses.cols))
-        self.rows, objective = entries.where(entries.rows < m), entries.where(entries.rows == m)
-        self.costs = np.bincount(objective.cols, objective.values, self.n + pieces.count)
-        self.lower = np.append(structure.box.lower, np.where(abs(pieces.lower) < _FAR, pieces.lower, -inf))
-        self.upper = np.append(
-            structure.box.upper, np.where(~pieces.is_exact & (abs(pieces.upper) < _FAR), pieces.upper, inf)
-        )
+        least, largest = _extremes(entries.rows, abs(entries.values), m + 1)
+        factors = np.append(_power_of_two(1 / np.clip(1.0, least, largest))[:m], 1.0)
+        entries = entries._replace(values=entries.values * factors[entries.rows])
+        self._rows, objective = entries.where(entries.rows < m), entries.where(entries.rows == m)
+        is_limited = ~pieces.is_exact & (abs(pieces.upper) < _FAR)
+        self.lower = np.append(structure.box.lower, np.where(abs(pieces.lower) < _FAR, pieces.lower, -inf)) / self.units
+        self.upper = np.append(structure.box.upper, np.where(is_limited, pieces.upper, inf)) / self.units
         self.highs = highs = new_highs(presolve="off")
-        highs.addVars(len(self.lower), self.lower, self.upper)
-        highs.changeColsCost(len(self.costs), np.arange(len(self.costs)), self.costs)
+        highs.addVars(count := len(self.lower), self.lower, self.upper)
+        highs.changeColsCost(count, np.arange(count), np.bincount(objective.cols, objective.values, count))
         highs.changeObjectiveOffset(self.scale * structure.offset)
-        add_rows(highs, structure.lower[:-1], structure.upper[:-1], self.rows)
-        self._first_cut = m
+        add_rows(highs, (factors * structure.lower)[:m], (factors * structure.upper)[:m], self._rows)
         self._cuts = Entries.of([])  # in the locals
         self._owners, self._intercepts = np.zeros(0, int), np.zeros(0)
         lower, upper = pieces.box
         self._middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower + 1, upper - 1))
+        self._local_units = self.units[pieces.columns]
+        dropped = self._rows.where(abs(self._rows.values) < _FLATTEST)
+        reaches = np.maximum(abs(self.lower), abs(self.upper))[dropped.cols]
+        self._is_taken = bool(
+            (abs(dropped.values) * reaches < _FLATTEST).all() and abs(entries.values).max(initial=0) < _HUGE
+        )
+
+    def _agreed(self, units: Vector, space: Space, entries: Entries, x: Vector) -> Vector:
+        """The model's units, as far as a coefficient or a slope bears them out."""
+        slopes = self.pieces.slopes(x[self.pieces.columns]) if self.pieces.count else np.zeros(0)
+        columns, sizes = np.append(entries.cols, self.pieces.columns), abs(np.append(entries.values, slopes))
+        least, largest = _extremes(columns[sizes > 0], sizes[sizes > 0], len(x))
+        units = _power_of_two(np.clip(units, np.minimum(1 / largest, 1.0), np.maximum(1 / least, 1.0)))
+        units[space.whole] = 1.0
+        return units
+
+    def confine(self, highs: Any, columns: Indices, box: Box) -> None:
+        units = self.units[columns]
+        highs.changeColsBounds(len(columns), columns, box.lower[columns] / units, box.upper[columns] / units)
+
+    def read(self, values: Any) -> Vector:
+        """Of a solution that HiGHS has given."""
+        return np.array(values)[: len(self.units)] * self.units
 
     @property
     def n_cuts(self) -> int:
         return len(self._owners)
+
+    def resolves(self, gap: float) -> bool:
+        """Whether HiGHS has taken every coefficient, and can tell objectives apart that differ by this."""
+        return self._is_taken and gap * self.scale >= _FINEST
 
     def suits_a_master(self, space: Space) -> bool:
         """HiGHS takes a nearly whole value as whole. Times a big M, that fraction must not reach any other term.
@@ -75,10 +124,9 @@ class Polyhedron:
         The big M of a set's member is its range.
         """
         ranges = (self.upper - self.lower)[space.sets.columns]
-        rows, cols, values = self.rows
-        largest, least = np.zeros(self._first_cut), np.full(self._first_cut, inf)
-        np.maximum.at(largest, rows, abs(values) * np.isin(cols, space.whole))
-        np.minimum.at(least, rows, abs(values))
+        rows, cols, values = self._rows
+        least = _extremes(rows, abs(values), self._first_cut)[0]
+        largest = _extremes(rows, abs(values) * np.isin(cols, space.whole), self._first_cut)[1]
         return bool((largest <= _BIG_M * least).all() and (ranges <= _BIG_M).all())
 
     def tangents(self, point: Vector) -> tuple[Vector, Vector, Mask]:
@@ -87,11 +135,13 @@ class Polyhedron:
         for _ in range(2):
             slopes = pieces.slopes(point)
             intercepts = pieces.values(point) - pieces.summed(slopes * point)
-            is_usable = (pieces.summed(abs(slopes)) < _STEEPEST) & (abs(intercepts) < _FAR * 1e3)
+            is_usable = (pieces.summed(sizes := abs(slopes) * self._local_units) < _STEEPEST) & (
+                abs(intercepts) < _FAR * 1e3
+            )
             if is_usable.all():
                 break
             point = point + _NUDGE * (self._middle - point) * ~is_usable[pieces.owners]
-        if (is_flat := (abs(slopes) < _FLATTEST) & (slopes != 0)).any():
+        if (is_flat := (sizes < _FLATTEST) & (slopes != 0)).any():
             least = slopes * np.where(slopes > 0, lower, upper)
             intercepts += pieces.summed(np.where(is_flat, np.where(np.isfinite(least), least, slopes * point), 0.0))
             slopes[is_flat] = 0.0
@@ -141,7 +191,7 @@ class Polyhedron:
         rows, each = (np.cumsum(is_wanted) - 1)[pieces.owners[locals_]], np.arange(len(chosen))
         lifts, is_off_at_0 = self._lifts(intercepts, slopes)[chosen], pieces.off_values[chosen] == 0
         entries = Entries.joined(
-            (rows, pieces.columns[locals_], -slopes[locals_]),
+            (rows, pieces.columns[locals_], -(slopes * self._local_units)[locals_]),
             (each, self.n + chosen, np.ones(len(chosen))),
             Entries(each, pieces.switches[chosen], np.where(is_off_at_0, lifts, -lifts)).where(lifts > 0),
         )

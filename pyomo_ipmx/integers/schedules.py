@@ -18,6 +18,7 @@ from .tree import Tree
 
 if TYPE_CHECKING:
     from ..attempts.session import Session
+    from ..units.fit import Units
     from .nonlinear import NonlinearRelaxation, Relaxation, Relaxed
     from .outer import OuterApproximation
     from .record import Record
@@ -45,7 +46,7 @@ class Root(NamedTuple):
     session: Session
     box: Box
     relaxed: Relaxed
-    size: float  # of the objective's terms
+    units: Units
 
 
 def _linearised(root: Root) -> OuterApproximation | None:

@@ -16,7 +16,7 @@ from ..status import Status
 from ..text import grouped
 from ..transforms.pipeline import Pipeline, has_kinks
 from .branching import Branching
-from .forms import plain_graph
+from .forms import Trees, plain_graph
 from .heuristics import round_off, try_the_start
 from .leaves import Leaves
 from .nonlinear import NonlinearRelaxation, QuietSolver
@@ -71,11 +71,15 @@ class Search:
         functions = smooth.functions if isinstance(smooth.functions, CompiledFunctions) else None
         fixed = np.where(smooth.x_lower == smooth.x_upper, smooth.x_lower, np.nan)
         graph = plain_graph(functions, fixed) if functions else None
-        space = Space(smooth, graph, functions.sense if functions else 1, pipeline.units, options)
+        space = Space(smooth, graph, functions.sense if functions else 1, pipeline.units, session)
         if not (box := space.root):
             self.is_refuted = True
             return
-        structure = Structure(smooth, functions, graph, box, options.assume_convex) if functions and graph else None
+        structure = (
+            Structure(smooth, functions, Trees(graph, space.poll), box, options.assume_convex)
+            if functions and graph
+            else None
+        )
         relaxed = structure.relaxation() if structure else smooth.replace(is_convex=options.assume_convex)
         self.doubt = "" if relaxed.is_convex else _doubt(smooth, structure)
         session.log.note(self.doubt or f"The model is {'taken as' if options.assume_convex else 'proven'} convex.")
@@ -88,7 +92,7 @@ class Search:
         record.count()
         first = nonlinear.solve(box, None, record.cutoff)
         record.raise_bound(first.bound)
-        root = Root(parts, nonlinear, structure, session, box, first, size)
+        root = Root(parts, nonlinear, structure, session, box, first, pipeline.units)
         if nonlinear.is_unbounded and (box.upper - box.lower)[space.whole].max(initial=0) == inf:
             self.doubt = "The relaxation is unbounded."
             return search_endless(root)

@@ -15,14 +15,14 @@ from .sets import Sets
 if TYPE_CHECKING:
     from .._native import Graph
     from ..arrays import Indices, Vector
-    from ..options import Options
+    from ..attempts.session import Session
     from ..problem.model import Model
     from ..units.fit import Units
 
 _NEARLY = 1e-6  # a bound this near to a whole number keeps it
 _ROOT_PASSES, _PASSES = 50, 4  # over the model
 _ROUNDING = 1e-10  # of interval arithmetic, beside the ends of a range
-_TERMS = 1e3  # of a variable's unit, the size of the terms that this rounding may come from
+_TERMS = 100.0  # of a variable's unit, the size of the terms that this rounding may come from
 _FAR = 1e8  # a bound that intervals find beyond this would only upset a solve
 NONE = np.zeros(0, np.intc)
 
@@ -47,9 +47,10 @@ def change_of(column: int, lower: float, upper: float) -> Change:
 class Space:
     """A *leaf* is a box that leaves no choice to make. `root` is None if intervals refute the whole model."""
 
-    def __init__(self, model: Model, graph: Graph | None, sense: int, units: Units, options: Options) -> None:
+    def __init__(self, model: Model, graph: Graph | None, sense: int, units: Units, session: Session) -> None:
         """The `graph` is an inlined one, whose last row times `sense` is minimised."""
-        self._model, self._sense, self._allowance = model, sense, Allowance(model, units, options)
+        self._model, self._sense, self._allowance = model, sense, Allowance(model, units, session.options)
+        self.poll, self.units = session.limits.poll, units.variables
         self.whole, self.sets = whole, sets = model.integers.astype(np.intc), Sets(model.special_sets)
         self.choices = np.union1d(whole, sets.columns).astype(np.intc)
         self._is_choice = np.isin(np.arange(model.n), self.choices)
@@ -67,10 +68,12 @@ class Space:
         if self.root:
             ends = zip(self.root, self._outer, strict=True)
             self.root = self._outer = Box(*(np.where(abs(new) < _FAR, new, old) for new, old in ends))
-        self._slight = _ROUNDING * np.fmin(self._outer.upper - self._outer.lower, _TERMS * units.variables)
+        sizes = np.fmin(self._outer.upper - self._outer.lower, _TERMS * np.minimum(units.variables, 1.0))
+        self._slight = _ROUNDING * sizes
 
     def narrowed(self, box: Box, change: Change, cutoff: float, is_root: bool = False) -> Box | None:
         """None if it holds no point below the `cutoff`."""
+        self.poll()
         lower, upper, columns = box.lower.copy(), box.upper.copy(), change.columns
         lower[columns] = low = np.maximum(lower[columns], change.lower)
         upper[columns] = high = np.minimum(upper[columns], change.upper)
@@ -95,17 +98,19 @@ class Space:
         doubts = np.nan_to_num(doubts_at(model, x, self._allowance)[0])
         return np.append(model.c_lower - doubts, -inf), np.append(model.c_upper + doubts, inf)
 
-    def bounds_in(self, box: Box) -> Box:
-        """For a relaxation. Bounds that the rows imply would only take its interior away, unless they fix a variable.
+    def wide_bounds_in(self, box: Box) -> Box:
+        """For a relaxation. Bounds that the rows imply would only take its interior away."""
+        is_own, outer = self._is_choice, self._outer
+        return Box(np.where(is_own, box.lower, outer.lower), np.where(is_own, box.upper, outer.upper))
 
-        A range that only rounding keeps open becomes one value: 0 or an outer bound, if it holds one. Intervals must
-        never go on from that value, since they would take its error for a conflict.
+    def bounds_in(self, box: Box) -> Box:
+        """Likewise, but a range that only rounding keeps open becomes one value: 0 or an outer bound, if it holds one.
+
+        No proof may rest on that value, since it would take its error for a conflict.
         """
-        (lower, upper), outer = box, self._outer
-        thin = (upper - lower - _ROUNDING * abs(lower) <= self._slight).nonzero()[0]
-        low, high = lower[thin], upper[thin]
+        thin = (box.upper - box.lower - _ROUNDING * abs(box.lower) <= self._slight).nonzero()[0]
+        (lower, upper), low, high, outer = self.wide_bounds_in(box), box.lower[thin], box.upper[thin], self._outer
         value = np.where(low == outer.lower[thin], low, np.where(high == outer.upper[thin], high, (low + high) / 2))
-        lower, upper = np.where(self._is_choice, lower, outer.lower), np.where(self._is_choice, upper, outer.upper)
         lower[thin] = upper[thin] = np.where((low <= 0) & (high >= 0), 0.0, value)
         return Box(lower, upper)
 

@@ -10,13 +10,13 @@ import numpy as np
 from ..problem.expressions import Expressions
 from ..problem.model import AFFINE, CONCAVE, CONVEX
 from .convexity import BOTH, Shapes, Summand
-from .forms import VAR, Trees
+from .forms import VAR
 
 if TYPE_CHECKING:
-    from .._native import Graph
     from ..arrays import Indices, Mask, Vector
     from ..problem.compiled import CompiledFunctions
     from ..problem.model import Model
+    from .forms import Trees
     from .space import Box
 
 _WORTH_TIGHTENING = 0.99
@@ -50,9 +50,9 @@ class Structure:
 
     has_dropped_limits = False
 
-    def __init__(self, model: Model, functions: CompiledFunctions, graph: Graph, box: Box, is_told: bool) -> None:
+    def __init__(self, model: Model, functions: CompiledFunctions, trees: Trees, box: Box, is_told: bool) -> None:
         """It `is_told` if the user vouches for convexity."""
-        self._model, self.functions, self.box, self.trees = model, functions, box, Trees(graph)
+        self._model, self.functions, self.box, self.trees = model, functions, box, trees
         self.summands: dict[int, list[Summand]] = {}
         constants = self._read(model)
         self.offset, self._constants = float(constants[-1]), constants
@@ -158,9 +158,10 @@ class Structure:
         is_whole = np.isin(cols, self._model.integers) & (self.box.lower < self.box.upper)[cols]
         cuts = np.where(is_whole & (excess[rows] > 0), abs(slopes) - excess[rows], 0.0)
         cuts = np.where(cuts > (1 - _WORTH_TIGHTENING) * abs(slopes), np.sign(values) * cuts, 0.0)
+        values = np.where(cuts, np.sign(values) * excess[rows], values)  # the difference would lose digits
         shifts = np.bincount(rows, np.where(cuts, cuts * ends, 0.0), size)
         self.entries, self.lower, self.upper = (
-            Entries(rows, cols, values - cuts),
+            Entries(rows, cols, values),
             self.lower - shifts,
             self.upper - shifts,
         )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import ModelError
-from ..problem.model import solution_of
+from ..problem.model import as_solved, solution_of
 from ..report.log import WARNINGS
 from ..text import printable
 from ..transforms.screening import with_true_bounds
@@ -42,7 +42,7 @@ def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, sess
             raise ModelError("Pyomo's writer cannot write this model; pyomo_ipmx.sensitivity takes it")
         if not result.status.solved:
             raise ModelError("the model is not solved")
-        solution = solution_of(result, model.sense)
+        model, solution = as_solved(model, result), solution_of(result, model.sense)
         with np.errstate(all="ignore"):
             system = SensitivitySystem(with_true_bounds(model, options), solution, session.workspace)
         warnings = system.doubts[:]

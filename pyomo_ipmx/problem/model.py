@@ -93,6 +93,7 @@ class Model:
     n_copies = 0
     is_classical = False  # whether its first attempt is the classical method
     is_convex = False  # whether that is known, within the bounds
+    enclosure: tuple[Vector, Vector] | None = None  # of all points that matter, where the bounds only come close to it
     special_sets: tuple[SpecialSet, ...] = ()
     priorities: Vector | None = None  # by variable. Those with the highest are branched on first
     directions: Vector | None = None  # likewise. Positive to try the upper branch first, and negative for the lower
@@ -198,6 +199,11 @@ def several_objectives(count: int, names: Names) -> tuple[str, ...]:
     return (
         f"The model has {count} objectives. {printable(names.objective())} is used; the option objno picks another.",
     )
+
+
+def as_solved(model: Model, result: Result) -> Model:
+    """The continuous model of which the result is an optimum."""
+    return model.replace(x_lower=result._fixed[0], x_upper=result._fixed[1]) if result._fixed else model
 
 
 def solution_of(result: Result, sense: int) -> Solution:

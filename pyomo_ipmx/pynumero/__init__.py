@@ -68,8 +68,9 @@ def solve(nlp: NLP, *, callback: Callback | None = None, executor: Executor | No
             result = solve_model(solver, model, solver.session(checked, log, timing, warnings), callback, executor)
     finally:
         nlp.set_obj_factor(objective_factor)
-    nlp.set_primals(result.x)
-    nlp.set_duals(-model.sense * result.duals)
+    if result._has_point:
+        nlp.set_primals(result.x)
+        nlp.set_duals(-model.sense * result.duals)
     if result.status.solved:
         _LAST_SOLUTIONS[nlp] = solution_of(result, model.sense)
     return result

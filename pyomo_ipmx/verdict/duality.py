@@ -8,6 +8,7 @@ import numpy as np
 
 from .._native import dot
 from ..problem.model import Solution
+from ..units.allowance import ROUNDING
 
 if TYPE_CHECKING:
     from ..problem.model import Model
@@ -28,13 +29,15 @@ def dual_bound(model: Model, solution: Solution, units: Units) -> tuple[float, S
     (f, c), (gradient, jacobian) = functions.values(x), functions.derivatives(x)
     misses = np.where(y, c - np.where(y > 0, model.c_upper, model.c_lower), 0.0)
     slopes = gradient + functions.jacobian_pattern.transposed_dot(jacobian, y)
-    slopes[model.x_lower == model.x_upper] = 0.0  # where it may be undefined
-    ways = np.where(slopes, np.where(slopes > 0, model.x_lower, model.x_upper) - x, 0.0)
+    lower, upper = model.enclosure or (model.x_lower, model.x_upper)
+    slopes[(model.x_lower == model.x_upper) & ~np.isfinite(slopes)] = 0.0
+    ways = np.where(slopes, np.where(slopes > 0, lower, upper) - x, 0.0)
+    terms = abs(gradient) + functions.jacobian_pattern.transposed_dot(abs(jacobian), abs(y))
     if len(endless := np.isinf(ways).nonzero()[0]):
         ways[endless] = np.sign(ways[endless]) * _REACH * (abs(x[endless]) + units.variables[endless])
-        terms = (abs(gradient) + functions.jacobian_pattern.transposed_dot(abs(jacobian), abs(y)))[endless]
         slight = _BESIDE_OBJECTIVE * (abs(f) + units.objective) + _BESIDE_ROWS * dot(abs(y), abs(misses))
-        if (abs(slopes[endless]) > np.maximum(_CANCELLED * terms, slight / abs(ways[endless]))).any():
+        if (abs(slopes[endless]) > np.maximum(_CANCELLED * terms[endless], slight / abs(ways[endless]))).any():
             return -np.inf, solution
-    bound = f + dot(y, misses) + dot(slopes, ways)
+    rounding = ROUNDING * (dot(np.where(terms < np.inf, terms, 0.0), abs(x)) + dot(abs(y), np.where(y, abs(c), 0.0)))
+    bound = f + dot(y, misses) + dot(slopes, ways) - rounding
     return bound if bound > -np.inf else -np.inf, Solution(x, y, np.maximum(slopes, 0.0), np.maximum(-slopes, 0.0))

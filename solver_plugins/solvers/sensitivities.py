@@ -13,7 +13,7 @@ from pyomo.core.expr.numvalue import is_constant
 from pyomo_ipmx.errors import ModelError
 from pyomo_ipmx.options.sources import gather_options
 from pyomo_ipmx.postoptimal import SensitivitySystem
-from pyomo_ipmx.problem.model import solution_of
+from pyomo_ipmx.problem.model import as_solved, solution_of
 from pyomo_ipmx.report.log import Log
 from pyomo_ipmx.solver import Solver
 from pyomo_ipmx.solving import solve_model
@@ -56,7 +56,7 @@ def sensitivity(model: Any, parameters: Iterable[Any] = (), **options: Any) -> S
     load(model, Answer(translation, result))
     with np.errstate(all="ignore"):
         system = SensitivitySystem(
-            with_true_bounds(translation.model, checked),
+            with_true_bounds(as_solved(translation.model, result), checked),
             solution_of(result, translation.model.sense),
             session.workspace,
         )
