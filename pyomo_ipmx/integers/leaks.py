@@ -10,6 +10,7 @@ import numpy as np
 from ..problem.compiled import CompiledFunctions
 from ..problem.expressions import Op
 from .forms import Trees, plain_graph
+from .space import marked
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -21,7 +22,7 @@ _PLAINLY = 1e-3  # of a row's terms. No row with a free variable is moved so far
 
 def _misses_and_terms(model: Model, x: Vector, units: Vector) -> tuple[Vector, Vector, Vector]:
     """Of each row. The integers' terms come first, then the others."""
-    functions, is_whole = model.functions, np.isin(np.arange(model.n), model.integers)
+    functions, is_whole = model.functions, marked(model.integers, model.n)
     c, slopes = functions.values(x)[1], np.nan_to_num(abs(functions.derivatives(x)[1]), posinf=0.0)
     sizes, dot = abs(x) + np.where(is_whole, 1.0, np.minimum(units[: model.n], 1.0)), functions.jacobian_pattern.dot
     misses = np.maximum(model.c_lower - c, c - model.c_upper)
@@ -49,7 +50,7 @@ def breaks_a_row(model: Model, solved: Model, x: Vector, units: Vector) -> bool:
 
 def with_constant_integers(model: Model, x: Vector) -> Model:
     """They keep their places, but their terms go into the rows' limits, with all other constants."""
-    functions, is_whole = model.functions, np.isin(np.arange(model.n), model.integers)
+    functions, is_whole = model.functions, marked(model.integers, model.n)
     if not (
         isinstance(functions, CompiledFunctions) and (graph := plain_graph(functions, np.where(is_whole, x, np.nan)))
     ):

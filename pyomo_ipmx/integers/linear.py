@@ -19,14 +19,14 @@ if TYPE_CHECKING:
     from .space import Box
     from .tree import Parts
 
-_ROOT_ROUNDS, _LEAF_ROUNDS = 30, 6
+_ROOT_ROUNDS, _LEAF_ROUNDS = 10, 6
 _TAILING = 1e-3  # a round at the root that gains less of all the gain so far is the last
 _CLEANING = 200  # solves between two times that idle tangents are dropped
-_SEPARATE, _PERIOD = 0.05, 3  # of the gap, by which a fractional point must miss a tangent; and how often that is tried
+_SEPARATE = 0.02  # of the gap, by which a fractional point must miss a tangent
 
 
 class LinearRelaxation:
-    solves = 0
+    solves, is_linear = 0, True
 
     def __init__(self, parts: Parts, polyhedron: Polyhedron, session: Session, fallback: Relaxation) -> None:
         self._parts, self._polyhedron, self._highs, self._limits = parts, polyhedron, polyhedron.highs, session.limits
@@ -97,7 +97,7 @@ class LinearRelaxation:
                 break
             if branching.is_nearly_whole(x, box):
                 self.learn(values, box)
-            elif not rounds and self.solves % _PERIOD == 0:
+            elif not rounds:
                 room = cutoff - bound if cutoff < inf else abs(bound)
                 polyhedron.separate(values, _SEPARATE * room * polyhedron.scale)
             if polyhedron.n_cuts == cuts:

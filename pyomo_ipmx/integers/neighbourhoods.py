@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .branching import FRACTIONAL
+from .chance import Chance
 from .space import Change
 from .tree import Tree
 
@@ -30,11 +31,12 @@ class Neighbourhoods:
     """
 
     explore: Callable[[Box, Solution, float], float]  # is told how many nodes it may take, and tells how many it took
+    spent = 0.0  # nodes in all
     _wasted, _failures, _solutions = 0.0, 0, 0
 
     def __init__(self, parts: Parts, model: Model, box: Box, relaxed_x: Vector | None) -> None:
         self._parts, self._box, self._relaxed_x, self._share = parts, box, relaxed_x, _FIRST_SHARE
-        self._draw, self._pattern = np.random.default_rng(0), model.functions.jacobian_pattern
+        self._draw, self._pattern = Chance(), model.functions.jacobian_pattern
         self._open = parts.space.choices[(box.lower < box.upper)[parts.space.choices]]
         self._links = (box.lower < box.upper)[self._pattern.cols()].astype(float)
         self._row_sizes = np.maximum(self._pattern.dot(self._links, np.ones(model.n)), 1)
@@ -43,11 +45,11 @@ class Neighbourhoods:
     def _nearness(self) -> Vector:
         """Of each choice to a few random ones, by a walk through the rows."""
         weights = np.zeros(len(self._column_sizes))
-        weights[self._draw.choice(self._open, _SEEDS)] = 1.0
+        weights[self._open[self._draw.choices(range(len(self._open)), k=_SEEDS)]] = 1.0
         for _ in range(_STEPS):
             in_rows = self._pattern.dot(self._links, weights / self._column_sizes) / self._row_sizes
             weights += self._pattern.transposed_dot(self._links, in_rows)
-        return (weights / self._column_sizes)[self._open] + 1e-12 * self._draw.random(len(self._open))
+        return (weights / self._column_sizes)[self._open] + 1e-12 * self._draw.shares(len(self._open))
 
     def _is_free(self, x: Vector) -> Mask:
         """First where the relaxation disagrees: Danna, Rothberg and Le Pape, "Exploring relaxation induced
@@ -86,9 +88,10 @@ class Neighbourhoods:
             if box := space.narrowed(self._box, Change(kept, leaf.lower[kept], leaf.upper[kept]), record.cutoff):
                 if not record.has_bounds:  # from the best point itself, a local solve might stay there
                     start = start._replace(x=start.x.copy())
-                    start.x[free] += self._draw.uniform(-1, 1, len(free))
+                    start.x[free] += 2 * self._draw.shares(len(free)) - 1
                 nodes = self.explore(box, start, allowed)
         self._share = min(self._share * _GROWTH if nodes < allowed else self._share / _GROWTH, 1.0)
+        self.spent += nodes
         self._wasted, self._failures = self._wasted + max(nodes, 1), self._failures + 1
 
 

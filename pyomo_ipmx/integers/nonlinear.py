@@ -34,6 +34,7 @@ class Relaxed(NamedTuple):
 
 class Relaxation(Protocol):
     numbers: int  # that an open node holds
+    is_linear: bool  # then even a leaf is worth its bound, before the solve of its own
 
     def solve(self, box: Box, start: Any, cutoff: float, is_probe: bool = False) -> Relaxed:
         """It may stop at any bound above the `cutoff`. A probe is not worth a second try."""
@@ -66,6 +67,7 @@ class QuietSolver:
 
 
 class NonlinearRelaxation:
+    is_linear = False
     has_guessed = False  # that a box holds nothing below the cut-off
     is_unbounded = False  # in the last box
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .space import Box
     from .structure import Structure
 
-_SPREAD = 6  # first tangents to each piece
+_SPREAD, _MASTERS_SPREAD = 4, 7  # first tangents to each piece. A master cannot add any as it goes
 _IN_A_TROUGH = 1000  # nodes
 _SET_UP, _STEPS = 30, 20  # nodes of ours that a master costs to set up, and its simplex steps that cost as much as one
 
@@ -32,7 +32,7 @@ class OuterApproximation:
         self._parts, self._session, self._box = parts, session, box = root.parts, root.session, root.box
         space, leaves, record, _ = parts
         x, bound, terms = root.relaxed.x, abs(root.relaxed.bound), root.units.objective
-        x = root.nonlinear.model.first_x if x is None else x
+        self._x = x = root.nonlinear.model.first_x if x is None else x
         size = max(bound if bound < inf else terms, min(1e-3 * terms, abs(record.objective)), record.gap_below(0.0))
         self._polyhedron = polyhedron = Polyhedron(structure, space, size, root.units.variables, x)
         self.linear = LinearRelaxation(parts, polyhedron, session, root.nonlinear)
@@ -58,6 +58,8 @@ class OuterApproximation:
     def run(self, masters: float, is_hopeless: Callable[[int, float], bool] = lambda *_: False) -> None:
         """Until further masters would only repeat the last. `is_hopeless` hears each one's nodes and bound."""
         record = self._parts.record
+        if self._polyhedron.pieces.count and not self._is_stuck:
+            self._polyhedron.spread(self._x, _MASTERS_SPREAD)
         while masters > 0 and not (self._is_stuck or record.is_settled or self.bound >= record.cutoff):
             known, masters = (self._polyhedron.n_cuts, len(self._excluded)), masters - 1
             least_excluded = min((bound for _, bound in self._excluded.values()), default=inf)
@@ -73,7 +75,9 @@ class OuterApproximation:
                 return
             self.bound = max(self.bound, min(outcome.bound, least_excluded))
             record.raise_bound(self.bound)
-            self._is_stuck = not outcome.is_finished or (self._polyhedron.n_cuts, len(self._excluded)) == known
+            if not outcome.is_finished:
+                return
+            self._is_stuck = (self._polyhedron.n_cuts, len(self._excluded)) == known
 
     def explore(self, box: Box, _: object, nodes: float) -> float:
         """A neighbourhood. Returns about as many nodes of ours as that has cost."""

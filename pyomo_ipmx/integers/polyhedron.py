@@ -9,6 +9,7 @@ import numpy as np
 from highspy import _core as highspy
 
 from .pieces import Pieces
+from .space import marked
 from .structure import Entries
 
 if TYPE_CHECKING:
@@ -126,7 +127,7 @@ class Polyhedron:
         ranges = (self.upper - self.lower)[space.sets.columns]
         rows, cols, values = self._rows
         least = _extremes(rows, abs(values), self._first_cut)[0]
-        largest = _extremes(rows, abs(values) * np.isin(cols, space.whole), self._first_cut)[1]
+        largest = _extremes(rows, abs(values) * marked(space.whole, len(self.units))[cols], self._first_cut)[1]
         return bool((largest <= _BIG_M * least).all() and (ranges <= _BIG_M).all())
 
     def tangents(self, point: Vector) -> tuple[Vector, Vector, Mask]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..problem.model import cold_start
 from ..report.log import WARNINGS
+from .chance import Chance
 from .heuristics import dive
 from .leaves import Unbounded
 from .neighbourhoods import Neighbourhoods, by_a_tree
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 _TURN = 100  # nodes
 _LEAST_SHARE = 0.2  # of a tree's nodes since the last better point, that may go to neighbourhoods in vain
 _CREDIT = 2 * _TURN  # counted with those nodes, so that each better point has its neighbourhood searched
+_HEAD_START = 4 * _TURN  # of a tree with a bound. Neighbourhoods would only delay one that ends so soon
+_FEW = 3  # fractions at the root, which a few nodes may settle before HiGHS is even loaded
 _WIDE = 6  # variables in one term. It then takes too many tangents to follow it
 _NEAR = 0.1  # a gap that a tree may soon close by itself
 _LEAD = 0.1  # of a tree's gap, that the root of a master must close
@@ -88,7 +91,8 @@ class _Turns:
         tree, around = self.tree, self.around
         while not self.is_over and tree.nodes < nodes:
             share = min(max(2 * _gap(self._record), _LEAST_SHARE), 1.0)
-            if tree.nodes >= _TURN and around.wasted < share * (tree.nodes_since_best + _CREDIT):
+            is_due = around.spent < tree.nodes - _HEAD_START * self._record.has_bounds
+            if is_due and around.wasted < share * (tree.nodes_since_best + _CREDIT):
                 around.search()
             else:
                 tree.run(min(_TURN, nodes - tree.nodes))
@@ -96,25 +100,38 @@ class _Turns:
 
 def search_convex(root: Root) -> None:
     """Whatever comes first, a tree has the last word."""
-    structure, method, turns = root.structure, root.session.options.integer_method, _Turns(root)
-    is_wide = method == "auto" and not (structure and structure.widest_term() < _WIDE)
-    if is_wide:
-        turns.grow(10 * _TURN)
-    if turns.is_over:
-        return
-    if outer := None if method == "nlp-tree" else _linearised(root):
-        if method == "outer-approximation" or (method == "auto" and not (structure and structure.summands)):
+    method, turns = root.session.options.integer_method, _Turns(root)
+    if method == "auto":
+        _begin_by_structure(root, turns)
+    elif outer := None if method == "nlp-tree" else _linearised(root):
+        if method == "outer-approximation":
             outer.run(inf)
-        if outer.is_exact and not is_wide:
+        if outer.is_exact:
             turns.begin(outer.linear, None)
-        if method == "auto":
-            turns.around.explore = outer.explore if outer.has_master and not is_wide else turns.around.explore
-            _race(outer, turns, root.parts.record)
-            if not (is_wide or turns.is_over) and outer.n_tangents > _CROWDED * root.nonlinear.model.m:
-                turns.begin(root.nonlinear, root.relaxed.start)
     elif not root.parts.record.best:
         dive(root.parts, root.nonlinear, root.box, root.relaxed)
     turns.grow(inf)
+
+
+def _begin_by_structure(root: Root, turns: _Turns) -> None:
+    structure, x = root.structure, root.relaxed.x
+    if is_wide := not (structure and structure.widest_term() < _WIDE):
+        turns.grow(10 * _TURN)
+    elif x is not None and len(root.parts.branching.fractional(x)) <= _FEW:
+        turns.tree.probes = False
+        turns.tree.run(2 ** (_FEW + 1))
+    if turns.is_over or not (outer := _linearised(root)):
+        return
+    if structure and not structure.summands:
+        outer.run(inf)
+    if outer.is_exact and not is_wide:
+        turns.begin(outer.linear, None)
+        turns.grow(_TURN)
+        if outer.has_master:
+            turns.around.explore = outer.explore
+        if not turns.is_over and outer.n_tangents > _CROWDED * root.nonlinear.model.m:
+            turns.begin(root.nonlinear, root.relaxed.start)
+    _race(outer, turns, root.parts.record)
 
 
 def _race(outer: OuterApproximation, turns: _Turns, record: Record) -> None:
@@ -123,10 +140,20 @@ def _race(outer: OuterApproximation, turns: _Turns, record: Record) -> None:
     while not turns.is_over and turns.tree.nodes < 6 * _TURN and _gap(record) < _NEAR:
         turns.grow(turns.tree.nodes + _TURN)
     turns.tree.run(_TURN / 2, plunges=False)
-    rival = turns.tree.bound
+    _try_masters(outer, turns, record, 0)
+    turns.grow(30 * _TURN)
+    if _gap(record) > 2 * _NEAR:
+        _try_masters(outer, turns, record, 10 * _TURN)
+
+
+def _try_masters(outer: OuterApproximation, turns: _Turns, record: Record, patience: int) -> None:
+    """They are judged once they have more nodes than that."""
+    rival = record.bound
 
     def is_hopeless(nodes: int, bound: float) -> bool:
-        return nodes > 0 and bound - rival < _LEAD * (record.objective - rival) if record.best else nodes > 6 * _TURN
+        if not record.best:
+            return nodes > patience + 6 * _TURN
+        return nodes > patience and bound - rival < _LEAD * (record.objective - rival)
 
     if not turns.is_over:
         outer.run(_MASTERS, is_hopeless)
@@ -150,7 +177,7 @@ def search_nonconvex(root: Root) -> bool:
 
 def _restart(root: Root, turns: _Turns) -> None:
     """A local solve may have closed a box that holds a better point. From other starts it may not."""
-    (_, leaves, record, _), model, draw = root.parts, root.nonlinear.model, np.random.default_rng(0)
+    (_, leaves, record, _), model, draw = root.parts, root.nonlinear.model, Chance()
     middle = np.clip(model.first_x, *root.box)
     reach = np.where(np.isinf(root.box.upper - root.box.lower), 10.0, _START_REACH) * np.maximum(abs(middle), 1.0)
     lower, upper = np.maximum(root.box.lower, middle - reach), np.minimum(root.box.upper, middle + reach)
@@ -160,7 +187,7 @@ def _restart(root: Root, turns: _Turns) -> None:
         while turns.around.failures < _FAILURES:
             turns.around.search()
         leaves.forget()
-        start = cold_start(draw.uniform(lower, upper), model.m)
+        start = cold_start(lower + (upper - lower) * draw.shares(model.n), model.m)
         if leaves.best:
             record.count()
             leaves.solve(leaves.best[0], start)

@@ -14,7 +14,7 @@ from .sets import Sets
 
 if TYPE_CHECKING:
     from .._native import Graph
-    from ..arrays import Indices, Vector
+    from ..arrays import Indices, Mask, Vector
     from ..attempts.session import Session
     from ..problem.model import Model
     from ..units.fit import Units
@@ -40,6 +40,11 @@ class Change(NamedTuple):
     upper: Vector | float
 
 
+def marked(places: Indices, size: int) -> Mask:
+    """NumPy's own set operations import its masked arrays, which takes as long as a small search."""
+    return np.bincount(places, minlength=size) > 0
+
+
 def change_of(column: int, lower: float, upper: float) -> Change:
     return Change(np.array([column], np.intc), lower, upper)
 
@@ -52,8 +57,8 @@ class Space:
         self._model, self._sense, self._allowance = model, sense, Allowance(model, units, session.options)
         self.poll, self.units = session.limits.poll, units.variables
         self.whole, self.sets = whole, sets = model.integers.astype(np.intc), Sets(model.special_sets)
-        self.choices = np.union1d(whole, sets.columns).astype(np.intc)
-        self._is_choice = np.isin(np.arange(model.n), self.choices)
+        self._is_choice = marked(whole, model.n) | marked(sets.columns, model.n)
+        self.choices = self._is_choice.nonzero()[0].astype(np.intc)
         self._kernel = graph and Propagation(graph, np.zeros(0))
         self._size = model.n + model.m + (graph.size if graph else 0)
         self._limits: list[tuple[Vector, Vector]] = [(np.append(model.c_lower, -inf), np.append(model.c_upper, inf))]
@@ -123,7 +128,7 @@ class Space:
         values = np.clip(np.rint(x[whole]), box.lower[whole], box.upper[whole])
         if not len(zeros):
             return Change(whole, values, values)
-        values = np.append(values * ~np.isin(whole, zeros), np.zeros(len(zeros)))
+        values = np.append(values * ~marked(zeros, len(x))[whole], np.zeros(len(zeros)))
         return Change(np.append(whole, zeros), values, values)
 
     def as_stated(self, leaf: Box) -> Box:

@@ -11,6 +11,7 @@ from ..problem.expressions import Expressions
 from ..problem.model import AFFINE, CONCAVE, CONVEX
 from .convexity import BOTH, Shapes, Summand
 from .forms import VAR
+from .space import marked
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Mask, Vector
@@ -155,7 +156,7 @@ class Structure:
         ends = np.where(slopes > 0, self.box.upper[cols], np.where(slopes < 0, self.box.lower[cols], 0.0))
         excess = np.bincount(rows, slopes * ends, size) - np.where(signs > 0, self.upper, -self.lower)
         excess += _SUM_ROUNDING * np.bincount(rows, abs(slopes * ends), size)
-        is_whole = np.isin(cols, self._model.integers) & (self.box.lower < self.box.upper)[cols]
+        is_whole = (marked(self._model.integers, self._model.n) & (self.box.lower < self.box.upper))[cols]
         cuts = np.where(is_whole & (excess[rows] > 0), abs(slopes) - excess[rows], 0.0)
         cuts = np.where(cuts > (1 - _WORTH_TIGHTENING) * abs(slopes), np.sign(values) * cuts, 0.0)
         values = np.where(cuts, np.sign(values) * excess[rows], values)  # the difference would lose digits
@@ -165,7 +166,7 @@ class Structure:
             self.lower - shifts,
             self.upper - shifts,
         )
-        return np.unique(rows[cuts != 0])
+        return marked(rows[cuts != 0], size).nonzero()[0]
 
     def relaxation(self) -> Model:
         """It has the model's variables and rows."""

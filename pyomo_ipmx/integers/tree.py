@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _MEMORY = 1e8  # bytes for the open nodes. Beyond that the search goes depth first, which adds none
 _NODE_BYTES = 1500  # besides its vectors
 _PLUNGE = 0.5  # of the gap. A child within this of the best bound is taken next
-_PROBES, _FREE_PROBES = 0.5, 60  # for each node, and besides
+_PROBES, _FREE_PROBES = 0.5, 200  # for each node, and besides
 
 
 class Parts(NamedTuple):
@@ -58,7 +58,7 @@ class Tree:
         self._heap: list[Node] = []
         self._stack = [Node(-inf, 0, box, Branch(Change(NONE, 0.0, 0.0)), start, inf)]
         self._most_open = _MEMORY / (8 * relaxation.numbers + _NODE_BYTES)
-        self._least_closed, self._is_whole = inf, is_whole
+        self._least_closed, self._is_whole, self.probes = inf, is_whole, is_whole
 
     @property
     def is_done(self) -> bool:
@@ -107,7 +107,8 @@ class Tree:
         if not (box := space.narrowed(node.box, node.branch.change, record.cutoff)):
             return self._closed(record.cutoff)
         if space.is_leaf(box):
-            bound = self._leaves.solve(box, node.start).bound
+            bound = self._relaxation.solve(box, None, record.cutoff).bound if self._relaxation.is_linear else -inf
+            bound = bound if bound >= record.cutoff else self._leaves.solve(box, node.start).bound
             self._branching.learn(node.branch, min(bound, record.cutoff) - node.before)
             return self._closed(max(bound, node.bound))
         relaxed = self._relaxation.solve(box, node.start, record.cutoff)
@@ -142,7 +143,7 @@ class Tree:
             ).any()
             if has_moved or space.is_leaf(box := narrower):
                 return [Node(bound, next(self._order), narrower, Branch(Change(NONE, 0.0, 0.0)), relaxed.start, inf)]
-        may_probe = self._is_whole and self._probes < _FREE_PROBES + _PROBES * self.nodes and not relaxed.has_failed
+        may_probe = self.probes and self._probes < _FREE_PROBES + _PROBES * self.nodes and not relaxed.has_failed
         branches = self._branching.branches(box, x, bound, record.cutoff, probe if may_probe else None)
         before = inf if relaxed.has_failed else relaxed.bound
         return [
