@@ -8,8 +8,8 @@ import numpy as np
 
 from .attempts.session import CallbackFailed
 from .attempts.threads import using_threads
+from .dispatch import seeks_integers, solve_as_asked
 from .solver.preparation import prepared
-from .solver.results import seeks_integers, solve_once
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -37,7 +37,7 @@ def solve_model(
 
                 result = best_of_many(model, session, callback, executor)
             else:
-                result = solve_once(solver, model, session, callback)
+                result = solve_as_asked(solver, model, session, callback)
         except CallbackFailed as failure:
             raise failure.__cause__ from None  # type: ignore[misc]
     result.warnings, result._spent = session.warnings, session.timing.spent()

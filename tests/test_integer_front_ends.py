@@ -98,6 +98,7 @@ def test_a_batch_a_kernel_model_and_blocks():
         pyomo_ipmx.solve_blocks(lambda _: plants(), [1, 2], shared=lambda m: {}, integers="solve")
 
 
+@pytest.mark.filterwarnings("ignore:The solution is degenerate")
 def test_sensitivities_hold_the_integers_as_they_are():
     """With one plant, the cost is 40 + 0.05 d^2."""
     m = plants()

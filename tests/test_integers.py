@@ -277,7 +277,7 @@ def test_kinks_complementarity_and_python_functions():
 
 
 def test_without_highs_the_nlp_tree_solves_it():
-    code = "import sys; sys.modules['highspy'] = None; import test_integers as t; print(t.solved(t.plants()).message)"
+    code = "import sys; sys.modules['highspy'] = None; import test_integers as t; print(t.solved(t.halves(5)).message)"
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment).stdout
     assert said.startswith("Optimal") and "HiGHS cannot be loaded" in said

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..attempts.threads import available_cores, using_threads
+from ..dispatch import solve_as_asked
 from ..imported.python import PythonFunction
 from ..ipm.limits import Interrupted
 from ..problem.compiled import CompiledFunctions
@@ -22,7 +23,6 @@ from ..problem.model import Names
 from ..report.log import Log
 from ..solver import Solver
 from ..solver.preparation import prepared
-from ..solver.results import solve_once
 from ..status import Status
 from .processes import LocalProcesses
 
@@ -69,7 +69,7 @@ def solve_quietly(
     with np.errstate(all="ignore"), using_threads(options.threads or 1):
         solver = Solver()
         model, session = prepared(model, solver.session(options, Log(options)))
-        result = solve_once(solver, model, session, callback)
+        result = solve_as_asked(solver, model, session, callback)
     result.warnings, result._spent = session.warnings, session.timing.spent()
     result._cpu_seconds = session.timing.cpu
     return result

@@ -40,10 +40,13 @@ def prepared(model: Model, session: Session) -> tuple[Model, Session]:
 def _relaxed(model: Model) -> list[str]:
     members = sorted({j for special in model.special_sets for j in special.columns})
     return [
-        f"{text}: {listing(columns, model.names.variable)}. The option integers=solve enforces {what}."
-        for text, columns, what in (
-            ("Special ordered sets are ignored. Any of these variables may be nonzero", members, "the sets"),
-            ("Integrality is ignored. These variables are treated as continuous", model.integers.tolist(), "it"),
+        f"{text}: {listing(columns, model.names.variable)}."
+        for text, columns in (
+            ("Special ordered sets are ignored without the option integers=solve. These may all be nonzero", members),
+            (
+                "Integrality is ignored. Without integers=solve, these variables are treated as continuous",
+                model.integers.tolist(),
+            ),
         )
         if columns
     ]

@@ -12,22 +12,13 @@ from ..status import Status
 
 if TYPE_CHECKING:
     from ..attempts.session import Callback, Session
-    from ..options import Options
     from ..problem.model import Model, Solution
     from ..result import Diagnosis
     from ..verdict.ending import Ending
     from . import Solver
 
 
-def seeks_integers(model: Model, options: Options) -> bool:
-    return options.integers == "solve" and bool(len(model.integers) or model.special_sets)
-
-
 def solve_once(solver: Solver, model: Model, session: Session, callback: Callback | None = None) -> Result:
-    if seeks_integers(model, session.options):
-        from ..integers import search
-
-        return search(solver, model, session, callback)
     session.history.sense = model.sense
     if callback:
         session.history.observers = (calling(callback, session.limits, model.n),)
