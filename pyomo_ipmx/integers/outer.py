@@ -14,7 +14,7 @@ from .polyhedron import Polyhedron
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from .schedules import Root
+    from .root import Root
     from .space import Box
     from .structure import Structure
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,14 +18,10 @@ from .space import Change
 from .tree import Tree
 
 if TYPE_CHECKING:
-    from ..attempts.session import Session
-    from ..units.fit import Units
-    from .nonlinear import NonlinearRelaxation, Relaxation, Relaxed
+    from .nonlinear import Relaxation
     from .outer import OuterApproximation
     from .record import Record
-    from .space import Box
-    from .structure import Structure
-    from .tree import Parts
+    from .root import Root
 
 _TURN = 100  # nodes
 _LEAST_SHARE = 0.2  # of a tree's nodes since the last better point, that may go to neighbourhoods in vain
@@ -40,16 +36,6 @@ _CROWDED = 3  # tangents for each row. With more, an LP costs as much as the NLP
 _FEWEST_RESTARTS, _MOST_RESTARTS, _FAILURES = 3, 20, 10  # in a row, without a better point
 _REACHES = 1e2, 1e5, 1e8
 _START_REACH = 1e3  # of a variable's size, within which a random start lies
-
-
-class Root(NamedTuple):
-    parts: Parts
-    nonlinear: NonlinearRelaxation
-    structure: Structure | None
-    session: Session
-    box: Box
-    relaxed: Relaxed
-    units: Units
 
 
 def _linearised(root: Root) -> OuterApproximation | None:

@@ -21,7 +21,8 @@ from .heuristics import round_off, try_the_start
 from .leaves import Leaves
 from .nonlinear import NonlinearRelaxation, QuietSolver
 from .record import Record
-from .schedules import Root, search_convex, search_endless, search_nonconvex
+from .root import Root
+from .schedules import search_convex, search_endless, search_nonconvex
 from .space import Box, Space
 from .structure import Structure
 from .tree import Parts
