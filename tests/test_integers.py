@@ -124,6 +124,33 @@ def test_a_cutoff_is_in_the_models_sense():
     assert result.status == "infeasible" and "cutoff -160" in result.message
 
 
+def test_bonmins_cutoff_is_of_the_minimised_objective():
+    assert solved(plants(sense=-1), **{"bonmin.cutoff": 170}).objective == approx(-165)
+
+
+@pytest.mark.parametrize("options", [{"mu_target": 0.1}, {"acceptable_tol": 0.1, "acceptable_iter": 1}, {"tol": 0.1}])
+def test_loose_options_do_not_loosen_the_proof(options):
+    result = solved(plants(), **options)
+    assert (result.status, result.objective) == ("optimal", approx(165))
+
+
+def test_a_jump_that_no_relaxation_shows_is_found():
+    m = whole(model({"x": (0, 0, None), "y": (0, 0, None), "a": (0, 0, 1), "b": (0, 0, 1)}), "a", "b")
+    m.rows = pyo.ConstraintList()
+    for flow, switch in ((m.x, m.a), (m.y, m.b)):
+        m.rows.add(flow <= pyo.Expr_if(switch >= 0.5, 10, 1))
+    m.rows.add(m.x + m.y >= 15)
+    m.f = pyo.Objective(expr=m.x**2 + m.y**2 + m.a + m.b)
+    assert solved(m).objective == approx(114.5)
+
+
+def test_a_choice_that_divides_by_zero_is_no_point():
+    """3 n + 50 / n is least at 4."""
+    m = whole(model({"n": (0, 0, 12), "x": (0, 5, None)}, lambda m: 3 * m.n + 2 * m.x**2 / m.n), "n")
+    result = solved(m)
+    assert (result.status, result.objective) == ("optimal", approx(24.5))
+
+
 @pytest.mark.parametrize("name", ["x", "y"])
 def test_an_objective_without_end(name):
     m = model({"x": (0, 0, None), "y": (0, 0, None)}, lambda m: -m.x + m.y / 3, row=lambda m: m.x - m.y <= 0.5)
@@ -287,3 +314,10 @@ def test_a_continuous_solve_imports_none_of_it():
     imports = ipmx(hs71_file(), "-AMPL", "integers=solve", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert " numpy" in imports
     assert not any(name in imports for name in ("ipmx.integers", "highspy", "bounding", "bonmin"))
+
+
+@pytest.mark.parametrize("method", enumerable.METHODS)
+def test_a_flow_that_is_shut_off_may_have_a_term_undefined_at_zero(method):
+    """Off costs nothing, and on at best 1 - 1/e."""
+    m = model({"x": (1, 0, 5), "y": (1, 0, 1)}, lambda m: m.x * pyo.log(m.x) + m.y, gate=lambda m: m.x <= 5 * m.y)
+    assert solved(whole(m, "y"), integer_method=method).objective == approx(0, abs=1e-5)

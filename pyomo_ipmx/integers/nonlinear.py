@@ -5,6 +5,8 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ..attempts.session import History, Session
 from ..ipm.limits import Interrupted
 from ..problem.model import cold_start
@@ -17,6 +19,10 @@ if TYPE_CHECKING:
     from ..problem.model import Model, Solution
     from ..verdict.ending import Ending
     from .space import Box, Space
+
+_ITERATIONS, _BESIDE_ROOT = 200, 3
+_MOST_FAILURES = 9
+_PLAIN_MISS = 1e-3
 
 
 class Relaxed(NamedTuple):
@@ -47,17 +53,17 @@ class QuietSolver:
 
     def __init__(self, model: Model, session: Session, solver: Solver, **settings: object) -> None:
         self.model, self.solver, self._session = model, solver, session
-        self._options = session.options.replace(output_file="", halt_on_ampl_error=False, **settings)
-        self._log = Log(self._options)
+        self.options = session.options.replace(output_file="", halt_on_ampl_error=False, **settings)
+        self._log = Log(self.options)
 
     def solve(
         self, bounds: Box, start: Solution, effort: Effort, cutoff: float = inf, enclosure: Box | None = None
     ) -> Ending:
         _, _, limits, workspace, *_ = self._session
-        self.last = session = Session(self._options, self._log, limits, workspace, [], History(self._log))
+        self.last = session = Session(self.options, self._log, limits, workspace, [], History(self._log))
         self.solver.update(
             self.model.replace(x_lower=bounds.lower, x_upper=bounds.upper, start=start, enclosure=enclosure),
-            self._options,
+            self.options,
         )
         ending = self.solver.solve(session, None, effort, cutoff)
         self.iterations += session.history.iterations + session.history.unlogged
@@ -70,6 +76,7 @@ class NonlinearRelaxation:
     is_linear = False
     has_guessed = False  # that a box holds nothing below the cut-off
     is_unbounded = False  # in the last box
+    _failures = _rest = 0
 
     def __init__(self, model: Model, space: Space, session: Session) -> None:
         self.model, self._space, self.numbers = model, space, 5 * model.n + model.m
@@ -77,17 +84,31 @@ class NonlinearRelaxation:
         self._efforts = (Effort.BOUND, Effort.WHOLE) if is_quick else (Effort.WHOLE,)
         self.quiet = QuietSolver(model, session, Solver(), warm_start_init_point=False)
 
+    def ration(self, root: Relaxed) -> None:
+        """A box that is much harder than the root is better divided than solved."""
+        most = _ITERATIONS + (0 if root.has_failed else _BESIDE_ROOT * self.quiet.iterations)
+        self.quiet.options = self.quiet.options.replace(max_iter=min(self.quiet.options.max_iter, most))
+
     def solve(self, box: Box, start: Solution | None, cutoff: float, is_probe: bool = False) -> Relaxed:
-        relaxed = self._solved(box, start or self.model.start, cutoff, is_probe)
+        """The more failures there have been in a row, the more boxes are divided unseen."""
+        start = start or self.model.start
+        if self._rest and not self._space.is_leaf(box):
+            self._rest -= 1
+            return Relaxed(-inf, None, start, has_failed=True)
+        relaxed = self._solved(box, start, cutoff, is_probe)
         self.has_guessed |= not self.model.is_convex and cutoff <= relaxed.bound < inf
+        if not is_probe:
+            self._failures = min(self._failures + 1, _MOST_FAILURES) if relaxed.has_failed else 0
+            self._rest = 2**self._failures // 4
         return relaxed
 
     def _solved(self, box: Box, start: Solution, cutoff: float, is_probe: bool) -> Relaxed:
         model, bounds = self.model, self._space.bounds_in(box)
-        if not (bounds.lower < bounds.upper).any():
-            f = model.functions.values(bounds.lower)[0]
-            if f > -inf:  # the rows are left to the solve of the leaf
-                return Relaxed(f, bounds.lower, cold_start(bounds.lower, model.m))
+        if not (bounds.lower < bounds.upper).any():  # a slight miss is left to the solve of the leaf
+            f, c = model.functions.values(x := bounds.lower)
+            is_near = np.maximum(model.c_lower - c, c - model.c_upper) <= _PLAIN_MISS * (1 + abs(c))
+            if np.isfinite(f + c.sum()) or len(self._space.whole) == model.n:
+                return Relaxed(f if abs(f) < inf and is_near.all() else inf, x, cold_start(x, model.m))
         for effort in self._efforts[: 1 if is_probe else None]:
             bounds = bounds if effort is Effort.BOUND else self._space.wide_bounds_in(box)
             ending = self.quiet.solve(bounds, start, effort, cutoff, box)
@@ -102,3 +123,15 @@ class NonlinearRelaxation:
             if ending.status.solved:
                 return Relaxed(ending.objective, solution.x, solution)
         return Relaxed(-inf, solution.x if self.is_unbounded else None, start, has_failed=True)
+
+
+class Blind:
+    """Knows nothing of any box, so that a tree tries every leaf that intervals leave."""
+
+    is_linear = False
+
+    def __init__(self, n: int) -> None:
+        self.numbers = 2 * n
+
+    def solve(self, box: Box, start: Any, cutoff: float, is_probe: bool = False) -> Relaxed:
+        return Relaxed(-inf, has_failed=True)

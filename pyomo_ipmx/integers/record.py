@@ -39,7 +39,8 @@ class Record:
         self.relative_gap = max(options.relative_gap, LEAST_GAP)
         least = LEAST_GAP * min(size, 1.0)
         self._absolute = max(options.absolute_gap, least / 10) if "absolute_gap" in options.given else least
-        self.cutoff = self.asked = model.sense * options.cutoff if "cutoff" in options.given else inf
+        sense = 1 if options.is_cutoff_minimised else model.sense
+        self.cutoff = self.asked = sense * options.cutoff if "cutoff" in options.given else inf
         self._most_nodes, self._most_solutions = options.max_nodes, options.max_solutions
         self.has_bounds, self.progress = model.is_convex, list[Progress]()
         self._next_line = self._next_row = 0.0

@@ -14,6 +14,7 @@ from .chance import Chance
 from .heuristics import dive
 from .leaves import Unbounded
 from .neighbourhoods import Neighbourhoods, by_a_tree
+from .nonlinear import Blind
 from .space import Change
 from .tree import Tree
 
@@ -34,6 +35,7 @@ _LEAD = 0.1  # of a tree's gap, that the root of a master must close
 _MASTERS = 3
 _CROWDED = 3  # tangents for each row. With more, an LP costs as much as the NLP, whose bound is better
 _FEWEST_RESTARTS, _MOST_RESTARTS, _FAILURES = 3, 20, 10  # in a row, without a better point
+_BLIND, _BLIND_PURE = 3 * _TURN, 100 * _TURN  # nodes without a relaxation; far more if a leaf is a mere point
 _REACHES = 1e2, 1e5, 1e8
 _START_REACH = 1e3  # of a variable's size, within which a random start lies
 
@@ -148,6 +150,12 @@ def _try_masters(outer: OuterApproximation, turns: _Turns, record: Record, patie
 def search_nonconvex(root: Root) -> bool:
     """Returns whether it is proven that nothing lies below the cut-off."""
     parts, nonlinear, turns = root.parts, root.nonlinear, _Turns(root)
+    is_free, whole = root.box.lower < root.box.upper, parts.space.whole
+    is_pure = np.count_nonzero(is_free) == np.count_nonzero(is_free[whole])
+    nodes = _BLIND_PURE if is_pure else _BLIND
+    are_few = 2 * np.prod((root.box.upper - root.box.lower + 1)[whole]) * 2.0 ** len(parts.space.sets.columns) <= nodes
+    if is_pure and are_few:
+        return _try_every_leaf(root, inf)
     dive(parts, nonlinear, root.box, root.relaxed)
     turns.grow(_TURN)
     if turns.tree.bound >= parts.record.cutoff and not nonlinear.has_guessed:
@@ -158,7 +166,15 @@ def search_nonconvex(root: Root) -> bool:
             return True
     turns.grow(inf)
     _restart(root, turns)
-    return False
+    return (are_few or not parts.record.best) and _try_every_leaf(root, nodes)
+
+
+def _try_every_leaf(root: Root, nodes: float) -> bool:
+    """This needs no local solve but the leaves' own. True if it proves that nothing lies below the cut-off."""
+    root.parts.leaves.forget()
+    root.nonlinear.has_guessed, tree = False, Tree(root.parts, Blind(len(root.box.lower)), root.box, None)
+    tree.run(nodes)
+    return tree.bound >= root.parts.record.cutoff and not root.nonlinear.has_guessed
 
 
 def _restart(root: Root, turns: _Turns) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..ipm.limits import Interrupted
+from ..options import Options
 from ..problem.compiled import CompiledFunctions
 from ..result import Diagnosis
 from ..solver import Effort
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from ..attempts.session import Session
     from ..problem.model import Model
     from ..solver import Solver
+
+_TOLERANCES = "tol", "acceptable_tol", "dual_inf_tol", "compl_inf_tol"
 
 
 class Search:
@@ -85,6 +88,7 @@ class Search:
         self.doubt = "" if relaxed.is_convex else _doubt(smooth, structure)
         session.log.note(self.doubt or f"The model is {'taken as' if options.assume_convex else 'proven'} convex.")
         self.record = record = Record(relaxed, session, size, self._callback)
+        session = session._replace(options=_accurate(options, relaxed.is_convex))
         nonlinear = NonlinearRelaxation(relaxed, space, session)
         leaves = Leaves(model, self._solver, session, space, nonlinear, record)
         leaves.is_exact = relaxed.is_convex and not (structure and structure.has_dropped_limits)
@@ -93,6 +97,7 @@ class Search:
         record.count()
         first = nonlinear.solve(box, None, record.cutoff)
         record.raise_bound(first.bound)
+        nonlinear.ration(first)
         root = Root(parts, nonlinear, structure, session, box, first, pipeline.units)
         if nonlinear.is_unbounded and (box.upper - box.lower)[space.whole].max(initial=0) == inf:
             self.doubt = "The relaxation is unbounded."
@@ -104,6 +109,14 @@ class Search:
             self.is_refuted = record.is_settled
         else:
             self.is_refuted = search_nonconvex(root)
+
+
+def _accurate(options: Options, has_bounds: bool) -> Options:
+    """A bound needs true optima, so the user's options may not stop the continuous solves short of them."""
+    for name in ("mu_target", *_TOLERANCES * has_bounds):
+        if options.given.get(name, 0) > getattr(Options, name):
+            options = options.forgetting(name)
+    return options
 
 
 def _doubt(model: Model, structure: Structure | None) -> str:

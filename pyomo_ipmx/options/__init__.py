@@ -35,6 +35,8 @@ class Options(
     `unread` names the given options that steer a method and that nothing has read so far. Copies share it.
     """
 
+    is_cutoff_minimised = False  # as Bonmin's is, whatever the sense
+
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         self.passed: dict[str, Any] = {}
         self.ignored: dict[str, Any] = {}
@@ -42,7 +44,7 @@ class Options(
         if any(name.startswith("bonmin.") for name in named):
             from .bonmin import translated
 
-            named = translated(named)
+            named, self.is_cutoff_minimised = translated(named), "cutoff" not in named
         for name, value in named.items():
             option = DECLARED.get(name)
             if option is None or option.has_no_effect(value):

@@ -216,7 +216,7 @@ bool Propagation::backward(int i) {
             if (is_square(i)) return narrow_node(a, base_of(at(a), 2, z));
             return narrow_node(a, factor_of(z, at(b))) && narrow_node(b, factor_of(z, at(a)));
         case Op::Div:
-            return narrow_node(a, z * at(b)) && narrow_node(b, factor_of(at(a), z));
+            return !divides_by_zero(i) && narrow_node(a, z * at(b)) && narrow_node(b, factor_of(at(a), z));
         case Op::Pow:
             return at(b).lower < at(b).upper || narrow_node(a, base_of(at(a), at(b).lower, z));
         case Op::Min:
@@ -237,8 +237,18 @@ bool Propagation::backward(int i) {
 // Whether going back through the node could narrow an operand to where it is defined.
 bool Propagation::has_domain(int i) const {
     const Op op = graph_.nodes[i].op;
+    if (op == Op::Div) return divides_by_zero(i);
     if (op == Op::Pow) return at(second(i)).lower != std::floor(at(second(i)).upper);
     return op == Op::Defined || op == Op::Sqrt || op == Op::Log || op == Op::Log10;
+}
+
+// By integers alone. Any other divisor may stay a rounding error away from 0.
+bool Propagation::divides_by_zero(int i) const {
+    const int b = second(i);
+    if (is_whole.empty() || at(b).lower != 0 || at(b).upper != 0) return false;
+    for (int k = b; k < b + graph_.nodes[b].size; ++k)
+        if (const Node& node = graph_.nodes[k]; node.op == Op::Var && !is_whole[node.ref.index]) return false;
+    return true;
 }
 
 bool Propagation::is_square(int i) const {

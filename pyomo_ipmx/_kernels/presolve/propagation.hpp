@@ -49,6 +49,7 @@ private:
     template <class Term, class Narrow>
     bool narrow_sum(int count, Interval total, Term term, Narrow narrow);
     bool has_domain(int i) const;
+    bool divides_by_zero(int i) const;
     bool is_square(int i) const;
     bool narrow_node(int i, Interval to);
     bool narrow_range(int k, Interval to);
