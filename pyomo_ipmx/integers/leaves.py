@@ -71,10 +71,10 @@ class Leaves:
         leaf = self._space.narrowed(box, self._space.choices_at(x, box), self._record.cutoff)
         return self.solve(leaf, start) if leaf else Relaxed(self._record.cutoff)
 
-    def solve(self, leaf: Box, start: Solution | None) -> Relaxed:
-        """A leaf that has been solved before gives only its bound."""
+    def solve(self, leaf: Box, start: Solution | None, again: bool = False) -> Relaxed:
+        """A leaf that has been solved before gives only its bound, unless it is to be solved `again`."""
         key, record = hash(self._space.key(leaf)), self._record
-        if key in self._bounds:
+        if key in self._bounds and not again:
             return Relaxed(self._bounds[key])
         relaxed = self._relaxation.solve(leaf, start, record.cutoff)
         if relaxed.bound < record.cutoff:

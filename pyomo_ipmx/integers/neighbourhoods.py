@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..problem.model import cold_start
 from .branching import FRACTIONAL
 from .chance import Chance
 from .space import Change
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _NODES, _PATIENCE = 60, 0.2  # for one neighbourhood, and the share of that which each failure adds
 _FIRST_SHARE, _GROWTH = 0.3, 1.25  # of the choices that are set free
 _SEEDS, _STEPS = 2, 3
+_REACH, _BOUNDED_REACH = 10.0, 1e3  # of a variable's size, within which a random start lies
 
 
 class Neighbourhoods:
@@ -36,11 +38,17 @@ class Neighbourhoods:
 
     def __init__(self, parts: Parts, model: Model, box: Box, relaxed_x: Vector | None) -> None:
         self._parts, self._box, self._relaxed_x, self._share = parts, box, relaxed_x, _FIRST_SHARE
-        self._draw, self._pattern = Chance(), model.functions.jacobian_pattern
+        self._model, self._draw, self._pattern = model, Chance(), model.functions.jacobian_pattern
         self._open = parts.space.choices[(box.lower < box.upper)[parts.space.choices]]
         self._links = (box.lower < box.upper)[self._pattern.cols()].astype(float)
         self._row_sizes = np.maximum(self._pattern.dot(self._links, np.ones(model.n)), 1)
         self._column_sizes = np.maximum(self._pattern.transposed_dot(self._links, np.ones(model.m)), 1)
+
+    def random_start(self) -> Solution:
+        box, middle = self._box, np.clip(self._model.first_x, *self._box)
+        reach = np.where(np.isinf(box.upper - box.lower), _REACH, _BOUNDED_REACH) * np.maximum(abs(middle), 1.0)
+        lower, upper = np.maximum(box.lower, middle - reach), np.minimum(box.upper, middle + reach)
+        return cold_start(lower + (upper - lower) * self._draw.shares(len(middle)), self._model.m)
 
     def _nearness(self) -> Vector:
         """Of each choice to a few random ones, by a walk through the rows."""
@@ -80,6 +88,9 @@ class Neighbourhoods:
         assert leaves.best
         if self._solutions < record.solutions:
             self._solutions, self._wasted, self._failures = record.solutions, 0, 0
+        if not record.has_bounds:  # the same choices may have a better minimum
+            record.count()
+            leaves.solve(leaves.best[0], self.random_start(), again=True)
         (leaf, start), allowed, nodes = leaves.best, _NODES * (1 + _PATIENCE * self._failures), 1.0
         if len(self._open):
             is_free = self._is_free(start.x)

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..problem.model import cold_start
 from ..report.log import WARNINGS
-from .chance import Chance
 from .heuristics import dive
 from .leaves import Unbounded
 from .neighbourhoods import Neighbourhoods, by_a_tree
@@ -37,7 +35,6 @@ _CROWDED = 3  # tangents for each row. With more, an LP costs as much as the NLP
 _FEWEST_RESTARTS, _MOST_RESTARTS, _FAILURES = 3, 20, 10  # in a row, without a better point
 _BLIND, _BLIND_PURE = 3 * _TURN, 100 * _TURN  # nodes without a relaxation; far more if a leaf is a mere point
 _REACHES = 1e2, 1e5, 1e8
-_START_REACH = 1e3  # of a variable's size, within which a random start lies
 
 
 def _linearised(root: Root) -> OuterApproximation | None:
@@ -157,14 +154,13 @@ def search_nonconvex(root: Root) -> bool:
     if is_pure and are_few:
         return _try_every_leaf(root, inf)
     dive(parts, nonlinear, root.box, root.relaxed)
-    turns.grow(_TURN)
-    if turns.tree.bound >= parts.record.cutoff and not nonlinear.has_guessed:
-        return True
     if outer := _linearised(root):
         outer.run(_MASTERS, lambda nodes, _: nodes > 2 * _TURN)
         if outer.bound >= parts.record.cutoff:
             return True
     turns.grow(inf)
+    if turns.tree.bound >= parts.record.cutoff and not nonlinear.has_guessed:
+        return True
     _restart(root, turns)
     return (are_few or not parts.record.best) and _try_every_leaf(root, nodes)
 
@@ -179,21 +175,14 @@ def _try_every_leaf(root: Root, nodes: float) -> bool:
 
 def _restart(root: Root, turns: _Turns) -> None:
     """A local solve may have closed a box that holds a better point. From other starts it may not."""
-    (_, leaves, record, _), model, draw = root.parts, root.nonlinear.model, Chance()
-    middle = np.clip(model.first_x, *root.box)
-    reach = np.where(np.isinf(root.box.upper - root.box.lower), 10.0, _START_REACH) * np.maximum(abs(middle), 1.0)
-    lower, upper = np.maximum(root.box.lower, middle - reach), np.minimum(root.box.upper, middle + reach)
+    _, leaves, record, _ = root.parts
     most_nodes, idle, since = turns.tree.nodes + _TURN, 0, record.nodes
     while idle < _FEWEST_RESTARTS or (idle < _MOST_RESTARTS and record.nodes - since < _TURN):
         before = record.cutoff
         while turns.around.failures < _FAILURES:
             turns.around.search()
         leaves.forget()
-        start = cold_start(lower + (upper - lower) * draw.shares(model.n), model.m)
-        if leaves.best:
-            record.count()
-            leaves.solve(leaves.best[0], start)
-        turns.begin(root.nonlinear, start)
+        turns.begin(root.nonlinear, turns.around.random_start())
         turns.grow(most_nodes)
         idle, since = (0, record.nodes) if record.objective < before else (idle + 1, since)
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .space import Box
 
 _WORTH_TIGHTENING = 0.99
-_SUM_ROUNDING = 1e-12
+_SUM_ROUNDING, _CLEARLY = 1e-12, 1e3
 
 
 class Entries(NamedTuple):
@@ -155,7 +155,8 @@ class Structure:
         slopes = signs[rows] * values
         ends = np.where(slopes > 0, self.box.upper[cols], np.where(slopes < 0, self.box.lower[cols], 0.0))
         excess = np.bincount(rows, slopes * ends, size) - np.where(signs > 0, self.upper, -self.lower)
-        excess += _SUM_ROUNDING * np.bincount(rows, abs(slopes * ends), size)
+        rounding = _SUM_ROUNDING * np.bincount(rows, abs(slopes * ends), size)
+        excess = np.where(excess > _CLEARLY * rounding, excess + rounding, 0.0)  # or the row is as good as idle
         is_whole = (marked(self._model.integers, self._model.n) & (self.box.lower < self.box.upper))[cols]
         cuts = np.where(is_whole & (excess[rows] > 0), abs(slopes) - excess[rows], 0.0)
         cuts = np.where(cuts > (1 - _WORTH_TIGHTENING) * abs(slopes), np.sign(values) * cuts, 0.0)
