@@ -149,6 +149,8 @@ def random_model(seed):
     factor = draw.choice([1, -1]) * draw.choice([1, 1, 1, 1e-4, 1e5])
     m.cost = pyo.Objective(expr=factor * cost, sense=pyo.minimize if factor > 0 else pyo.maximize)
     m.size, m.row_unit = abs(factor), draw.choice([1, 1, 1, 1e-9, 1e-4, 1e5])
+    if unit * demand < 1e-6:  # in a tiny row, that would count as an earlier solve's leftover
+        m.row_unit = max(m.row_unit, 1)
     for row in m.rows.values() if m.row_unit != 1 else ():
         lower, body, upper = (None if part is None else m.row_unit * part for part in (row.lb, row.body, row.ub))
         row.set_value(body == upper if row.equality else (lower, body, upper))

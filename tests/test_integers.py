@@ -56,6 +56,11 @@ def test_no_claim_is_false_beside_enumeration(first):
     assert list(outcomes.values()).count("missed") <= 1
 
 
+@pytest.mark.parametrize("seed", [1334, 1542, 2521, 3178, 3913, 10287, 10713])
+def test_extreme_units_bring_no_false_claim(seed):
+    assert enumerable.outcome(seed) == "right"
+
+
 @pytest.mark.parametrize("method", enumerable.METHODS)
 @pytest.mark.parametrize(("big", "sense"), [(100, 1), (1e8, 1), (1e11, -1)])
 def test_a_convex_model_ends_with_a_bound_and_the_duals_of_its_last_solve(method, big, sense):

@@ -42,10 +42,8 @@ def breaks_a_row(model: Model, solved: Model, x: Vector, units: Vector) -> bool:
     """
     misses, own, others = _misses_and_terms(solved, x, units)
     limits = np.nan_to_num(np.fmin(abs(solved.c_lower), abs(solved.c_upper)))
-    is_choice, pattern = np.zeros(model.n), model.functions.jacobian_pattern
-    is_choice[[*model.integers, *(j for special in model.special_sets for j in special.columns)]] = 1.0
     is_broken = misses > _PLAINLY * (own + others + limits)
-    return bool(is_broken[pattern.dot(np.ones(pattern.nnz), is_choice) > 0].any())
+    return bool(is_broken[np.diff(model.functions.jacobian_pattern.starts()) > 0].any())
 
 
 def with_constant_integers(model: Model, x: Vector) -> Model:

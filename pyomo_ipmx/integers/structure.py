@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..arrays import EPSILON
 from ..problem.expressions import Expressions
 from ..problem.model import AFFINE, CONCAVE, CONVEX
 from .convexity import BOTH, Shapes, Summand
@@ -162,6 +163,7 @@ class Structure:
         cuts = np.where(cuts > (1 - _WORTH_TIGHTENING) * abs(slopes), np.sign(values) * cuts, 0.0)
         values = np.where(cuts, np.sign(values) * excess[rows], values)  # the difference would lose digits
         shifts = np.bincount(rows, np.where(cuts, cuts * ends, 0.0), size)
+        shifts -= signs * 4 * EPSILON * np.bincount(rows, np.where(cuts, abs(cuts * ends), 0.0), size)  # outwards
         self.entries, self.lower, self.upper = (
             Entries(rows, cols, values),
             self.lower - shifts,

@@ -38,6 +38,10 @@ def dual_bound(model: Model, solution: Solution, units: Units) -> tuple[float, S
         slight = _BESIDE_OBJECTIVE * (abs(f) + units.objective) + _BESIDE_ROWS * dot(abs(y), abs(misses))
         if (abs(slopes[endless]) > np.maximum(_CANCELLED * terms[endless], slight / abs(ways[endless]))).any():
             return -np.inf, solution
+        # A unit may be wrong. In any case the variable can go so far that it carries its rows alone.
+        pattern = functions.jacobian_pattern
+        work = pattern.transposed_dot(np.ones(pattern.nnz), abs(y) * pattern.dot(abs(jacobian), abs(x)))[endless]
+        ways[endless] = np.sign(ways[endless]) * np.fmax(abs(ways[endless]), work / terms[endless])
     rounding = ROUNDING * (dot(np.where(terms < np.inf, terms, 0.0), abs(x)) + dot(abs(y), np.where(y, abs(c), 0.0)))
     bound = f + dot(y, misses) + dot(slopes, ways) - rounding
     return bound if bound > -np.inf else -np.inf, Solution(x, y, np.maximum(slopes, 0.0), np.maximum(-slopes, 0.0))
