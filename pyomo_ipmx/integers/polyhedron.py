@@ -21,6 +21,7 @@ _STEEPEST, _FLATTEST = 1e7, 1e-8  # of a tangent's slopes. HiGHS drops coefficie
 _NUDGE = 1e-4  # of the way to the middle, from a point with no tangent
 _EXACT = 1e-9  # a tangent that adds less than this share of its piece's value is there already
 _FAR = 1e9
+_DEVEX = 1  # exact weights would be worked out again after each new tangent
 _HUGE = 1e15  # a coefficient that it refuses
 _MODERATE = 8  # powers of two
 _FINEST = 1e-5  # a hundred times its tolerance
@@ -78,7 +79,7 @@ class Polyhedron:
         is_limited = ~pieces.is_exact & (abs(pieces.upper) < _FAR)
         self.lower = np.append(structure.box.lower, np.where(abs(pieces.lower) < _FAR, pieces.lower, -inf)) / self.units
         self.upper = np.append(structure.box.upper, np.where(is_limited, pieces.upper, inf)) / self.units
-        self.highs = highs = new_highs(presolve="off")
+        self.highs = highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=_DEVEX)
         highs.addVars(count := len(self.lower), self.lower, self.upper)
         highs.changeColsCost(count, np.arange(count), np.bincount(objective.cols, objective.values, count))
         highs.changeObjectiveOffset(self.scale * structure.offset)
