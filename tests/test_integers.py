@@ -210,7 +210,7 @@ def test_ctrl_c_returns_the_best_point_and_other_errors_pass(method, error):
 
     if error is KeyboardInterrupt:
         result = solved(unit_commitment.build(), callback, integer_method=method)
-        assert (result.status, result.objective) == ("user_stop", heard[-1])
+        assert heard[1:] == [result.objective] and result.status in ("user_stop", "optimal")  # if that closed the gap
     else:
         with pytest.raises(error):
             solved(unit_commitment.build(), callback, integer_method=method)

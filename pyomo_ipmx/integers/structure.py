@@ -162,8 +162,8 @@ class Structure:
         cuts = np.where(is_whole & (excess[rows] > 0), abs(slopes) - excess[rows], 0.0)
         cuts = np.where(cuts > (1 - _WORTH_TIGHTENING) * abs(slopes), np.sign(values) * cuts, 0.0)
         values = np.where(cuts, np.sign(values) * excess[rows], values)  # the difference would lose digits
-        shifts = np.bincount(rows, np.where(cuts, cuts * ends, 0.0), size)
-        shifts -= signs * 4 * EPSILON * np.bincount(rows, np.where(cuts, abs(cuts * ends), 0.0), size)  # outwards
+        moved = np.where(cuts, cuts * ends, 0.0)
+        shifts = np.bincount(rows, moved, size) - signs * 4 * EPSILON * np.bincount(rows, abs(moved), size)  # outwards
         self.entries, self.lower, self.upper = (
             Entries(rows, cols, values),
             self.lower - shifts,
