@@ -101,7 +101,7 @@ class Scheduler:
 
     def _ending(self) -> Ending:
         self._begin(Cue.BEGIN, 0)
-        while self._runners and self._session.history.iterations < self._last_iteration:
+        while self._runners and (self._session.history.iterations < self._last_iteration or self._is_refuted()):
             runner = min(self._runners, key=lambda runner: runner.turns)
             turns, ending = runner.turns, runner.turn(Status.STALLED if self._is_futile(runner) else None)
             if ending is None:
@@ -116,6 +116,16 @@ class Scheduler:
             if self._witnesses.are_agreed:
                 self._runners = [other for other in self._runners if self._may_refute_them(other)]
         return self._doubted or conclusion(self._endings)
+
+    def _is_refuted(self) -> bool:
+        """The doubted optimum, by a second opinion that has passed a lower point. That then takes the time it needs."""
+        optimum, passed = (
+            self._doubted,
+            [(runner.stage, best) for runner in self._runners if (best := runner.pace.best)],
+        )
+        return optimum is not None and any(
+            is_lower(f, optimum, optimum.noticeable) and stage.referee.holds_at(x()) for stage, (f, x) in passed
+        )
 
     def _begin(self, cue: Cue, turns: float) -> bool:
         if answer := (cue in _AFTER_NEWS or not self._witnesses.are_agreed) and self._planner.answer(cue):
@@ -174,6 +184,13 @@ class Scheduler:
         status, doubted = ending.status, self._doubted
         if status.solved and runner.row.is_aside:
             ending = ending._replace(status=Status.STALLED, evidence=None)
+        elif (
+            doubted
+            and status.is_limit
+            and (best := ending.best_feasible)
+            and is_lower(best.objective, doubted, doubted.noticeable)
+        ):
+            return conclusion([ending])
         elif status is Status.UNBOUNDED or (doubted and status.is_limit):
             return ending if status is Status.UNBOUNDED else doubted
         elif status.solved and (not doubted or is_lower(ending.objective, doubted)):
