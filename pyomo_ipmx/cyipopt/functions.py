@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._native import Sparsity
 from ..arrays import ZEROS
 from ..attempts.session import CallbackFailed
 from ..errors import ModelError
+from ..problem.differences import Differences, Region
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
@@ -135,6 +136,9 @@ class CallbackFunctions:
     the last before the first derivatives, and both before the Hessian's.
     """
 
+    _of_objective: Differences | None = None
+    _of_rows: Differences | None = None
+
     def __init__(self, callbacks: Callbacks, has_constant_jacobian: bool, has_constant_hessian: bool) -> None:
         self._callbacks, self.jacobian_pattern = callbacks, callbacks.jacobian.pattern
         self._has_constant_jacobian, self._has_constant_hessian = has_constant_jacobian, has_constant_hessian
@@ -143,6 +147,15 @@ class CallbackFunctions:
         self._differentiated: _Point | None = None
         self._jacobian: Vector | None = None  # if it is constant
         self._hessian: tuple[object, Vector] = None, ZEROS  # the last, with its arguments
+
+    def use_differences(self, region: Region, for_gradient: bool, for_jacobian: bool) -> None:
+        call, n, m = self._callbacks.call, self._callbacks.n, self._callbacks.m
+        if for_gradient:
+            self._of_objective = Differences(
+                partial(call, "objective", 1), _Structure.dense(np.array([n]), n).pattern, region
+            )
+        if for_jacobian and m:
+            self._of_rows = Differences(partial(call, "constraints", m), self.jacobian_pattern, region)
 
     @property
     def hessian_pattern(self) -> Sparsity:
@@ -173,10 +186,18 @@ class CallbackFunctions:
         if self._evaluated is not point:
             self._evaluate(point)
         call, structure, jacobian = self._callbacks.call, self._callbacks.jacobian, self._jacobian
-        gradient = call("gradient", self._callbacks.n, point.x.copy())
-        if jacobian is None:
-            jacobian = structure.summed(call("jacobian", structure.size, point.x.copy())) if structure.size else ZEROS
+        assert point.values
+        (f, c), x = point.values, point.x
+        gradient = ZEROS if self._of_objective else call("gradient", self._callbacks.n, x.copy())
+        if jacobian is None and self._of_rows:
+            jacobian = self._of_rows.at(x, c)
+        elif jacobian is None:
+            jacobian = structure.summed(call("jacobian", structure.size, x.copy())) if structure.size else ZEROS
             self._jacobian = jacobian if self._has_constant_jacobian and np.isfinite(jacobian).all() else None
+        if self._of_objective:
+            gradient = self._of_objective.at(x, np.array([f]))
+        if self._of_objective or self._of_rows:  # they have left the callbacks elsewhere
+            self._evaluate(point)
         self._differentiated, point.derivatives = point, (gradient, jacobian)
         return gradient, jacobian
 

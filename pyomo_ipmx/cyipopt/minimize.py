@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import ModelError, OptionError
+from ..problem.differences import Region
+from ..problem.inside import off_the_bounds
 from .functions import vector_of
-from .parts import Function, Part, Region, bound, constraint_of
+from .parts import Function, Part, bound, constraint_of
 from .problem import Problem
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
-
-_STEP = 1e-8  # of a difference quotient: about the root of the rounding error
 
 
 def minimize_ipopt(
@@ -39,21 +39,23 @@ def minimize_ipopt(
 
     `args` and `kwargs` go to `fun`, `jac` and `hess`. Any `method` hands the problem on to SciPy.
     """
-    from scipy.optimize import OptimizeResult, minimize
+    from scipy.optimize import Bounds, OptimizeResult, minimize
 
     if not all(isinstance(given or {}, Mapping) for given in (kwargs, options)):
         raise OptionError("`kwargs` and `options` must be dictionaries")
     options = {**(options or {}), **further_options}
     fun, jac, hess, hessp = (bound(function, args, kwargs) for function in (fun, jac, hess, hessp))
-    listed = list(constraints or ()) if isinstance(constraints, (list, tuple, type(None))) else [constraints]
+    listed = [] if constraints is None else listed_constraints(constraints)
     if method is not None:
         listed = [_without_kwargs(given) if isinstance(given, Mapping) else given for given in listed]
+        bounds = Bounds(*_bounds(bounds, np.size(x0))) if bounds is not None else None
         return minimize(fun, x0, (), method, jac, hess, hessp, bounds, listed, tol, callback, options)
     if hessp is not None and hess is None:
         raise NotImplementedError("`hessp` cannot be used: give `hess`, or neither")
     x0 = vector_of(x0, np.size(x0), "`x0`")
     lower, upper = _bounds(bounds, len(x0))
-    region = Region(np.clip(x0, lower, upper), lower, upper, float(options.pop("eps", _STEP)))
+    steps = None if (eps := options.pop("eps", None)) is None else abs(_spread(eps, len(x0), "`eps`"))
+    region = Region(off_the_bounds(x0, lower, upper), lower, upper, steps)
     objective = Part(
         "the objective", fun, jac, (lambda x, v: v[0] * _array(hess(x))) if callable(hess) else None, region
     )
@@ -79,6 +81,10 @@ def minimize_ipopt(
         njev=objective.jacobians if jac is not True else objective.calls,
         nit=info["result"].iterations,
     )
+
+
+def listed_constraints(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else [given]
 
 
 def _array(matrix: Any) -> Any:
@@ -137,6 +143,7 @@ class _Joined(Problem):
     ) -> None:
         self._objective, self._parts, self._callback = objective, parts, callback
         self._starts = np.cumsum([0, *(part.size for part in parts)])
+        self._has_rough_slopes = any(part.is_differenced for part in (objective, *parts))
         super().__init__(len(ranges[0]), self._starts[-1], None, *ranges)
 
     def objective(self, x: Vector) -> Vector:
@@ -149,11 +156,11 @@ class _Joined(Problem):
         return np.concatenate([part.values(x) for part in self._parts])
 
     def jacobianstructure(self) -> tuple[Indices, ...]:
-        pairs = zip((part.jacobian.entries for part in self._parts), self._starts, strict=False)
+        pairs = zip((part.entries() for part in self._parts), self._starts, strict=False)
         return _stacked([(rows + start, cols) for (rows, cols), start in pairs])
 
     def jacobian(self, x: Vector) -> Vector:
-        return np.concatenate([part.jacobian.values(part.derivatives(x)) for part in self._parts])
+        return np.concatenate([part.slopes(x) for part in self._parts])
 
     def intermediate(self, _: int, iteration: int, objective: float, *rest: float) -> bool:
         """As SciPy's methods do, it calls back after each step, and stops on StopIteration."""

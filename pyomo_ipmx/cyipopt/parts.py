@@ -4,27 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._native import Sparsity
 from ..errors import ModelError
 from ..problem.callbacks import FixedPattern, samples_near
-from .functions import vector_of
+from ..problem.differences import Differences, Region
+from .functions import CyIpoptEvaluationError, vector_of
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
 
 Function = Callable[..., Any]
-
-
-class Region(NamedTuple):
-    """The start, the bounds, and the step of a difference quotient."""
-
-    x0: Vector
-    lower: Vector
-    upper: Vector
-    step: float
 
 
 def bound(function: Any, args: Any, kwargs: Mapping[str, Any] | None) -> Any:
@@ -76,6 +69,7 @@ class Part:
     """
 
     is_linear = False
+    nonzeros: Any = None  # of its Jacobian, for the differences
 
     def __init__(self, name: str, fun: Function, jac: Any, hess: Function | None, region: Region) -> None:
         if not callable(fun):
@@ -83,6 +77,7 @@ class Part:
         self.name, self._fun, self._jac, self.hess, self._region = name, fun, jac, hess, region
         self._last: tuple[bytes, Any, Any] = b"", None, None
         self.calls = self.jacobians = 0
+        self.is_differenced = not (callable(jac) or jac is True)
 
     def _called(self, x: Vector) -> tuple[Any, Any]:
         self.calls += 1
@@ -97,19 +92,37 @@ class Part:
             self._last = key, np.array(value), jacobian
         if wants_jacobian and self._last[2] is None:
             self.jacobians += 1
-            self._last = *self._last[:2], self._jac(x.copy()) if callable(self._jac) else self._differences(x)
+            self._last = (
+                *self._last[:2],
+                self._jac(x.copy()) if callable(self._jac) else self._differences.at(x, self.values(x)),
+            )
         return self._last[1 + wants_jacobian]
 
-    def _differences(self, x: Vector) -> Vector:
-        """Forward, unless that would leave the bounds. Far from 0 the step grows, or rounding would swallow it."""
-        value, steps = self.values(x), self._region.step * np.maximum(1.0, abs(x))
-        steps[(x + steps > self._region.upper) & (x - steps >= self._region.lower)] *= -1
-        columns = []
-        for j, step in enumerate(steps):
-            moved = x.copy()
-            moved[j] += step
-            columns.append((vector_of(self._called(moved)[0], self.size, self.name) - value) / (moved[j] - x[j]))
-        return np.transpose(columns)
+    def _beside(self, x: Vector) -> Vector:
+        try:
+            return vector_of(self._called(x)[0], self.size, self.name)
+        except CyIpoptEvaluationError:
+            return np.full(self.size, np.nan)
+
+    @cached_property
+    def _sparsity(self) -> Sparsity:
+        from scipy.sparse import coo_array
+
+        shape = self.size, len(self._region.x0)
+        given = coo_array(
+            np.ones(shape)
+            if self.nonzeros is None
+            else self.nonzeros
+            if hasattr(self.nonzeros, "tocoo")
+            else np.atleast_2d(self.nonzeros)
+        )
+        if given.shape != shape:
+            raise ModelError(f"the sparsity of {self.name} must have the shape {shape}, not {given.shape}")
+        return Sparsity.from_entries(*shape, given.row, given.col)[0]
+
+    @cached_property
+    def _differences(self) -> Differences:
+        return Differences(self._beside, self._sparsity, self._region)
 
     @cached_property
     def size(self) -> int:
@@ -121,8 +134,15 @@ class Part:
     def derivatives(self, x: Vector) -> Any:
         return self._at(x, True)
 
+    def entries(self) -> tuple[Indices, ...]:
+        return (self._sparsity.rows(), self._sparsity.cols()) if self.is_differenced else self._jacobian.entries
+
+    def slopes(self, x: Vector) -> Vector:
+        """The values of those entries."""
+        return self.derivatives(x) if self.is_differenced else self._jacobian.values(self.derivatives(x))
+
     @cached_property
-    def jacobian(self) -> Matrix:
+    def _jacobian(self) -> Matrix:
         x0 = self._region.x0
         shape, first = (self.size, len(x0)), self.derivatives(x0)
         return Matrix(f"Jacobian of {self.name}", self.derivatives, first, shape, self._region)
@@ -157,4 +177,6 @@ def constraint_of(given: Any, name: str, region: Region) -> tuple[Part, Any, Any
         return part, given.lb, given.ub
     if not hasattr(given, "fun"):
         raise ModelError(f"{name} must be a dict, a LinearConstraint or a NonlinearConstraint, not {given!r:.80}")
-    return Part(name, given.fun, given.jac, given.hess if callable(given.hess) else None, region), given.lb, given.ub
+    part = Part(name, given.fun, given.jac, given.hess if callable(given.hess) else None, region)
+    part.nonzeros = getattr(given, "finite_diff_jac_sparsity", None)
+    return part, given.lb, given.ub

@@ -14,6 +14,8 @@ from .._native import norm_1
 from ..errors import ModelError, OptionError
 from ..options import Options, canonical_name
 from ..options.sources import gather_options
+from ..problem.differences import Region
+from ..problem.inside import off_the_bounds
 from ..problem.model import AFFINE, GENERAL, QUADRATIC, Factors, Model, Solution, cold_start
 from ..report.log import Log
 from ..solver import Solver
@@ -62,6 +64,7 @@ STATUS_MESSAGES = {
 }
 RESULTS: ContextVar[list[Result]] = ContextVar("results")  # for a caller who solves through another library
 _FAR = 1e30
+_APPROXIMATIONS = "gradient_approximation", "jacobian_approximation"
 _CONSTANTS = "jac_c_constant", "jac_d_constant", "hessian_constant"
 
 
@@ -97,6 +100,7 @@ class Problem:
     """
 
     __progress: Progress | None = None
+    _has_rough_slopes = False
 
     def __init__(
         self, n: int, m: int, problem_obj: Any = None, lb: Any = None, ub: Any = None, cl: Any = None, cu: Any = None
@@ -140,7 +144,9 @@ class Problem:
         options = gather_options(self.__settings, warnings, ambient=True)
         if self.__is_maximised and options.nlp_scaling_method == "user-scaling":
             options = options.replace(obj_scaling_factor=-options.obj_scaling_factor)
-        model = self.__model(self.__start(x, lagrange, zl, zu), options)
+        differenced = [str(options.ignored.pop(name, "exact")).lower() != "exact" for name in _APPROXIMATIONS]
+        options = options.replace(has_rough_slopes=self._has_rough_slopes or any(differenced))
+        model = self.__model(self.__start(x, lagrange, zl, zu), options, differenced)
         intermediate = getattr(self.__callbacks.source, "intermediate", None)
         self.__progress = progress = Progress(intermediate, model, options)
         try:
@@ -160,19 +166,21 @@ class Problem:
         )
         return Solution(start.x, y, abs(z_lower), abs(z_upper))
 
-    def __model(self, start: Solution, options: Options) -> Model:
+    def __model(self, start: Solution, options: Options, differenced: list[bool]) -> Model:
         callbacks, (c_lower, c_upper) = self.__callbacks, self.__c_bounds
         has_linear_equations, has_linear_inequalities, has_constant_hessian = (
             str(options.ignored.pop(name, "no")).lower() in ("yes", "true") for name in _CONSTANTS
         )
         is_linear = np.where(c_lower == c_upper, has_linear_equations, has_linear_inequalities)
         is_quadratic = bool(has_constant_hessian and is_linear.all())
+        region = Region(off_the_bounds(start.x, *self.__x_bounds), *self.__x_bounds)
         functions = CallbackFunctions(callbacks, bool(is_linear.all()), is_quadratic)
+        functions.use_differences(region, *differenced)
         model = Model(functions, start, self.__x_bounds, self.__c_bounds)
         model.has_hessian, model.user_scaling = callbacks.has("hessian"), self.__scaling
         model.row_degrees = np.where(is_linear, AFFINE, GENERAL)
         model.objective_degree = QUADRATIC if is_quadratic else GENERAL
-        model.is_classical = True
+        model.is_classical = model.keeps_inside = True
         return model
 
     def __running(self, method: str) -> Progress:

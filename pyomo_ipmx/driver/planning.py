@@ -18,7 +18,7 @@ from ..starts.guesses import inner_start, shaken_start, typical_start
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
 from .settings import OWN_START, Settings, label_of
-from .table import AUTO, CLASSICAL_FIRST, NAMED, WITHOUT_A_BARRIER, Cue, Row, Start, Units, class_of
+from .table import AUTO, CLASSICAL_FIRST, NAMED, SECANT_FIRST, WITHOUT_A_BARRIER, Cue, Row, Start, Units, class_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -58,7 +58,14 @@ class Planner:
         self._whole = self._first if pipeline.reduction.is_plain else None
         self.moved: Stage | None = None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
-        self._rows = list((CLASSICAL_FIRST if pipeline.smooth.is_classical else AUTO) if self._is_auto else NAMED)
+        rows = (
+            SECANT_FIRST
+            if pipeline.smooth.has_costly_hessian
+            else CLASSICAL_FIRST
+            if pipeline.smooth.is_classical
+            else AUTO
+        )
+        self._rows = list(rows if self._is_auto else NAMED)
         if is_spread():
             self._rows = [row for row in self._rows if not row.needs_one_process]
         self._effects: set[object] = set()
@@ -86,7 +93,7 @@ class Planner:
                 self._first_settings = row.settings
             options, units = self._settings.of(row), self._units(row, stage)
             effect = stage, units and row.units is Units.BLIND, options.warm_start_init_point, self._way_of(row, stage)
-            if effect not in self._effects:  # or it would repeat an earlier row
+            if effect not in self._effects or cue is Cue.LOWER_POINT:  # or it would repeat an earlier row
                 self._effects.add(effect)
                 reason = self._reason if cue is Cue.BEGIN else cue.value
                 patience = None if row.is_patient else Patience()

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from ..attempts.attempt import with_methods_defaults
-from .table import CLASSICAL_FIRST, PUSHES, Cue, Row, Start
+from .table import PUSHES, Cue, Row, Start
 
 if TYPE_CHECKING:
     from ..options import Options
@@ -33,7 +33,7 @@ class Settings:
             settings["bound_relax_factor"] = 0.0
         if is_auto and Cue.BEGIN not in row.cues:
             options = options.replace(warm_start_init_point=False)
-        if is_auto and options.given.get("mu_strategy") == "adaptive" and row is not CLASSICAL_FIRST[0]:
+        if is_auto and options.given.get("mu_strategy") == "adaptive" and not row.alone:
             options = options.forgetting("mu_strategy")  # it only says what `auto` begins with anyway
         if _STATIC_RULE & options.given.keys():  # which would have no effect under the other rule
             settings["mu_strategy"] = "monotone"
@@ -53,6 +53,6 @@ def label_of(row: Row, options: Options) -> str:
     if not row.label or options.method != "line-search":
         return row.label or options.method
     rule = with_methods_defaults(options).mu_strategy
-    if rule == (row.settings or {}).get("mu_strategy", "monotone") or row is CLASSICAL_FIRST[0]:
+    if rule == (row.settings or {}).get("mu_strategy", "monotone") or row.alone:
         return row.label
     return "line search with adaptive mu" if rule == "adaptive" else "line search with the static mu rule"

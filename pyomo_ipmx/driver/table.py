@@ -183,6 +183,12 @@ CLASSICAL_FIRST = (
     *(row._replace(cues=(Cue.RESTORATION, *_RIVAL)) if Cue.BEGIN in row.cues else row for row in AUTO),
 )
 
+# Where a Hessian takes a gradient for each variable, Newton's method is only the rival.
+SECANT_FIRST = (
+    CLASSICAL_FIRST[0]._replace(label="quasi-Newton steps, in the model's own units", settings=_SECANT),
+    *CLASSICAL_FIRST[1:],
+)
+
 # A method that the user names is never exchanged. So its local infeasibility gets its second opinions on the side.
 NAMED = (
     Row("", (Cue.BEGIN,), {}, is_whole=False, is_patient=True),

@@ -28,7 +28,7 @@ def first_point(form: StandardForm, options: Options) -> Point:
         x_room, s_room = (o.bound_push, o.bound_frac), (o.slack_bound_push, o.slack_bound_frac)
     factors = form.factors.variables if form.has_units else None
     if o.init_strategy in ("roomy", "gentle") and not o.warm_start_init_point:
-        factors = gentler_in_long_columns(model, factors)
+        factors = gentler_in_long_columns(model.functions.jacobian_pattern, model.c_lower, factors)
     x = push_inside(model.start.x, model.x_lower, model.x_upper, *x_room, factors)
     f, body = form.values(x)
     w = x

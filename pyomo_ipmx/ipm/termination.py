@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
 _STILL_FALLING = 1e-4  # an iteration that lowers the objective's fourth digit is not counted
+_UNSEEN = 1e-12  # a change of the objective that its rounding may explain
 _PLAINLY_CONCAVE = 1e-2  # a shift of the scaled Hessian
 _LARGE_MULTIPLIER, _GROWTH = 1e3, 10.0  # the first is ten times the steepest scaled gradient
 
@@ -91,7 +92,7 @@ class Overtime:
     """
 
     def __init__(self, excess: Callable[[Iterate], float]) -> None:
-        self._excess, self._least = excess, np.inf
+        self.excess, self._least = excess, np.inf
         self.proposal: Iterate | None = None
         self._idle, self._f = 0, 0.0
 
@@ -99,7 +100,7 @@ class Overtime:
         """For each iterate from the first that passes."""
         before, self._f = self._f, it.point.f
         self._idle += self.proposal is not None and not self._f < before - _STILL_FALLING * abs(before)
-        if passes and ((excess := self._excess(it)) < self._least or self.proposal is None):
+        if passes and ((excess := self.excess(it)) < self._least or self.proposal is None):
             if excess < _OVERTIME_GAIN * self._least:
                 self._idle = 0
             self.proposal, self._least = it, excess
@@ -152,6 +153,7 @@ class Termination:
         self._acceptable_level = _tolerances(options, "acceptable_", to_units)
         self._feasible = min(options.constr_viol_tol, options.acceptable_tol)
         self._has_exact_hessian = options.hessian_approximation == "exact"
+        self._may_meet_noise = options.has_rough_slopes or not self._has_exact_hessian
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point
@@ -175,6 +177,7 @@ class Termination:
             errors.overall <= options.tol and self._within(errors, it.point, *self._optimal),
             self._overtime,
         )
+        passes = passes or (self._may_meet_noise and self._is_at_the_noise(it, errors, previous))
         if (passes or overtime.proposal) and overtime.is_over(it, passes) if overtime else passes:
             return Outcome(Status.OPTIMAL, self.proposal or it)
         if errors.overall <= options.acceptable_tol and self._is_acceptable(errors, it, previous):
@@ -192,6 +195,18 @@ class Termination:
             return Outcome(Status.INFEASIBLE, it)
         self._progress.check_limits()
         return None
+
+    def _is_at_the_noise(self, it: Iterate, errors: Errors, previous: Iterate | None) -> bool:
+        """Differences may never meet `tol`, nor may secant steps once rounding hides their gain. When they stop
+        gaining, it is enough that the referee agrees.
+        """
+        limits, is_users = self._optimal
+        if not (self._overtime and previous) or it.dual_infeasibility < _OVERTIME_GAIN * previous.dual_infeasibility:
+            return False
+        if not self._options.has_rough_slopes and abs(it.point.f - previous.point.f) > _UNSEEN * abs(it.point.f):
+            return False
+        rest = errors._replace(overall=max(errors.violation, it.largest_product), dual=0.0)
+        return self._within(rest, it.point, limits, is_users) and self._overtime.excess(it) <= 1
 
     def _moved_inside(self, it: Iterate, errors: Errors) -> tuple[Iterate, Errors]:
         """The answer will lie inside the bounds, so near the end it is that point which must pass the tests."""

@@ -35,6 +35,7 @@ class Options(
     `unread` names the given options that steer a method and that nothing has read so far. Copies share it.
     """
 
+    has_rough_slopes = False  # since they are differences
     is_cutoff_minimised = False  # as Bonmin's is, whatever the sense
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:

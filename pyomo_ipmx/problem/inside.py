@@ -11,8 +11,8 @@ from ..arrays import ZEROS
 from ..ranks import count
 
 if TYPE_CHECKING:
+    from .._native import Sparsity
     from ..arrays import Vector
-    from .model import Model
 
 _MANY_ROWS = 100  # in so many, the errors from the usual push of 0.01 add up to 1
 
@@ -29,12 +29,16 @@ def push_inside(
     return pushed_inside(x, lower, upper, push, fraction, units)
 
 
-def gentler_in_long_columns(model: Model, factors: Vector | None) -> Vector | None:
+def off_the_bounds(x: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Only values that are not strictly inside move, as the methods would move them."""
+    return np.where((lower < x) & (x < upper), x, push_inside(np.clip(x, lower, upper), lower, upper, 0.01, 0.01))
+
+
+def gentler_in_long_columns(pattern: Sparsity, limits: Vector, factors: Vector | None) -> Vector | None:
     """`factors` for `push_inside`. The errors that a push makes in a variable's rows add up along a chain of them.
     So one that stands in very many, as the step length of a differential equation does, is pushed less in proportion.
     """
-    if count(model.c_lower) <= _MANY_ROWS:
+    if count(limits) <= _MANY_ROWS:
         return factors
-    pattern = model.functions.jacobian_pattern
-    rows = pattern.transposed_dot(np.ones(pattern.nnz), np.ones(model.m))
+    rows = pattern.transposed_dot(np.ones(pattern.nnz), np.ones(len(limits)))
     return np.minimum(1.0 if factors is None else factors, _MANY_ROWS / np.maximum(rows, _MANY_ROWS))

@@ -12,6 +12,7 @@ from ..arrays import ZEROS
 from ..errors import ModelError
 from ..ranks import anywhere
 from ..text import printable
+from .inside import off_the_bounds
 
 if TYPE_CHECKING:
     from .._native import Sparsity
@@ -92,6 +93,8 @@ class Model:
     shared: Indices = np.zeros(0, int)
     n_copies = 0
     is_classical = False  # whether its first attempt is the classical method
+    has_costly_hessian = False  # then its first attempt does without
+    keeps_inside = False  # since its functions are a user's own, and may fail on a bound
     is_convex = False  # whether that is known, within the bounds
     enclosure: tuple[Vector, Vector] | None = None  # of all points that matter, where the bounds only come close to it
     special_sets: tuple[SpecialSet, ...] = ()
@@ -136,6 +139,8 @@ class Model:
     @property
     def first_x(self) -> Vector:
         """The start, within the bounds."""
+        if self.keeps_inside:
+            return off_the_bounds(self.start.x, self.x_lower, self.x_upper)
         return clipped(self.start.x, self.x_lower, self.x_upper)
 
     @property

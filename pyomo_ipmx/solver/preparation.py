@@ -14,6 +14,7 @@ from ..transforms.screening import with_true_bounds
 
 if TYPE_CHECKING:
     from ..attempts.session import Session
+    from ..options import Options
     from ..problem.model import Model
 
 
@@ -23,8 +24,8 @@ def prepared(model: Model, session: Session) -> tuple[Model, Session]:
     if (len(model.integers) or model.special_sets) and options.integers == "relax":
         warnings += _relaxed(model)
     if not model.has_hessian and options.hessian_approximation == "exact":
-        options = options.replace(hessian_approximation="limited-memory")
         notes.append("Some second derivatives are missing, so L-BFGS stands in for the Hessian.")
+        model, options = _without_a_hessian(model, options)
     if options.obj_scaling_factor < 0:
         model, options = _reversed(model), options.replace(obj_scaling_factor=-options.obj_scaling_factor)
     session = session._replace(options=options)
@@ -35,6 +36,16 @@ def prepared(model: Model, session: Session) -> tuple[Model, Session]:
 
         check_derivatives(model, session)
     return model, session
+
+
+def _without_a_hessian(model: Model, options: Options) -> tuple[Model, Options]:
+    """If it is small, differences give one for the checks and for the attempts after the first."""
+    from ..problem.curvature import MOST_VARIABLES, DifferencedHessian
+
+    if isinstance(model.functions, CompiledFunctions) or options.method != "auto" or model.n > MOST_VARIABLES:
+        return model, options.replace(hessian_approximation="limited-memory")
+    functions = DifferencedHessian(with_true_bounds(model, options), options.has_rough_slopes)
+    return model.replace(functions=functions, has_costly_hessian=True), options
 
 
 def _relaxed(model: Model) -> list[str]:

@@ -32,7 +32,9 @@ def inner_start(model: Model, units: Factors | None, options: Options) -> tuple[
     """
     factors = units.variables if units else 1.0
     given, lower, upper = model.start.x * factors, model.x_lower * factors, model.x_upper * factors
-    gentle = gentler_in_long_columns(model, units.variables if units else None)
+    gentle = gentler_in_long_columns(
+        model.functions.jacobian_pattern, model.c_lower, units.variables if units else None
+    )
     x = push_inside(given, lower, upper, options.bound_push, options.bound_frac, gentle)
     if 2 * (n_given := total(np.count_nonzero(given))) >= total(model.n):
         options = options.replace(init_strategy="gentle") if options.init_strategy == "roomy" else options

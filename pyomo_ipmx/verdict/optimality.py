@@ -76,9 +76,9 @@ class Balance:
             y, terms.c, model.c_lower, model.c_upper, terms.row_sizes, terms.misses, mu_target
         )
         self._floor = terms.allowance.least_work
-        if not (uses_hessian or isinstance(model.functions, CompiledFunctions)):
+        if model.has_costly_hessian or not (uses_hessian or isinstance(model.functions, CompiledFunctions)):
             # Of callbacks only the slopes at the start are known, which may have been far steeper than any near here.
-            # And there is no Newton step to show what is left to gain.
+            # And there is no exact Newton step to show what is left to gain.
             nearby = max(_WELL_SCALED, abs(terms.f), norm_inf(terms.objective_work))
             self._floor = np.minimum(self._floor, FLOOR * nearby)
         self.variation = variation(terms)

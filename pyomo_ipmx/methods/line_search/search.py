@@ -8,6 +8,7 @@ from ..._native import added, bounded_update, dot, fraction_to_boundary, norm_1,
 from ...ipm.iterate import Iterate, Step
 from ...ipm.stabilizers import held_back
 from ...ranks import count
+from .acceptance import at_most
 
 if TYPE_CHECKING:
     from ...arrays import Vector
@@ -53,6 +54,7 @@ class LineSearch:
 
     def __init__(self, newton: Newton, acceptance: Acceptance, options: Options) -> None:
         self.acceptance, self._newton, self._options = acceptance, newton, options
+        self._is_newton = options.hessian_approximation == "exact"
         self._has_linear_rows = newton.problem.has_linear_rows  # then y has no part in the Hessian, and may run ahead
 
     @property
@@ -77,7 +79,11 @@ class LineSearch:
             return trial
         if self._soft_steps:
             return self._soft_step(it, step, reference) or Failure(it, reference)
-        if self._checkpoint is None and 0 < options.watchdog_shortened_iter_trigger <= self._shortened_steps:
+        if (
+            self._checkpoint is None
+            and self._may_climb(it)
+            and 0 < options.watchdog_shortened_iter_trigger <= self._shortened_steps
+        ):
             self._checkpoint, self._watched_steps = _Checkpoint(it, step, reference, alpha), 0
         is_retry = False
         if checkpoint := self._checkpoint:
@@ -91,6 +97,10 @@ class LineSearch:
         self._shortened_steps = 0
         self.acceptance.abandon(reference)
         return self._soft_step(it, step, reference) or Failure(it, reference)
+
+    def _may_climb(self, it: Iterate) -> bool:
+        """Only Newton's steps are worth taking on trust, from a point that needs nothing but descent."""
+        return self._is_newton or it.point.infeasibility > self._options.tol
 
     def _backtrack(self, it: Iterate, step: Step, reference: Reference, alpha: float, skip_first: bool) -> Trial | None:
         """[WB06] section 2.5. A trial at which the model is undefined is cut back like any other."""
@@ -109,6 +119,10 @@ class LineSearch:
 
     def _accepts(self, reference: Reference, point: Point, alpha: float) -> bool:
         is_judged = not self._options.accept_every_trial_step
+        if is_judged and not self._is_newton and not reference.theta and point.defined:
+            phi = point.barrier(reference.mu, self._options.kappa_d)
+            if not at_most(phi, reference.phi, reference.phi):  # the filter lets anything pass that keeps theta
+                return False
         return (
             point.defined
             and (not is_judged or self.acceptance.accepts(reference, point, alpha))
@@ -172,7 +186,9 @@ class LineSearch:
             if self.acceptance.accepts(reference, point, 0.0):
                 self._soft_steps = 0
                 return trial._replace(tag="S")
-            if self._kkt_error(trial.iterate) <= options.soft_resto_pderror_reduction_factor * self._kkt_error(it):
+            if self._may_climb(it) and self._kkt_error(
+                trial.iterate
+            ) <= options.soft_resto_pderror_reduction_factor * self._kkt_error(it):
                 return trial
         self._soft_steps = 0
         return None

@@ -1,0 +1,145 @@
+"""First derivatives by differences, with a step for each variable that follows from the curvature and the noise.
+
+See Gill, Murray, Saunders and Wright, "Computing forward-difference intervals for numerical optimization", and Moré and
+Wild, "Estimating computational noise".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..arrays import EPSILON
+
+if TYPE_CHECKING:
+    from .._native import Sparsity
+    from ..arrays import Indices, Vector
+
+_NEAR = 1e-3  # of its length. Once no variable moves further, a forward difference's error would count
+_STALE = 10  # forward passes, after which the steps are measured again
+_SIGNIFICANT = 100.0  # a second difference, beside the noise
+_CHANGE, _PASSES = 30.0, 4  # a step that proves so much too long is tried again at once, and none grows faster
+_SHORT = 4e-3  # of a forward step, which may itself be far too long, for the samples of the noise
+_LEAST = 64 * EPSILON  # a step, beside its variable
+
+
+class Region(NamedTuple):
+    """The start, the bounds, and any absolute steps that the user has asked for."""
+
+    x0: Vector
+    lower: Vector
+    upper: Vector
+    steps: Vector | None = None
+
+    def sizes(self, x: Vector) -> Vector:
+        """No variable's scale is taken to be larger, unless a function shows that."""
+        return np.maximum(abs(x), np.where(self.x0, abs(self.x0), 1.0))
+
+    def offsets(self, x: Vector, steps: Vector) -> tuple[Vector, Vector]:
+        """Two for each variable, strictly within its bounds: to either side if there is room. 0 for a fixed one."""
+        below, above, steps = x - self.lower, self.upper - x, np.maximum(steps, _LEAST * abs(x))
+        is_central, room = np.minimum(below, above) > steps, np.maximum(np.maximum(below, above), 0.0)
+        first = np.where(is_central, steps, np.minimum(steps, room / 4) * np.where(above >= below, 1, -1))
+        return (x + first) - x, (x + np.where(is_central, -first, 2 * first)) - x
+
+
+def _groups(pattern: Sparsity) -> Indices:
+    """A number for each column. Those with the same share no row, and can be moved at once."""
+    n, rows, cols = pattern.n_cols, pattern.rows(), pattern.cols()
+    if pattern.nnz == n * pattern.n_rows:
+        return np.arange(n)
+    taken, groups = [0] * pattern.n_rows, np.zeros(n, int)  # a bit for each group that the row has met
+    for j, column in enumerate(
+        np.split(rows[np.argsort(cols, kind="stable")], np.bincount(cols, minlength=n).cumsum()[:-1])
+    ):
+        met = 0
+        for i in column.tolist():
+            met |= taken[i]
+        groups[j] = (free := ~met & (met + 1)).bit_length() - 1
+        for i in column.tolist():
+            taken[i] |= free
+    return groups
+
+
+class Differences:
+    """Of a function that is NaN where it is undefined. They are forward ones while the points are far apart.
+
+    A variable's *length* is the distance over which it bends a function by that function's size.
+    """
+
+    def __init__(self, function: Callable[[Vector], Vector], pattern: Sparsity, region: Region) -> None:
+        self._function, self._region, self._rows, self._cols = function, region, pattern.rows(), pattern.cols()
+        self._groups = _groups(pattern)
+        self._lengths = region.sizes(region.x0)
+        self._forward, self._central = EPSILON**0.5 * self._lengths, EPSILON ** (1 / 3) * self._lengths
+        self._last: Vector | None = None
+        self._age = 0
+
+    def at(self, x: Vector, values: Vector) -> Vector:
+        """The Jacobian's entries."""
+        given, last, self._last = self._region.steps, self._last, x.copy()
+        self._age += 1
+        if last is not None and self._age < _STALE and (abs(x - last) > _NEAR * self._lengths).any():
+            offsets = self._region.offsets(x, self._forward if given is None else given)[0]
+            if np.isfinite(slopes := self._quotients(x, values, offsets)).all():
+                return slopes
+        self._age = 0
+        for _ in range(_PASSES):
+            steps = self._central if given is None else given
+            slopes, bends, spans = self._parabolas(x, values, *self._region.offsets(x, steps))
+            if given is not None:
+                break
+            self._adapt(x, values, slopes, bends, spans)
+            if (_CHANGE * self._central > steps).all():
+                break
+        return slopes
+
+    def _quotients(self, x: Vector, values: Vector, offsets: Vector) -> Vector:
+        quotients, groups = np.zeros(len(self._rows)), np.where(offsets, self._groups, -1)
+        of_entries = groups[self._cols]
+        for group in sorted(set(of_entries.tolist()) - {-1}):
+            k = (of_entries == group).nonzero()[0]
+            change = self._function(x + offsets * (groups == group)) - values
+            quotients[k] = change[self._rows[k]] / offsets[self._cols[k]]
+        return quotients
+
+    def _parabolas(self, x: Vector, values: Vector, first: Vector, second: Vector) -> tuple[Vector, Vector, Vector]:
+        """Each entry's slope, the size of its second derivative, and its step."""
+        a, b = first[self._cols], second[self._cols]
+        near, far = self._quotients(x, values, first), self._quotients(x, values, second)
+        bends = np.where(a != b, 2 * (far - near) / np.where(a != b, b - a, 1.0), 0.0)
+        # Where the function is undefined on one side, the other must do.
+        slopes = np.where(np.isfinite(bends), near - a * bends / 2, np.where(np.isfinite(near), near, far))
+        return slopes, abs(bends), abs(a)
+
+    def _noise(self, x: Vector, values: Vector) -> Vector:
+        """Of each row. Over steps so short, a fourth difference holds nothing else."""
+        steps = self._region.offsets(x, _SHORT * self._forward)[0] / 4
+        samples = [values, *(self._function(x + k * ((x + steps) - x)) for k in range(1, 5))]
+        return np.fmax(abs(np.diff(samples, 4, axis=0)[0]) / 70**0.5, EPSILON * abs(values))
+
+    def _adapt(self, x: Vector, values: Vector, slopes: Vector, bends: Vector, spans: Vector) -> None:
+        """Each step balances the noise against what its formula leaves out, in the row that needs the shortest."""
+        noise, sizes = self._noise(x, values)[self._rows], self._region.sizes(x)[self._cols]
+        is_bent = bends * spans**2 > _SIGNIFICANT * noise
+        lengths = np.where(
+            is_bent, np.minimum(np.maximum(np.sqrt(abs(values)[self._rows] / bends), abs(slopes) / bends), sizes), sizes
+        )
+        # Where no bend shows, the most that could hide; or for a plain slope, enough to see it to ten digits.
+        straight = np.fmax(
+            EPSILON ** (1 / 3) * sizes, np.where(abs(slopes) * spans > noise, 1e10 * noise / abs(slopes), np.nan)
+        )
+        central = np.where(is_bent, np.cbrt(3 * noise * lengths / bends), np.fmin(straight, 1e-2 * sizes))
+        forward = np.where(is_bent, 2 * np.sqrt(noise / bends), central * EPSILON ** (1 / 6))
+        least = [np.full(len(x), np.inf) for _ in range(3)]
+        for found, of_entries in zip(least, (lengths, central, forward), strict=True):
+            np.fmin.at(found, self._cols, np.where(of_entries > 0, of_entries, np.nan))
+        is_known = np.isfinite(least[1])
+        central = np.clip(least[1], self._central / _CHANGE**3, self._central * _CHANGE)
+        self._lengths, self._central = (
+            np.where(is_known, least[0], self._lengths),
+            np.where(is_known, central, self._central),
+        )
+        self._forward = np.where(is_known, np.minimum(least[2], self._central), self._forward)
