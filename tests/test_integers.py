@@ -326,3 +326,10 @@ def test_a_flow_that_is_shut_off_may_have_a_term_undefined_at_zero(method):
     """Off costs nothing, and on at best 1 - 1/e."""
     m = model({"x": (1, 0, 5), "y": (1, 0, 1)}, lambda m: m.x * pyo.log(m.x) + m.y, gate=lambda m: m.x <= 5 * m.y)
     assert solved(whole(m, "y"), integer_method=method).objective == approx(0, abs=1e-5)
+
+
+def test_a_nonconvex_model_may_have_thousands_of_set_members():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(1100), bounds=(0, 1), initialize=0.5)
+    m.f, m.one = pyo.Objective(expr=-sum(x**2 for x in m.x.values())), pyo.SOSConstraint(var=m.x, sos=1)
+    assert solved(m, max_nodes=3).objective == approx(-1)

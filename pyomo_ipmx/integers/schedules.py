@@ -150,7 +150,8 @@ def search_nonconvex(root: Root) -> bool:
     is_free, whole = root.box.lower < root.box.upper, parts.space.whole
     is_pure = np.count_nonzero(is_free) == np.count_nonzero(is_free[whole])
     nodes = _BLIND_PURE if is_pure else _BLIND
-    are_few = 2 * np.prod((root.box.upper - root.box.lower + 1)[whole]) * 2.0 ** len(parts.space.sets.columns) <= nodes
+    depth = np.log2((root.box.upper - root.box.lower + 1)[whole]).sum() + len(parts.space.sets.columns)
+    are_few = bool(depth + 1 <= np.log2(nodes))
     if is_pure and are_few:
         return _try_every_leaf(root, inf)
     dive(parts, nonlinear, root.box, root.relaxed)
