@@ -18,7 +18,7 @@ from ..starts.guesses import inner_start, shaken_start, typical_start
 from ..transforms.scaling import base_factors
 from ..verdict.referee import Referee
 from .settings import OWN_START, Settings, label_of
-from .table import AUTO, CLASSICAL_FIRST, NAMED, SECANT_FIRST, WITHOUT_A_BARRIER, Cue, Row, Start, Units, class_of
+from .table import NAMED, WITHOUT_A_BARRIER, Cue, Row, Start, Units, auto_rows, class_of
 
 if TYPE_CHECKING:
     from ..arrays import Vector
@@ -58,14 +58,7 @@ class Planner:
         self._whole = self._first if pipeline.reduction.is_plain else None
         self.moved: Stage | None = None
         self._reason = reason or (Cue.BEGIN.value.format(self._first.kind) if self._is_auto else "as chosen")
-        rows = (
-            SECANT_FIRST
-            if pipeline.smooth.has_costly_hessian
-            else CLASSICAL_FIRST
-            if pipeline.smooth.is_classical
-            else AUTO
-        )
-        self._rows = list(rows if self._is_auto else NAMED)
+        self._rows = list(auto_rows(pipeline.smooth) if self._is_auto else NAMED)
         if is_spread():
             self._rows = [row for row in self._rows if not row.needs_one_process]
         self._effects: set[object] = set()

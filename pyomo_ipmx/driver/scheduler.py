@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ from .table import Cue, Row, Start, Units
 from .witnesses import ENOUGH, NEARER, Witnesses
 
 if TYPE_CHECKING:
+    from ..arrays import Vector
     from ..attempts.attempt import Plan
     from ..attempts.session import Session
     from ..ipm.iterate import Steps
@@ -119,13 +121,17 @@ class Scheduler:
 
     def _is_refuted(self) -> bool:
         """The doubted optimum, by a second opinion that has passed a lower point. That then takes the time it needs."""
-        optimum, passed = (
-            self._doubted,
-            [(runner.stage, best) for runner in self._runners if (best := runner.pace.best)],
+        return any(
+            self._refutes(runner.pace.best, self._doubted, runner.stage) is not None
+            for runner in self._runners
+            if self._doubted and runner.pace.best
         )
-        return optimum is not None and any(
-            is_lower(f, optimum, optimum.noticeable) and stage.referee.holds_at(x()) for stage, (f, x) in passed
-        )
+
+    @staticmethod
+    def _refutes(passed: tuple[float, Callable[[], Vector]], optimum: Ending, stage: Stage) -> Vector | None:
+        """The point that has been passed, if it is feasible and clearly lower."""
+        f, x = passed
+        return best if is_lower(f, optimum, optimum.noticeable) and stage.referee.holds_at(best := x()) else None
 
     def _begin(self, cue: Cue, turns: float) -> bool:
         if answer := (cue in _AFTER_NEWS or not self._witnesses.are_agreed) and self._planner.answer(cue):
@@ -225,8 +231,8 @@ class Scheduler:
         self._doubted, self._runners, self._last_iteration = optimum, [], np.inf
         passed = sorted((pace.best for pace in self._paces if pace.best), key=lambda best: best[0])
         self._paces = []
-        for f, x in passed:
-            if is_lower(f, optimum, optimum.noticeable) and stage.referee.holds_at(best := x()):
+        for point in passed:
+            if (best := self._refutes(point, optimum, stage)) is not None:
                 self._planner.best = best
                 if self._begin(Cue.LOWER_POINT, 0):
                     return None

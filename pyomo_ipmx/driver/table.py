@@ -189,6 +189,13 @@ SECANT_FIRST = (
     *CLASSICAL_FIRST[1:],
 )
 
+
+def auto_rows(model: Model) -> tuple[Row, ...]:
+    if model.has_costly_hessian:
+        return SECANT_FIRST
+    return CLASSICAL_FIRST if model.is_classical else AUTO
+
+
 # A method that the user names is never exchanged. So its local infeasibility gets its second opinions on the side.
 NAMED = (
     Row("", (Cue.BEGIN,), {}, is_whole=False, is_patient=True),

@@ -95,7 +95,7 @@ class Pieces:
         rows = np.zeros((self.count, 3), np.intc)
         rows[:, 0] = np.cumsum(sizes) - sizes
         graph = Graph(len(keys), 0, nodes.tobytes(), rows.ravel(), NONE, NONE, NONE, np.zeros(0), trees.strings)
-        self._functions, self._ones = functions.rewritten(graph, -1, 1, np.zeros(0)), np.ones(self.count)
+        self._functions = functions.rewritten(graph, -1, 1, np.zeros(0))
 
     def summed(self, of_locals: Vector | Mask) -> Vector:
         return np.bincount(self.owners, of_locals, self.count).astype(float, copy=False)
