@@ -19,7 +19,7 @@ class QuadraticProgram:
     """The arrays that it returns are shared between calls."""
 
     def __init__(self, model: Model) -> None:
-        functions, origin = model.functions, np.minimum(np.maximum(0.0, model.x_lower), model.x_upper)
+        functions, origin = model.functions, model.inside(np.zeros(model.n))
         origin = origin if model.held is None else np.where(model.held, model.start.x, origin)
         self.jacobian_pattern, self.hessian_pattern = functions.jacobian_pattern, functions.hessian_pattern
         self._functions, self._is_linear, self._origin = functions, model.objective_degree == AFFINE, origin

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._native import joined, norm_1, range_violation, row_values, unscaled_solution, with_slack_ranges
 from ..arrays import ZEROS
+from ..problem.inside import Rim
 from ..problem.model import Factors, Model, Solution
 from ..ranks import place_of_largest
 from ..timing import DERIVATIVES, HESSIANS, VALUES
@@ -98,6 +99,7 @@ class StandardForm(BarrierProblem):
         self._functions = functions = (
             cheapest_functions(model) if is_exact and self.has_linear_rows else model.functions
         )
+        self._rim = None if model.guarded is None else Rim(model.guarded, model.x_lower, model.x_upper)
         self._run, self._halts = timing.run, options.halt_on_ampl_error
         rows, self._right_hand_side, lower, upper = with_slack_ranges(*model.ranges)
         self._slack_zeros = np.zeros(len(rows)) if len(rows) else ZEROS
@@ -114,7 +116,7 @@ class StandardForm(BarrierProblem):
         return self.model.c_lower == self.model.c_upper
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        values = self._run(VALUES, self._functions.values, x)
+        values = self._run(VALUES, self._functions.values, self._rim.avoided(x) if self._rim else x)
         if self._halts:
             self._halt_unless_finite(x, *values)
         return values
@@ -138,7 +140,9 @@ class StandardForm(BarrierProblem):
 
     def differentiate(self, point: Point) -> tuple[Vector, Vector]:
         x = point.x if self.n_slacks else point.w
-        gradient, jacobian = self._run(DERIVATIVES, self._functions.derivatives, x)
+        gradient, jacobian = self._run(
+            DERIVATIVES, self._functions.derivatives, self._rim.avoided(x) if self._rim else x
+        )
         if self._halts:
             self._halt_unless_finite(x, 0.0, gradient, jacobian)
         return joined(gradient, self._slack_zeros) if self.n_slacks else gradient, jacobian
@@ -148,8 +152,9 @@ class StandardForm(BarrierProblem):
             if objective_factor not in self._memories:
                 self._memories[objective_factor] = LimitedMemory(self.n_x, self._history, objective_factor)
             return self._memories[objective_factor].at(point, y)
+        x = point.x if self.n_slacks else point.w
         values = self._run(
-            HESSIANS, self._functions.hessian, point.x if self.n_slacks else point.w, y, objective_factor
+            HESSIANS, self._functions.hessian, self._rim.avoided(x) if self._rim else x, y, objective_factor
         )
         # Infinite curvature, as of abs(x)**1.5 at 0, is no reason to stop: any symmetric matrix gives a usable step.
         if not norm_1(values) < np.inf:
@@ -172,4 +177,5 @@ class StandardForm(BarrierProblem):
         """The unscaled solution, inside the stated bounds. Rounding may have left an idle row's multiplier on the side
         of a limit that the row does not have, and that becomes 0.
         """
-        return Solution(*unscaled_solution(self.bounds.matrix, point.w, y, z, self.factors, self.unscaled.ranges))
+        w = joined(self._rim.avoided(point.x), point.w[self.n_x :]) if self._rim else point.w
+        return Solution(*unscaled_solution(self.bounds.matrix, w, y, z, self.factors, self.unscaled.ranges))

@@ -1,16 +1,24 @@
 """cyipopt's interface, on ipmx: `from pyomo_ipmx import cyipopt`."""
 
+import logging
+
 from .._version import IPOPT_RELEASE
-from .functions import CyIpoptEvaluationError
-from .minimize import minimize_ipopt
-from .problem import STATUS_MESSAGES, Problem
+from . import exceptions, scipy_interface, utils, version
+from .exceptions import CyIpoptEvaluationError
+from .outcomes import LOGGER, STATUS_MESSAGES
+from .problem import Problem
+from .scipy_interface import *  # noqa: F403
+from .version import __version__ as __version__
 
-__all__ = ["IPOPT_VERSION", "STATUS_MESSAGES", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
+__all__ = ["INF", "IPOPT_VERSION", "STATUS_MESSAGES", "CyIpoptEvaluationError", "Problem", "set_logging_level"]
+__all__ += ["exceptions", "ipopt_wrapper", "scipy_interface", "utils", "version"]
+__all__ += scipy_interface.__all__
 
-# Programs test these to see which features there are.
-__version__ = "1.6.1"
+INF = 10**19  # a limit from here on is none
 IPOPT_VERSION = IPOPT_RELEASE
+ipopt_wrapper = scipy_interface  # its older name
 
 
 def set_logging_level(level: int | None = None) -> None:
-    """Has no effect: the interface logs nothing of its own, and raises its errors."""
+    """Of the logger `cyipopt`, which tells why a problem is refused."""
+    LOGGER.setLevel(logging.NOTSET if level is None else level)

@@ -4,31 +4,42 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from math import isfinite
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._native import Sparsity
+from .._native import Sparsity, norm_1
 from ..arrays import ZEROS
 from ..attempts.session import CallbackFailed
 from ..errors import ModelError
 from ..problem.differences import Differences, Region
+from .exceptions import CyIpoptEvaluationError
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
 
 _REMEMBERED = 3  # points: an iterate, a trial or a probe beside it, and the start that a further attempt goes back to
 
+# Hessians in a row. Where some entries are infinite at single points, as of abs(x)**1.5 at 0, the solve can go on.
+_MOST_UNDEFINED, _MOST_PARTLY_UNDEFINED = 3, 100
+INVALID_NUMBER, _FAILED_STEP = -13, -3
+_BAD_STRUCTURE = {"jacobianstructure": -100, "hessianstructure": -12}
+
 _REAL = np.dtype(float)
 _ANSWERS = {name: f"what {name}() returns" for name in ("objective", "gradient", "constraints", "jacobian", "hessian")}
 
 
-class CyIpoptEvaluationError(ArithmeticError):
-    """A callback raises this where its function is undefined. The solver then takes a shorter step."""
+class BadProblemError(ModelError):
+    """One for which cyipopt returns a status, the `code`, at the point `x` or else at the start."""
+
+    def __init__(self, message: str, code: int = INVALID_NUMBER, x: Vector | None = None) -> None:
+        super().__init__(message)
+        self.code, self.x = code, x
 
 
-def vector_of(given: Any, size: int, what: str) -> Vector:
-    """A flat copy."""
+def vector_of(given: Any, size: int, what: str, code: int = 0) -> Vector:
+    """A flat copy. With a `code`, a wrong size is a bad problem."""
     try:
         if (vector := np.array(given, ndmin=1, order="C")).dtype is _REAL and vector.shape == (size,):
             return vector
@@ -38,7 +49,8 @@ def vector_of(given: Any, size: int, what: str) -> Vector:
     except (TypeError, ValueError):
         raise ModelError(f"{what} must be {size} real number(s), not {given!r:.80}") from None
     if len(vector) != size:
-        raise ModelError(f"{what} must be {size} real number(s), not an array of shape {np.shape(given)}")
+        message = f"{what} must be {size} real number(s), not an array of shape {np.shape(given)}"
+        raise BadProblemError(message, code) if code else ModelError(message)
     return vector
 
 
@@ -75,11 +87,12 @@ def _entries(name: str, given: Any, shape: tuple[int, int]) -> tuple[Indices, In
     except (TypeError, ValueError):
         raise ModelError(f"{name}() must return two arrays: the entries' rows and their columns") from None
     if len(rows) != len(cols):
-        raise ModelError(f"{name}() returns {len(rows)} rows, but {len(cols)} columns")
+        raise BadProblemError(f"{name}() returns {len(rows)} rows, but {len(cols)} columns", _BAD_STRUCTURE[name])
     is_inside = (rows >= 0) & (rows < shape[0]) & (cols >= 0) & (cols < shape[1]) & (rows % 1 + cols % 1 == 0)
     if not is_inside.all():
         k = is_inside.argmin()
-        raise ModelError(f"{name}() has the entry ({rows[k]:g}, {cols[k]:g}), which a matrix of shape {shape} has not")
+        message = f"{name}() has the entry ({rows[k]:g}, {cols[k]:g}), which a matrix of shape {shape} has not"
+        raise BadProblemError(message, _BAD_STRUCTURE[name])
     return rows.astype(np.intc), cols.astype(np.intc)
 
 
@@ -87,7 +100,7 @@ class Callbacks:
     """The methods of `source`, and the structures that it gives. They last from one solve to the next."""
 
     def __init__(self, source: Any, n: int, m: int) -> None:
-        self.source, self.n, self.m = source, n, m
+        self.source, self.n, self.m, self.refusals = source, n, m, 0
         for name in ("objective", "gradient", "constraints", "jacobian")[: 4 if m else 2]:
             if not self.has(name):
                 raise ModelError(f"the problem needs a callback named {name}")
@@ -100,10 +113,13 @@ class Callbacks:
         try:
             answer = getattr(self.source, name)(*arguments)
         except CyIpoptEvaluationError:
+            self.refusals += 1
             return np.full(size, np.nan)
+        except BadProblemError:
+            raise
         except Exception as error:
             raise CallbackFailed from error
-        return vector_of(answer, size, _ANSWERS[name])
+        return vector_of(answer, size, _ANSWERS[name], INVALID_NUMBER * (name in ("jacobian", "hessian")))
 
     @cached_property
     def jacobian(self) -> _Structure:
@@ -120,7 +136,8 @@ class Callbacks:
         rows, cols = _entries("hessianstructure", self.source.hessianstructure(), shape)
         if (is_above := rows < cols).any():
             k = is_above.argmax()
-            raise ModelError(f"hessianstructure() has the entry ({rows[k]}, {cols[k]}), above the diagonal")
+            message = f"hessianstructure() has the entry ({rows[k]}, {cols[k]}), above the diagonal"
+            raise BadProblemError(message, _BAD_STRUCTURE["hessianstructure"])
         return _Structure.of(rows, cols, shape)
 
 
@@ -138,9 +155,14 @@ class CallbackFunctions:
 
     _of_objective: Differences | None = None
     _of_rows: Differences | None = None
+    has_rough_slopes = False
+    hessians_fault: BadProblemError | None = None  # of the last one
+    _undefined = 0  # Hessians in a row
 
-    def __init__(self, callbacks: Callbacks, has_constant_jacobian: bool, has_constant_hessian: bool) -> None:
-        self._callbacks, self.jacobian_pattern = callbacks, callbacks.jacobian.pattern
+    def __init__(
+        self, callbacks: Callbacks, region: Region, has_constant_jacobian: bool, has_constant_hessian: bool
+    ) -> None:
+        self._callbacks, self._region, self.jacobian_pattern = callbacks, region, callbacks.jacobian.pattern
         self._has_constant_jacobian, self._has_constant_hessian = has_constant_jacobian, has_constant_hessian
         self._points: list[_Point] = []
         self._evaluated: _Point | None = None  # where the callbacks last were
@@ -148,7 +170,8 @@ class CallbackFunctions:
         self._jacobian: Vector | None = None  # if it is constant
         self._hessian: tuple[object, Vector] = None, ZEROS  # the last, with its arguments
 
-    def use_differences(self, region: Region, for_gradient: bool, for_jacobian: bool) -> None:
+    def use_differences(self, steps: Vector, for_gradient: bool, for_jacobian: bool) -> None:
+        region, self.has_rough_slopes = self._region._replace(steps=steps), True
         call, n, m = self._callbacks.call, self._callbacks.n, self._callbacks.m
         if for_gradient:
             self._of_objective = Differences(
@@ -222,6 +245,27 @@ class CallbackFunctions:
         if structure.size and key != self._hessian[0]:
             if self._differentiated is not (point := point_of()):
                 self._differentiate(point)
+            refusals = self._callbacks.refusals
             values = self._callbacks.call("hessian", structure.size, point.x.copy(), y.copy(), objective_factor)
             self._hessian = key, structure.summed(values)
+            self._watch(self._hessian[1], point.x, self._callbacks.refusals > refusals)
         return self._hessian[1]
+
+    def _watch(self, hessian: Vector, x: Vector, is_refused: bool) -> None:
+        """Ends the solve if the Hessian stays undefined."""
+        if not isfinite(norm_1(hessian)):
+            rows, cols = self.hessian_pattern.rows(), self.hessian_pattern.cols()
+            is_free = self._region.lower < self._region.upper
+            if (bad := np.flatnonzero(~np.isfinite(hessian) & is_free[rows] & is_free[cols])).size:
+                k = bad[0]
+                what = (
+                    "raises CyIpoptEvaluationError" if is_refused else f"gives {hessian[k]} at ({rows[k]}, {cols[k]})"
+                )
+                message = f"hessian() {what}. The option hessian_approximation=limited-memory does without it"
+                self.hessians_fault = BadProblemError(message, INVALID_NUMBER if is_refused else _FAILED_STEP, x.copy())
+                self._undefined += 1
+                is_in_part = np.nan_to_num(hessian, posinf=0.0, neginf=0.0).any()
+                if self._undefined >= (_MOST_PARTLY_UNDEFINED if is_in_part else _MOST_UNDEFINED):
+                    raise self.hessians_fault
+                return
+        self.hessians_fault, self._undefined = None, 0

@@ -12,7 +12,8 @@ from .._native import Sparsity
 from ..errors import ModelError
 from ..problem.callbacks import FixedPattern, samples_near
 from ..problem.differences import Differences, Region
-from .functions import CyIpoptEvaluationError, vector_of
+from .exceptions import CyIpoptEvaluationError
+from .functions import INVALID_NUMBER, BadProblemError, vector_of
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
@@ -44,13 +45,16 @@ class Matrix:
         else:
             self.entries = np.tril_indices(shape[0]) if lower_only else tuple(np.indices(shape).reshape(2, -1))
 
+    def _misshapen(self, shape: tuple[int, ...]) -> BadProblemError:
+        return BadProblemError(f"the {self._what} must have the shape {self._shape}, not {shape}")
+
     def _checked(self, matrix: Any) -> Any:
         from scipy.sparse import coo_array
 
         matrix = matrix if hasattr(matrix, "tocoo") else coo_array(np.atleast_2d(matrix))
         matrix = matrix.reshape(1, -1) if len(matrix.shape) == 1 else matrix
         if matrix.shape != self._shape:
-            raise ModelError(f"the {self._what} must have the shape {self._shape}, not {matrix.shape}")
+            raise self._misshapen(matrix.shape)
         return matrix
 
     def values(self, matrix: Any) -> Vector:
@@ -58,8 +62,10 @@ class Matrix:
             return self._sparse.values(self._checked(matrix))
         dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
         if np.ndim(dense) == 2 and 1 not in self._shape and np.shape(dense) != self._shape:
-            raise ModelError(f"the {self._what} must have the shape {self._shape}, not {np.shape(dense)}")
-        return vector_of(dense, self._shape[0] * self._shape[1], f"the {self._what}").reshape(self._shape)[self.entries]
+            raise self._misshapen(np.shape(dense))
+        return vector_of(dense, self._shape[0] * self._shape[1], f"the {self._what}", INVALID_NUMBER).reshape(
+            self._shape
+        )[self.entries]
 
 
 class Part:
@@ -81,6 +87,7 @@ class Part:
 
     def _called(self, x: Vector) -> tuple[Any, Any]:
         self.calls += 1
+        self.jacobians += self._jac is True
         answer = self._fun(x.copy())
         if self._jac is True and not (isinstance(answer, (tuple, list)) and len(answer) == 2):
             raise ModelError(f"with jac=True, {self.name} must return its value and its derivatives")
@@ -133,6 +140,10 @@ class Part:
 
     def derivatives(self, x: Vector) -> Any:
         return self._at(x, True)
+
+    @property
+    def is_sparse(self) -> bool:
+        return not self.is_differenced and hasattr(self.derivatives(self._region.x0), "tocoo")
 
     def entries(self) -> tuple[Indices, ...]:
         return (self._sparsity.rows(), self._sparsity.cols()) if self.is_differenced else self._jacobian.entries

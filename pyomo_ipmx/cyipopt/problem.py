@@ -20,50 +20,19 @@ from ..problem.model import AFFINE, GENERAL, QUADRATIC, Factors, Model, Solution
 from ..report.log import Log
 from ..solver import Solver
 from ..solving import solve_model
-from ..status import Status
 from ..timing import Timing
-from .functions import CallbackFunctions, Callbacks, vector_of
+from .functions import INVALID_NUMBER, BadProblemError, CallbackFunctions, Callbacks, vector_of
+from .joined import Joined
+from .outcomes import CROSSED_LIMITS, info_of, info_of_refusal
 from .progress import Progress
 
 if TYPE_CHECKING:
     from ..arrays import Vector
     from ..result import Result
 
-_CODES = {
-    Status.OPTIMAL: 0,
-    Status.ACCEPTABLE: 1,
-    Status.INFEASIBLE: 2,
-    Status.STALLED: 3,
-    Status.UNBOUNDED: 4,
-    Status.USER_STOP: 5,
-    Status.ITERATION_LIMIT: -1,
-    Status.RESTORATION_FAILED: -2,
-    Status.STEP_FAILED: -3,
-    Status.CPU_TIME_LIMIT: -4,
-    Status.WALL_TIME_LIMIT: -5,
-    Status.EVALUATION_ERROR: -13,
-}
-# Pyomo finds the status by looking up these very bytes, and knows only one time limit.
-STATUS_MESSAGES = {
-    0: b"Algorithm terminated successfully at a locally optimal point, satisfying the convergence tolerances (can be "
-    b"specified by options).",
-    1: b'Algorithm stopped at a point that was converged, not to "desired" tolerances, but to "acceptable" tolerances '
-    b"(see the acceptable-... options).",
-    2: b"Algorithm converged to a point of local infeasibility. Problem may be infeasible.",
-    3: b"Algorithm proceeds with very little progress.",
-    4: b"It seems that the iterates diverge.",
-    5: b"The user call-back function intermediate_callback (see Section 3.3.4 in the documentation) returned false, "
-    b"i.e., the user code requested a premature termination of the optimization.",
-    -1: b"Maximum number of iterations exceeded (can be specified by an option).",
-    -2: b"Restoration phase failed, algorithm doesn't know how to proceed.",
-    -3: b"An unrecoverable error occurred while Ipopt tried to compute the search direction.",
-    -4: b"Maximum CPU time exceeded.",
-    -5: b"Maximum CPU time exceeded.",
-    -13: b"Algorithm received an invalid number (such as NaN or Inf) from the NLP; see also option "
-    b"check_derivatives_for_naninf.",
-}
 RESULTS: ContextVar[list[Result]] = ContextVar("results")  # for a caller who solves through another library
 _FAR = 1e30
+_DOUBT = 1e-6  # limits that cross by less may be one value with errors in it, which the solve decides
 _APPROXIMATIONS = "gradient_approximation", "jacobian_approximation"
 _CONSTANTS = "jac_c_constant", "jac_d_constant", "hessian_constant"
 
@@ -87,6 +56,13 @@ def _limits(name: str, given: Any, size: int, absent: float) -> Vector:
     return np.where(np.isnan(limits), absent, limits)  # NaN is what None has become
 
 
+def _perturbation(given: Any) -> float:
+    try:
+        return abs(float(given))
+    except ValueError:
+        raise RefusedOptionError(f"option findiff_perturbation must be a number, not {given!r}") from None
+
+
 def _text(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
@@ -100,7 +76,6 @@ class Problem:
     """
 
     __progress: Progress | None = None
-    _has_rough_slopes = False
 
     def __init__(
         self, n: int, m: int, problem_obj: Any = None, lb: Any = None, ub: Any = None, cl: Any = None, cu: Any = None
@@ -139,24 +114,38 @@ class Problem:
 
     def solve(self, x: Any, lagrange: Any = (), zl: Any = (), zu: Any = ()) -> tuple[Vector, dict[str, Any]]:
         """The point, and `info`. The multipliers are used under `warm_start_init_point=yes`."""
-        timing = Timing()
+        start, callbacks = self.__start(x, lagrange, zl, zu), self.__callbacks
+        try:
+            info = info_of(self.__result(start))
+        except BadProblemError as error:
+            info = info_of_refusal(error, start.x, callbacks.m)
+        finally:
+            self.__progress = None
+        RESULTS.get([]).append(info["result"])
+        return info["x"], info
+
+    def __result(self, start: Solution) -> Result:
+        timing, source = Timing(), self.__callbacks.source
         warnings: list[str] = []
         options = gather_options(self.__settings, warnings, ambient=True)
         if self.__is_maximised and options.nlp_scaling_method == "user-scaling":
             options = options.replace(obj_scaling_factor=-options.obj_scaling_factor)
-        differenced = [str(options.ignored.pop(name, "exact")).lower() != "exact" for name in _APPROXIMATIONS]
-        options = options.replace(has_rough_slopes=self._has_rough_slopes or any(differenced))
-        model = self.__model(self.__start(x, lagrange, zl, zu), options, differenced)
-        intermediate = getattr(self.__callbacks.source, "intermediate", None)
+        if not isfinite(norm_1(start.x)) and (bad := np.flatnonzero(~np.isfinite(start.x))).size:
+            raise BadProblemError(f"the start value of x[{bad[0]}] is {start.x[bad[0]]}", INVALID_NUMBER)
+        for name, (lower, upper) in (("x", self.__x_bounds), ("c", self.__c_bounds)):
+            if (bad := np.flatnonzero(lower - upper > _DOUBT * np.maximum(abs(lower), 1.0))).size:
+                limits = f"{name}[{bad[0]}] ({lower[bad[0]]:.15g} > {upper[bad[0]]:.15g})"
+                raise BadProblemError(f"the lower bound exceeds the upper bound of {limits}", CROSSED_LIMITS)
+        model, functions = self.__model(start, options)
+        options = options.replace(has_rough_slopes=functions.has_rough_slopes)
+        intermediate = getattr(source, "intermediate", None)
         self.__progress = progress = Progress(intermediate, model, options)
-        try:
-            with Log(options, sys.stdout) as log:
-                session = self.__solver.session(options, log, timing, warnings)
-                result = solve_model(self.__solver, model, session, progress if callable(intermediate) else None)
-        finally:
-            self.__progress = None
-        RESULTS.get([]).append(result)
-        return result.x, _info(result)
+        with Log(options, sys.stdout) as log:
+            session = self.__solver.session(options, log, timing, warnings)
+            result = solve_model(self.__solver, model, session, progress if callable(intermediate) else None)
+        if functions.hessians_fault and not (result.evidence or result.status.is_limit):
+            raise functions.hessians_fault
+        return result
 
     def __start(self, x: Any, lagrange: Any, zl: Any, zu: Any) -> Solution:
         start = cold_start(vector_of(x, self.__callbacks.n, "x"), self.__callbacks.m)
@@ -166,7 +155,7 @@ class Problem:
         )
         return Solution(start.x, y, abs(z_lower), abs(z_upper))
 
-    def __model(self, start: Solution, options: Options, differenced: list[bool]) -> Model:
+    def __model(self, start: Solution, options: Options) -> tuple[Model, CallbackFunctions]:
         callbacks, (c_lower, c_upper) = self.__callbacks, self.__c_bounds
         has_linear_equations, has_linear_inequalities, has_constant_hessian = (
             str(options.ignored.pop(name, "no")).lower() in ("yes", "true") for name in _CONSTANTS
@@ -174,14 +163,21 @@ class Problem:
         is_linear = np.where(c_lower == c_upper, has_linear_equations, has_linear_inequalities)
         is_quadratic = bool(has_constant_hessian and is_linear.all())
         region = Region(off_the_bounds(start.x, *self.__x_bounds), *self.__x_bounds)
-        functions = CallbackFunctions(callbacks, bool(is_linear.all()), is_quadratic)
-        functions.use_differences(region, *differenced)
+        source = callbacks.source
+        if is_joined := isinstance(source, Joined):
+            source._settled_in(region)
+        functions = CallbackFunctions(callbacks, region, bool(is_linear.all()), is_quadratic)
+        functions.has_rough_slopes = is_joined and source._has_rough_slopes
+        if any(differenced := [str(options.ignored.pop(name, "exact")).lower() != "exact" for name in _APPROXIMATIONS]):
+            share = _perturbation(options.ignored.pop("findiff_perturbation", 0))
+            functions.use_differences(share * np.maximum(abs(region.x0), 1.0), *differenced)
         model = Model(functions, start, self.__x_bounds, self.__c_bounds)
-        model.has_hessian, model.user_scaling = callbacks.has("hessian"), self.__scaling
+        model.has_hessian = source._has_hessian if is_joined else callbacks.has("hessian")
+        model.user_scaling = self.__scaling
         model.row_degrees = np.where(is_linear, AFFINE, GENERAL)
         model.objective_degree = QUADRATIC if is_quadratic else GENERAL
-        model.is_classical = model.keeps_inside = True
-        return model
+        model.is_classical, model.guarded = True, np.ones(model.n, bool)
+        return model, functions
 
     def __running(self, method: str) -> Progress:
         if self.__progress is None:
@@ -193,18 +189,3 @@ class Problem:
 
     def get_current_violations(self, scaled: bool = False) -> dict[str, Vector] | None:
         return self.__running("get_current_violations").violations(scaled)
-
-
-def _info(result: Result) -> dict[str, Any]:
-    code = _CODES[result.status]
-    return {
-        "x": result.x,
-        "g": result.constraints,
-        "obj_val": result.objective,
-        "mult_g": 0.0 - result.duals,
-        "mult_x_L": result.z_lower,
-        "mult_x_U": 0.0 - result.z_upper,
-        "status": code,
-        "status_msg": STATUS_MESSAGES[code],
-        "result": result,
-    }

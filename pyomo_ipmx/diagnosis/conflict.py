@@ -59,8 +59,7 @@ class _UndecidedError(Exception):
 class _Search:
     def __init__(self, model: Model, allowance: Allowance, session: Session) -> None:
         self._model, self.allowance = model, allowance
-        # Nobody knows what a user's own function does beyond them.
-        self.may_leave_bounds = isinstance(model.functions, CompiledFunctions) and not model.functions.imported
+        self.guarded = model.guarded
         self.iterations = max(session.history.iterations, _LEAST_ITERATIONS)
         self._session = session.aside(self.iterations)
 
@@ -104,7 +103,7 @@ class _Search:
         found = (
             least_violation(smaller, factors and reduction.factors(factors), self._session)
             if smaller.m
-            else smaller.start._replace(x=np.clip(smaller.start.x, smaller.x_lower, smaller.x_upper))
+            else smaller.start._replace(x=smaller.inside(smaller.start.x))
         )
         return found and reduction.restore(found, 0.0)
 
@@ -173,8 +172,10 @@ def _filtered(conflict: _Conflict, search: _Search) -> tuple[_Conflict, bool]:
     is_irreducible, is_global = True, conflict.proof.is_global
     # Rows go first. While they do, every bound stays, so that none of their functions leaves its domain.
     while untested := sorted((m for m in conflict.members if m not in needed), key=lambda m: m[0] != ROW):
-        if (member := untested[0])[0] != ROW and not search.may_leave_bounds:
-            return conflict, False
+        if (member := untested[0])[0] != ROW and search.guarded is not None and search.guarded[member[1]]:
+            needed.add(member)
+            is_irreducible = False
+            continue
         rows = [i for i in conflict.rows if (ROW, i) != member]
         without = dropped if member[0] == ROW else dropped | {member}
         try:

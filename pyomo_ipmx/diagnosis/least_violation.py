@@ -58,7 +58,7 @@ def _on_bounds(terms: Terms, y: Vector) -> Solution:
     limit = terms.allowance.limit
     is_pressed = abs(force) > limit * terms.pattern.transposed_dot(terms.magnitudes, abs(y))
     force *= is_pressed & (terms.room(force) <= limit * terms.sizes)
-    x = np.where(force > 0, model.x_lower, np.where(force < 0, model.x_upper, terms.x))
+    x = model.inside(np.where(force > 0, model.x_lower, np.where(force < 0, model.x_upper, terms.x)))
     f, c = model.functions.values(x)
     is_harmless = np.isfinite(f + c.sum()) and (abs(c - terms.c) <= terms.allowed).all()
     return Solution(x if is_harmless else terms.x, y, np.maximum(force, 0.0), np.maximum(-force, 0.0))

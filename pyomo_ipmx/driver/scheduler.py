@@ -69,7 +69,7 @@ class _Runner:
                 self._steps.throw(Interrupted(stop)) if stop else next(self._steps)
         except Interrupted as interruption:  # while its start was being found
             smooth = self.stage.pipeline.smooth
-            return ending_before_any_step(interruption.status, smooth.start.x, smooth)
+            return ending_before_any_step(interruption.status, smooth.idle_x, smooth)
         except StopIteration as end:
             ending = end.value.lifted(self.stage.pipeline)
             if not ending.status.solved and ending.violation < np.inf:  # to compare it with those in other units

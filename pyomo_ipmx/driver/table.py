@@ -64,7 +64,7 @@ def class_of(model: Model) -> str:
         return BOUNDS
     # More equations than variables, with an objective, are most likely dependent and leave it something to choose.
     surplus = total(np.count_nonzero(model.c_lower == model.c_upper)) - model.whole_n
-    if surplus > 0 and (model.objective_degree > AFFINE or anywhere(model.functions.derivatives(model.start.x)[0])):
+    if surplus > 0 and (model.objective_degree > AFFINE or anywhere(model.functions.derivatives(model.idle_x)[0])):
         return GENERAL
     return SYSTEM if surplus >= 0 else GENERAL
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..errors import ModelError
@@ -19,6 +20,7 @@ class PythonFunction:
         self._function, self._gradient, self._hessian, self._all = callables
         self.has_hessian = bool(self._all or (self._gradient and self._hessian))
         self.last_refusal = ""
+        self._ranges: dict[int, tuple[float, float]] = {}  # of each argument so far
 
     def evaluate(self, arguments: Arguments, stage: int, is_constant: Sequence[bool]) -> Sequence[float] | None:
         given: list[Any] = [a.decode() if isinstance(a, bytes) else a for a in arguments]
@@ -52,9 +54,28 @@ class PythonFunction:
             return [self._function(*given)]
         if derivative := self._gradient if stage == GRADIENT else self._hessian:
             return derivative(given, fixed)
-        gradient = [0.0] * len(given)
-        for i in (i for i in range(len(given)) if not (fixed and fixed[i])):
-            step = _STEP * max(1.0, abs(given[i]))
-            ahead, behind = (self._function(*given[:i], given[i] + h, *given[i + 1 :]) for h in (step, -step))
-            gradient[i] = (ahead - behind) / (2 * step)
-        return gradient
+        return [0.0 if fixed and fixed[i] else self._slope(given, i) for i in range(len(given))]
+
+    def _slope(self, given: list[Any], i: int) -> float:
+        """The bounds are not known here, but the argument's earlier values lie within them. So the steps stay among
+        those if they can, and keep to one side if the other is undefined.
+        """
+        x, step = given[i], _STEP * max(1.0, abs(given[i]))
+        low, high = self._ranges.get(i, (x, x))
+        self._ranges[i] = low, high = min(low, x), max(high, x)
+
+        def at(steps: int) -> float:
+            assert self._function
+            if isinstance(value := self._function(*given[:i], x + steps * step, *given[i + 1 :]), complex):
+                raise ValueError
+            return float(value)
+
+        sides = [side for side, room in ((1, high - x), (-1, x - low)) if room >= 2 * step]
+        if len(sides) != 1:
+            with suppress(ArithmeticError, ValueError):
+                return (at(1) - at(-1)) / (2 * step)
+            sides = [1, -1]
+        for side in sides:
+            with suppress(ArithmeticError, ValueError):
+                return side * (4 * at(side) - at(2 * side) - 3 * at(0)) / (2 * step)
+        raise ValueError("it is undefined close by, so no difference can be taken")

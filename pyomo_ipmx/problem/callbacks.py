@@ -11,6 +11,7 @@ import numpy as np
 
 from .._native import Sparsity
 from ..errors import ModelError
+from .inside import off_the_bounds
 
 if TYPE_CHECKING:
     from ..arrays import Indices, Vector
@@ -77,7 +78,7 @@ def samples_near(x0: Vector, lower: Vector, upper: Vector, matrix_at: Callable[[
 
     The user never asked for those, so whatever goes wrong there only draws the next one nearer to the start.
     """
-    start, draw, samples = np.clip(x0, lower, upper), np.random.default_rng(0), []
+    start, draw, samples = off_the_bounds(x0, lower, upper), np.random.default_rng(0), []
     with np.errstate(all="ignore"):
         with suppress(UndefinedError), domain_errors():
             samples.append(matrix_at(start).tocoo(copy=True))

@@ -13,7 +13,7 @@ from ..machine import usable_memory
 from .model import Model, Solution
 
 if TYPE_CHECKING:
-    from ..arrays import Indices, Vector
+    from ..arrays import Indices, Mask, Vector
     from ..imported import Imported
 
 _BYTES_AN_ENTRY = 80  # of a dense Jacobian, with its patterns, its analysis and its factors, as measured
@@ -81,6 +81,13 @@ class CompiledFunctions:
         return Propagation(self.graph, self.parameters).curvatures(lower, upper)
 
     @cached_property
+    def passed_variables(self) -> Mask:
+        """Those that the arguments of imported functions depend on."""
+        from .expressions import Expressions, Op
+
+        return Expressions(self.graph).variables_under(Op.Call)
+
+    @cached_property
     def hessian_pattern(self) -> Sparsity:
         return self.tape.hessian_pattern()
 
@@ -96,4 +103,5 @@ def compiled_model(
     degrees = functions.tape.degrees()
     model.sense, model.row_degrees, model.objective_degree = functions.sense, degrees[:-1], int(degrees[-1])
     model.has_hessian = all(function.has_hessian for function in functions.imported)
+    model.guarded = functions.passed_variables if functions.imported else None
     return model

@@ -70,6 +70,10 @@ class Differences:
     """
 
     def __init__(self, function: Callable[[Vector], Vector], pattern: Sparsity, region: Region) -> None:
+        if region.steps is not None:  # a step of 0 is none
+            is_given = region.steps > 0
+            steps = np.where(is_given, region.steps, EPSILON**0.5 * region.sizes(region.x0))
+            region = region._replace(steps=steps if is_given.any() else None)
         self._function, self._region, self._rows, self._cols = function, region, pattern.rows(), pattern.cols()
         self._groups = _groups(pattern)
         self._lengths = region.sizes(region.x0)
@@ -81,7 +85,8 @@ class Differences:
         """The Jacobian's entries."""
         given, last, self._last = self._region.steps, self._last, x.copy()
         self._age += 1
-        if last is not None and self._age < _STALE and (abs(x - last) > _NEAR * self._lengths).any():
+        is_long = given is not None and (given > _NEAR**2 * self._lengths).any()  # then their error always counts
+        if last is not None and self._age < _STALE and not is_long and (abs(x - last) > _NEAR * self._lengths).any():
             offsets = self._region.offsets(x, self._forward if given is None else given)[0]
             if np.isfinite(slopes := self._quotients(x, values, offsets)).all():
                 return slopes

@@ -11,7 +11,7 @@ import numpy as np
 from .._native import OPS, Graph
 
 if TYPE_CHECKING:
-    from ..arrays import Indices, Vector
+    from ..arrays import Indices, Mask, Vector
 
 Op: Any = cast(Any, IntEnum)("Op", OPS, start=0)
 
@@ -68,6 +68,21 @@ class Expressions:
             for k in set(self.index[nodes][self.op[nodes] == Op.Defined].tolist()) - seen:
                 seen.add(k)
                 pending.append(self.defined[k][0])
+
+    def variables_under(self, op: int) -> Mask:
+        """Those that the operands of any such node depend on."""
+        is_found, is_seen = np.zeros(self.n_variables, bool), np.zeros(len(self.defined), bool)
+        roots = np.flatnonzero(self.op == op)
+        while len(roots):
+            depth = np.bincount(roots, minlength=len(self.op) + 1)
+            depth -= np.bincount(roots + self.size[roots], minlength=len(depth))
+            is_under = depth.cumsum()[:-1] > 0
+            is_found[self.index[is_under & (self.op == Op.Var)]] = True
+            new = [k for k in np.unique(self.index[is_under & (self.op == Op.Defined)]).tolist() if not is_seen[k]]
+            is_seen[new] = True
+            is_found[[j for k in new for j, _ in self.linear_terms(self.defined[k])]] = True
+            roots = np.array([root for k in new if (root := self.defined[k][0]) >= 0], int)
+        return is_found
 
     def add_variable(self) -> int:
         self.n_variables += 1

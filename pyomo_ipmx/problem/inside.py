@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import pushed_inside
-from ..arrays import ZEROS
+from .._native import clipped, pushed_inside
+from ..arrays import EPSILON, ZEROS
 from ..ranks import count
 
 if TYPE_CHECKING:
     from .._native import Sparsity
-    from ..arrays import Vector
+    from ..arrays import Mask, Vector
 
+_RIM = 4 * EPSILON  # beside a bound
 _MANY_ROWS = 100  # in so many, the errors from the usual push of 0.01 add up to 1
 
 
@@ -29,9 +30,25 @@ def push_inside(
     return pushed_inside(x, lower, upper, push, fraction, units)
 
 
-def off_the_bounds(x: Vector, lower: Vector, upper: Vector) -> Vector:
-    """Only values that are not strictly inside move, as the methods would move them."""
-    return np.where((lower < x) & (x < upper), x, push_inside(np.clip(x, lower, upper), lower, upper, 0.01, 0.01))
+def off_the_bounds(x: Vector, lower: Vector, upper: Vector, push: float = 0.01) -> Vector:
+    """Only values that are not strictly inside move, by default as the methods would move them."""
+    if (is_inside := (lower < x) & (x < upper)).all():
+        return x.copy()
+    return np.where(is_inside, x, push_inside(np.clip(x, lower, upper), lower, upper, push, 0.01))
+
+
+class Rim:
+    """Keeps the marked variables off their bounds where only rounding would put them there, in any units."""
+
+    def __init__(self, is_marked: Mask | bool, lower: Vector, upper: Vector) -> None:
+        margins = (_RIM * np.where(is_marked & np.isfinite(bound), abs(bound), 0.0) for bound in (lower, upper))
+        self._below, self._above = (np.minimum(margin, np.maximum(upper - lower, 0.0) / 4) for margin in margins)
+        self._lower, self._upper = lower + self._below, upper - self._above
+
+    def avoided(self, x: Vector) -> Vector:
+        if (inside := clipped(x, self._lower, self._upper)).tobytes() == x.tobytes():
+            return x
+        return np.where((inside - x <= 2 * self._below) & (x - inside <= 2 * self._above), inside, x)
 
 
 def gentler_in_long_columns(pattern: Sparsity, limits: Vector, factors: Vector | None) -> Vector | None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 AFFINE, QUADRATIC, GENERAL = 0, 1, 2
 CONVEX, CONCAVE = 1, 2
+_HAIR = 1e-12  # a distance from a bound that no test can tell from none
 
 
 class Functions(Protocol):
@@ -94,7 +95,7 @@ class Model:
     n_copies = 0
     is_classical = False  # whether its first attempt is the classical method
     has_costly_hessian = False  # then its first attempt does without
-    keeps_inside = False  # since its functions are a user's own, and may fail on a bound
+    guarded: Mask | None = None  # the variables that reach a user's own functions, which may fail on a bound
     is_convex = False  # whether that is known, within the bounds
     enclosure: tuple[Vector, Vector] | None = None  # of all points that matter, where the bounds only come close to it
     special_sets: tuple[SpecialSet, ...] = ()
@@ -139,9 +140,19 @@ class Model:
     @property
     def first_x(self) -> Vector:
         """The start, within the bounds."""
-        if self.keeps_inside:
-            return off_the_bounds(self.start.x, self.x_lower, self.x_upper)
-        return clipped(self.start.x, self.x_lower, self.x_upper)
+        return self.inside(self.start.x, 0.01)
+
+    def inside(self, x: Vector, push: float = _HAIR) -> Vector:
+        """The nearest point at which the functions may be called."""
+        x = clipped(x, self.x_lower, self.x_upper)
+        if self.guarded is None:
+            return x
+        return np.where(self.guarded, off_the_bounds(x, self.x_lower, self.x_upper, push), x)
+
+    @property
+    def idle_x(self) -> Vector:
+        """What a solve returns that has taken no step."""
+        return self.start.x if self.guarded is None else np.where(self.guarded, self.first_x, self.start.x)
 
     @property
     def whole_n(self) -> float:

@@ -114,6 +114,7 @@ def model_of_nlp(nlp: NLP, wants_hessian: bool) -> Model:
         (flat(nlp.constraints_lb()), flat(nlp.constraints_ub())),
     )
     model.has_hessian = wants_hessian and functions.has_hessian()
+    model.guarded = np.ones(model.n, bool)
     model.names = Names(_lookup(nlp.primals_names), _lookup(nlp.constraint_names))
     objective, variables, rows = nlp.get_obj_scaling(), None, nlp.get_constraints_scaling()
     with suppress(TypeError):  # which a ProjectedNLP raises if the NLP beneath it has no factors

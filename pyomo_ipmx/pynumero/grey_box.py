@@ -163,7 +163,9 @@ class _WithBoxes:
 def with_boxes(model: Model, boxes: Sequence[Box]) -> Model:
     names = [name for box in boxes for name in box.row_names]
     zeros, factors = np.zeros(len(names)), model.user_scaling or Factors(1.0, np.ones(model.n), np.ones(model.m))
+    guarded = np.isin(np.arange(model.n), np.concatenate([box.inputs for box in boxes]))
     return model.replace(
+        guarded=guarded if model.guarded is None else guarded | model.guarded,
         functions=_WithBoxes(model, boxes),
         start=model.start._replace(y=np.append(model.start.y, zeros)),
         c_lower=np.append(model.c_lower, zeros),

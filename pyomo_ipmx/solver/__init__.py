@@ -107,7 +107,7 @@ class Solver:
                 return self._warm_ending(session) or self._whole_ending(session)
         except Interrupted as interruption:
             self._pipeline = None
-            return ending_before_any_step(interruption.status, self.model.start.x, self.model)
+            return ending_before_any_step(interruption.status, self.model.idle_x, self.model)
 
     def _bounding_set_up(self) -> Bounding:
         if not self._bounding:

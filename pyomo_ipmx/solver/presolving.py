@@ -51,7 +51,7 @@ def reduced_or_refuted(
         return ending_before_any_step(Status.EVALUATION_ERROR, x, stated)
     if contradiction(stated, x):
         model = without_slight_conflicts(stated, x, allowance := pipeline.fitted_allowance())
-        if diagnosis := contradiction(model, np.clip(x, model.x_lower, model.x_upper), allowance):
+        if diagnosis := contradiction(model, model.inside(x), allowance):
             evidence = Evidence("Proven by the model's data alone.", {}, diagnosis.findings)
             ending = ending_before_any_step(Status.INFEASIBLE, x, stated)
             return ending._replace(evidence=evidence, diagnosis=diagnosis, is_certain=True)
@@ -80,7 +80,7 @@ def _presolved(
         if (edge := Edge(terms, proof, allowance, options)).refutes(edge.best_row()):
             ending = Ending(Status.INFEASIBLE, met, evidence=wording.of_proof(terms, proof), is_certain=True)
             break
-        least = doubts_at(model, np.clip(0.0, model.x_lower, model.x_upper), allowance)[0]
+        least = doubts_at(model, model.inside(np.zeros(model.n)), allowance)[0]
         if (doubts >= (wider := np.maximum(least, edge.rows * (proof.y != 0)))).all():
             break
         doubts = np.maximum(doubts, wider)
@@ -121,5 +121,5 @@ def _by_intervals(model: Model, functions: CompiledFunctions, allowance: Allowan
     passes = _passes(functions, model)
     if not (chain := passes and Intervals(model, functions, allowance).refutation(passes)):
         return None
-    ending = ending_before_any_step(Status.INFEASIBLE, model.start.x, model)
+    ending = ending_before_any_step(Status.INFEASIBLE, model.idle_x, model)
     return ending._replace(evidence=wording.of_chain(model, chain), chain=chain, is_certain=True)

@@ -48,6 +48,12 @@ def reduced(
             break
         root, _, offset = kernel.ties()
         x = np.where(root < 0, offset, free)
+        if (
+            model.guarded is not None
+            and (pinned := model.guarded & (lower < upper) & ((x <= lower) | (x >= upper))).any()
+        ):
+            shared = np.union1d(model.shared, pinned.nonzero()[0])
+            return reduced(model.replace(shared=shared), functions, sizes, doubts, most)
         derivatives = functions.derivatives(x)
     kernel.finish()
     return kernel
@@ -58,10 +64,10 @@ def contradiction_of(model: Model, kernel: Presolver) -> Solution | None:
     if not len(weights := kernel.contradiction()):
         return None
     root, _, offset = kernel.ties()
-    x = np.clip(np.where(root < 0, offset, model.start.x), model.x_lower, model.x_upper)
+    x = model.inside(np.where(root < 0, offset, model.idle_x))
     y, force = kernel.restore(*model.functions.derivatives(x), 0.0, weights)
     held = np.where(force > 0, model.x_lower, model.x_upper)
-    x = np.where((force != 0) & (root >= 0) & np.isfinite(held), held, x)
+    x = model.inside(np.where((force != 0) & (root >= 0) & np.isfinite(held), held, x))
     return Solution(x, y, np.maximum(force, 0.0), np.maximum(-force, 0.0))
 
 
@@ -202,6 +208,8 @@ class Presolve(Reduction):
         ranges = original.replace(
             x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper, start=self._start(root, factor, offset)
         )
+        if original.guarded is not None:
+            ranges.guarded = np.isin(np.arange(original.n), root[original.guarded])
         self.model = narrowed(ranges, functions, self.variables, self.rows)
         self.model.objective_degree = int(original.row_degrees[functions.costly].max(initial=original.objective_degree))
         is_fixed = (root < 0) & (original.x_lower < original.x_upper)

@@ -37,6 +37,7 @@ def narrowed(model: Model, functions: Functions, variables: Indices, rows: Indic
         c_lower=model.c_lower[rows],
         c_upper=model.c_upper[rows],
         row_degrees=model.row_degrees[rows],
+        guarded=None if model.guarded is None else model.guarded[variables],
         names=names._replace(
             variable=lambda j: names.variable(int(variables[j])),
             row=lambda i: names.row(int(rows[i])),

@@ -103,5 +103,5 @@ def _projected(terms: Terms, f_foot: float, stated: Model, workspace: Workspace)
             return None
         x = terms.x.copy()
         x[is_movable] += sizes * step[0]
-        terms = Terms(model, terms.allowance, np.clip(x, model.x_lower, model.x_upper))
+        terms = Terms(model, terms.allowance, model.inside(x))
     return None

@@ -73,9 +73,7 @@ class Terms:
             stiffness = functions.hessian_pattern.symmetric_dot(np.where(hessian < np.inf, hessian, 0.0), sizes)
         else:
             step = _DIFFERENCE * sizes * scattered(len(sizes), 0.5, 1)
-            x = np.where(
-                self.x + step <= self.model.x_upper, self.x + step, np.maximum(self.x - step, self.model.x_lower)
-            )
+            x = self.model.inside(self.x + np.where(self.x + step <= self.model.x_upper, step, -step))
             gradient, jacobian = functions.derivatives(x)
             change = objective_factor * (gradient - self.gradient) + self.pattern.transposed_dot(
                 jacobian - self.jacobian, y

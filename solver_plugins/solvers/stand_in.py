@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from importlib import reload
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common import Executable
@@ -115,7 +116,8 @@ def _take_cyipopts_name() -> None:
     """Also from the modules that have looked for it already."""
     from pyomo_ipmx import cyipopt
 
-    sys.modules.update({f"cyipopt{part}": cyipopt for part in ("", ".exceptions", ".scipy_interface")})
+    parts = {name: part for name in cyipopt.__all__ if isinstance(part := getattr(cyipopt, name), ModuleType)}
+    sys.modules.update({"cyipopt": cyipopt} | {f"cyipopt.{name}": part for name, part in parts.items()})
     interface = sys.modules.get("pyomo.contrib.pynumero.interfaces.cyipopt_interface")
     if interface and not issubclass(interface.CyIpoptProblemInterface, cyipopt.Problem):
         reload(interface)
