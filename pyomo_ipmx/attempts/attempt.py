@@ -94,7 +94,7 @@ class _Recorder:
 
 
 def _full_x(full_x: Callable[[Vector], Vector], form: StandardForm, point: Point) -> Vector:
-    return full_x(point.x / form.factors.variables)
+    return full_x(form.off_the_rim(point.x) / form.factors.variables)
 
 
 def attempt(plan: Plan, session: Session) -> Steps[Ending]:
@@ -186,6 +186,6 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
     return Ending(
         *ending[:5],
         best_feasible=ending if best is it else None if best is None or status.solved else ending_at(best),
-        first_feasible=None if first is None else first / form.factors.variables,
+        first_feasible=None if first is None else form.off_the_rim(first) / form.factors.variables,
         second_order=second_order,
     )

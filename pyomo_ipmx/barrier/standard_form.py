@@ -115,6 +115,9 @@ class StandardForm(BarrierProblem):
     def is_equality(self) -> Mask:
         return self.model.c_lower == self.model.c_upper
 
+    def off_the_rim(self, x: Vector) -> Vector:
+        return self._rim.avoided(x) if self._rim else x
+
     def values(self, x: Vector) -> tuple[float, Vector]:
         values = self._run(VALUES, self._functions.values, self._rim.avoided(x) if self._rim else x)
         if self._halts:

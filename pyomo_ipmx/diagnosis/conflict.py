@@ -132,7 +132,7 @@ def explain_infeasible(model: Model, allowance: Allowance, ending: Ending, sessi
         return None
     if len(conflict.members) <= _MOST_DENSE and (vertex := search.proven(terms, _vertex(conflict))):
         conflict, is_irreducible = vertex, not model.row_degrees[vertex.rows].any()
-    if not is_irreducible and _PER_MEMBER * len(conflict.members) <= search.iterations:
+    if not (is_irreducible or model.is_classical) and _PER_MEMBER * len(conflict.members) <= search.iterations:
         conflict, is_irreducible = _filtered(conflict, search)
     return described(conflict.terms, conflict.members, is_irreducible, has_figures)
 

@@ -33,7 +33,8 @@ def telling_point(pipeline: Pipeline, ending: Ending, session: Session) -> tuple
     if (model.x_lower > model.x_upper).any() or (model.c_lower > model.c_upper).any():
         return solution, False
     is_found = False
-    if (whole := Reduction(model)).model.m:
+    # Calls are dear, and without presolve a method has ended at such a point already.
+    if (whole := Reduction(model)).model.m and not (model.is_classical and session.history.attempts):
         start = cold_start((solution if session.history.attempts else model.start).x[whole.variables], whole.model.m)
         units = base_factors(model, pipeline.units, options)
         with suppress(Interrupted), session.limits.heard_by_kernels():

@@ -71,6 +71,9 @@ class Planner:
         """For the attempts that begin from now on."""
         self.moved = Stage(self._first.pipeline.whole(wider), self._session)
 
+    def has_row_for(self, cue: Cue) -> bool:
+        return any(cue in row.cues for row in self._rows)
+
     def answer(self, cue: Cue) -> tuple[Row, Stage, Plan] | None:
         for row in tuple(self._rows):
             if cue not in row.cues:

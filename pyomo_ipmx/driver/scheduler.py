@@ -12,8 +12,10 @@ from ..attempts.pace import TURN, Pace
 from ..ipm.limits import Interrupted
 from ..result import Diagnosis
 from ..status import Status
+from ..verdict.doubts import Shape, shape_of_conflict
 from ..verdict.edge import warning_of_moves
 from ..verdict.ending import Doubt, Ending, ending_before_any_step, is_lower
+from ..verdict.terms import Terms
 from .follow_up import settled
 from .planning import Planner, Stage
 from .table import Cue, Row, Start, Units
@@ -222,9 +224,21 @@ class Scheduler:
         is_late = is_infeasible and self._session.history.iterations * ENOUGH > self._session.options.max_iter
         stuck = [(other.method, other.distance()) for other in self._runners if is_late and other.pace.is_lost]
         self._witnesses.hear(ending, runner.method, runner.is_far, is_infeasible, stuck)
+        shape = self._shape_of_first(ending) if is_infeasible else Shape.OTHER
+        if shape is Shape.STRAIGHT and not any(other.pace.best for other in self._runners):
+            return ending
+        if shape is Shape.CONVEX and self._begin(Cue.CONVEX_CONFLICT, turns):
+            return None
         if is_infeasible or all(other.pace.is_lost for other in self._runners):
             self._begin(Cue.INFEASIBILITY if is_infeasible else Cue.FAILURE, turns)
         return None
+
+    def _shape_of_first(self, ending: Ending) -> Shape:
+        """Of a conflict among a user's own functions, which show nothing of their form."""
+        if not (ending.evidence and len(self._endings) == 1 and self._planner.has_row_for(Cue.CONVEX_CONFLICT)):
+            return Shape.OTHER
+        x, y, *_ = ending.solution
+        return shape_of_conflict(Terms(self._pipeline.smooth, self._pipeline.allowance, x), y)
 
     def _unless_doubted(self, optimum: Ending, stage: Stage) -> Ending | None:
         """The solve goes on from a lower point that any attempt has passed, or else asks for a second opinion."""

@@ -30,6 +30,7 @@ class Cue(Enum):
     CONFLICT = "since the rows seem to conflict"
     FAILURE = "after a failure"
     INFEASIBILITY = "after a doubtful infeasibility"
+    CONVEX_CONFLICT = "after a conflict of rows that seem convex"
     CONTRADICTION = "with data moved that conflict slightly"
     LOWER_POINT = "since a better feasible point has been passed"
     PLATEAU = "since a variable has run to where it has no effect"
@@ -175,18 +176,25 @@ AUTO = (
     Row("trust region", _LAST, _TRUST),
 )
 
+# Calls are dear. Where the violation seems to have one minimum, the cheapest witness can settle the matter alone.
+_FROM_AFAR = _witness("least violation from typical values", _LEAST, Start.TYPICAL, Units.OWN)._replace(
+    cues=(Cue.CONVEX_CONFLICT,)
+)
+
 # A model that comes as callbacks shows neither its class nor its units, and its program was written for the path that
 # the classical method takes. So that goes first, under the user's rule for mu, and alone for as long as most such
 # solves take. The bolder attempt is its rival.
 CLASSICAL_FIRST = (
     Row("line search, in the model's own units", (Cue.BEGIN,), {}, units=Units.OWN, is_whole=False, alone=100),
+    _FROM_AFAR,
     *(row._replace(cues=(Cue.RESTORATION, *_RIVAL)) if Cue.BEGIN in row.cues else row for row in AUTO),
 )
 
 # Where a Hessian takes a gradient for each variable, Newton's method is only the rival.
 SECANT_FIRST = (
     CLASSICAL_FIRST[0]._replace(label="quasi-Newton steps, in the model's own units", settings=_SECANT),
-    *CLASSICAL_FIRST[1:],
+    _FROM_AFAR._replace(settings=_LEAST | _SECANT),
+    *CLASSICAL_FIRST[2:],
 )
 
 

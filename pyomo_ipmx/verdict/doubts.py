@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,34 @@ if TYPE_CHECKING:
 
 # Times its size at the start. In an exponent a modest move is far, but a variable with no start has far to go.
 _FAR, _FAR_WITHOUT_START = 0.5, 10.0
+_RAYS, _STATIONS, _REACH = 4, (1 / 9, 1 / 3, 1.0), 3.0  # the last in sizes of the variables
+_SLIGHT = 1e-3  # of the conflict. A bend below this could not mend it
 _FADED = 1e-2  # what is left of a slope on a plateau, at most
+
+
+class Shape(Enum):
+    STRAIGHT = auto()
+    CONVEX = auto()
+    OTHER = auto()  # then the violation may well have other minima
+
+
+def shape_of_conflict(terms: Terms, y: Vector) -> Shape:
+    """How the rows that count in it bend, on a few rays from the point. That is no proof."""
+    model, draw = terms.model, np.random.default_rng(0)
+    reach = _REACH * np.maximum(terms.sizes, np.maximum(abs(terms.x - model.first_x), terms.units.variables))
+    low, high = np.maximum(model.x_lower, terms.x - reach), np.minimum(model.x_upper, terms.x + reach)
+    slight, shape = _SLIGHT * abs(y) @ terms.misses, Shape.STRAIGHT
+    for _ in range(_RAYS):
+        ray = draw.uniform(low, high) - terms.x
+        t, values, slopes = 0.0, terms.c, terms.pattern.dot(terms.jacobian, ray)
+        for further in _STATIONS:
+            ahead = model.functions.values(model.inside(terms.x + further * ray))[1]
+            bends = np.where(y, y * (ahead - values - (further - t) * slopes), 0.0)
+            if (bends < -slight).any():
+                return Shape.OTHER
+            shape = shape if (bends <= slight).all() else Shape.CONVEX
+            t, values, slopes = further, ahead, (ahead - values) / (further - t)
+    return shape
 
 
 def _in_rows(at: Terms) -> Vector:

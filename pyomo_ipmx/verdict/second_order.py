@@ -87,7 +87,9 @@ class SecondOrder:
             for step in (length * direction, -length * direction):
                 # An active bound is all but untouched by the direction, and must not block it.
                 alpha = fraction_to_boundary(self._d + _NOISE * norm_inf(step), bounds.dot(step), 0.9)
-                trial = form.point_at(np.clip(point.w + alpha * step, bounds.lower, bounds.upper))
+                w = np.clip(point.w + alpha * step, bounds.lower, bounds.upper)
+                w[: form.n_x] = form.model.inside(w[: form.n_x])
+                trial = form.point_at(w)
                 fall = before - trial.f - dot(it.y, trial.c)
                 if (
                     trial.defined
