@@ -105,7 +105,8 @@ def attempt(plan: Plan, session: Session) -> Steps[Ending]:
         return Ending(status, plan.model.start._replace(y=np.zeros(plan.model.m)), f, 0.0)
     number = session.history.begin(plan.label, plan.reason)
     if plan.pace:
-        plan.pace.restart(plan.patience)
+        is_secant = plan.options.hessian_approximation != "exact"
+        plan.pace.restart(plan.patience.for_secants() if plan.patience and is_secant else plan.patience)
     try:
         ending = yield from _run(plan, number, session)
     except Halted as halt:
@@ -150,7 +151,8 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
         return solutions[it]
 
     excess, has_conflict = plan.excess, plan.has_conflict
-    overtime = Overtime(lambda it: excess(solution_at(it))) if excess else None
+    is_secant = options.hessian_approximation != "exact" and not options.has_rough_slopes  # those end in noise
+    overtime = Overtime(lambda it: excess(solution_at(it)), is_secant) if excess else None
     watch = Divergence(lambda it: has_conflict(solution_at(it))) if has_conflict else None
     termination = Termination(form, options, _Recorder(form, plan, number, session), overtime, watch)
     kkt = None

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 TURN = 10  # iterations. The marks of a bad path show within about so many
 _OPENING = 3  # turns. An attempt that has got through them is given as many idle ones before it counts as lost
+_SLOWER = 3  # than Newton steps, secant steps may gain
 _LONG = 100  # turns. After so many, gains are too slow to count
 _FEASIBLE, _NEAR = 1e-6, 1e-2  # scaled violations. At a near one, a lower objective counts
 _COMPARABLE = 10.0  # objectives are compared among points with up to this times the least violation
@@ -50,6 +51,10 @@ class Patience(NamedTuple):
     window: int = 40
     windows: int = 3
     most_iterations: float = inf
+
+    def for_secants(self) -> Patience:
+        """Their gains come slowly, but add up."""
+        return self._replace(windows=_SLOWER * self.windows, most_iterations=_SLOWER * self.most_iterations)
 
 
 class _Record:

@@ -68,7 +68,9 @@ class LimitedMemory:
             change = weight * change + (1 - weight) * predicted
         self._pairs.append((step, change))
         shape = self._shape(step, change)
-        sigma = shape * min(max(dot(step, change) / dot(step, shape * step), _FLATTEST), 1 / _FLATTEST)
+        # The mean of the two usual estimates. The lower makes steps too long, and the higher too short.
+        curvature = sqrt(dot(change, change / shape) / dot(step, shape * step))
+        sigma = shape * min(max(curvature, _FLATTEST), 1 / _FLATTEST)
         signs = np.resize(_SIGNS, 2 * len(self._pairs))
         diagonal, vectors, k = (
             np.where(self._is_curved, sigma, min(1e-8, sigma.min())),

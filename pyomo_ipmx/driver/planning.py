@@ -61,6 +61,8 @@ class Planner:
         self._rows = list(auto_rows(pipeline.smooth) if self._is_auto else NAMED)
         if is_spread():
             self._rows = [row for row in self._rows if not row.needs_one_process]
+        if self._options.hessian_approximation != "exact":
+            self._rows = [row for row in self._rows if not row.needs_a_hessian]
         self._effects: set[object] = set()
         self._first_settings: dict[str, object] = {}
         self._start = start  # in the smooth model, where it is not the model's own

@@ -87,6 +87,11 @@ class Row(NamedTuple):
     alone: int = 0  # iterations of the solve before any other may begin beside it
 
     @property
+    def needs_a_hessian(self) -> bool:
+        """To make sense, or to differ from the others."""
+        return self.settings is _FULL_STEPS or (self.settings is _SECANT and Cue.BEGIN not in self.cues)
+
+    @property
     def needs_one_process(self) -> bool:
         return self.settings is _TRUST or self.settings is _SECANT
 

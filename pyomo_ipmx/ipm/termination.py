@@ -14,6 +14,7 @@ from ..problem.model import AFFINE
 from ..ranks import anywhere
 from ..result import Errors
 from ..status import Status
+from ..units.allowance import FLOOR
 from .iterate import Iterate, Move, Outcome
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from ..options import Options
 
 _OVERTIME_GAIN, _OVERTIME_PATIENCE = 0.5, 3  # the error must halve within so many iterations
+_SECANT_PATIENCE = 100  # the same for secant steps, while the point would not even be acceptable
+_ACCEPTABLE_EXCESS = 1 / FLOOR
 _STILL_FALLING = 1e-4  # an iteration that lowers the objective's fourth digit is not counted
 _UNSEEN = 1e-12  # a change of the objective that its rounding may explain
 _PLAINLY_CONCAVE = 1e-2  # a shift of the scaled Hessian
@@ -91,8 +94,8 @@ class Overtime:
     `excess` is the point's largest relative error, divided by its limit.
     """
 
-    def __init__(self, excess: Callable[[Iterate], float]) -> None:
-        self.excess, self._least = excess, np.inf
+    def __init__(self, excess: Callable[[Iterate], float], is_secant: bool) -> None:
+        self.excess, self.is_secant, self._least = excess, is_secant, np.inf
         self.proposal: Iterate | None = None
         self._idle, self._f = 0, 0.0
 
@@ -104,7 +107,8 @@ class Overtime:
             if excess < _OVERTIME_GAIN * self._least:
                 self._idle = 0
             self.proposal, self._least = it, excess
-        return self._least <= 1 or self._idle >= _OVERTIME_PATIENCE
+        is_far = self.is_secant and self._least > _ACCEPTABLE_EXCESS
+        return self._least <= 1 or self._idle >= (_SECANT_PATIENCE if is_far else _OVERTIME_PATIENCE)
 
 
 class Divergence:
@@ -185,7 +189,9 @@ class Termination:
             self._acceptable_streak += 1
             # Only rounding would lead away from a saddle point, and slowly. The referee finds the way down at once.
             is_saddle = overtime and move.delta_w > _PLAINLY_CONCAVE and not self.form.whole_m
-            if (self._acceptable_streak == options.acceptable_iter or is_saddle) and not self.proposal:
+            if self._acceptable_streak == options.acceptable_iter and self._must_go_on(it):
+                self._acceptable_streak = 1
+            elif (self._acceptable_streak == options.acceptable_iter or is_saddle) and not self.proposal:
                 return Outcome(Status.ACCEPTABLE, it)
         else:
             self._acceptable_streak = 0
@@ -195,6 +201,11 @@ class Termination:
             return Outcome(Status.INFEASIBLE, it)
         self._progress.check_limits()
         return None
+
+    def _must_go_on(self, it: Iterate) -> bool:
+        """From a point that would not be confirmed as acceptable. A further attempt would lose the secants."""
+        overtime, is_usual = self._overtime, not any(name.startswith("acceptable") for name in self._options.given)
+        return bool(overtime and overtime.is_secant and is_usual and overtime.excess(it) > _ACCEPTABLE_EXCESS)
 
     def _is_at_the_noise(self, it: Iterate, errors: Errors, previous: Iterate | None) -> bool:
         """Differences may never meet `tol`, nor may secant steps once rounding hides their gain. When they stop

@@ -181,7 +181,15 @@ class Balance:
         f, floor = abs(self._terms.f), norm_inf(self._floor)
         work = (f * floor) ** 0.5
         is_hidden = fall < _UNBALANCED * f < limit * floor and norm_inf(self._own_work) < floor * limit**0.25
-        return work if is_hidden and norm_inf(self.unbalanced) > limit * work else 0.0
+        if not (is_hidden and norm_inf(self.unbalanced) > limit * work):
+            return 0.0
+        return work if self._uses_hessian or self._least_fall() < _UNBALANCED * f else 0.0
+
+    def _least_fall(self) -> float:
+        """In place of Newton's: what the best move of a single variable gains."""
+        terms = self._terms
+        bends = terms.stiffness(self._y, 1.0, terms.sizes, False) * terms.sizes
+        return greatest(np.where(bends > 0, self.unbalanced**2 / (2 * bends), 0.0))
 
     def least_failing_work(self, limit: float) -> float:
         """The unit of the objective in which a method would notice every column that fails."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Without a floor, a search from a feasible point would halve its step a thousand times before failing.
 _MOST_TRIALS = 60
+_DEEPEST_CUT = 0.1
 _SHORTEST_CORRECTION = 0.1  # beside the step's length: one that must be cut further is no small correction
 
 
@@ -112,10 +113,21 @@ class LineSearch:
                 is_curved = trials == 1 and point.defined and point.theta >= it.point.theta and point.theta > 0
                 if is_curved and (trial := self._correct(it, reference, point, alpha)):
                     return trial
-            alpha *= self._options.alpha_red_factor
+                alpha *= self._cut(reference, point, alpha)
+            else:
+                alpha *= self._options.alpha_red_factor
             if alpha < self.acceptance.shortest_step(reference):
                 break
         return None
+
+    def _cut(self, reference: Reference, point: Point, alpha: float) -> float:
+        """A secant step may be too long by any factor, which a parabola through the failed trial finds at once."""
+        usual = self._options.alpha_red_factor
+        if self._is_newton or not point.defined or reference.theta > self._options.tol or not reference.slope < 0:
+            return usual
+        fall = -alpha * reference.slope
+        excess = point.barrier(reference.mu, self._options.kappa_d) - reference.phi + fall
+        return min(max(fall / (2 * excess), _DEEPEST_CUT), usual) if excess > fall else usual
 
     def _accepts(self, reference: Reference, point: Point, alpha: float) -> bool:
         is_judged = not self._options.accept_every_trial_step
