@@ -45,7 +45,8 @@ class _NoObjective:
 
 def least_violation(model: Model, units: Factors | None, session: Session, **settings: object) -> Solution | None:
     """Where the restoration phase ends from the model's start: for the referee to say whether that is feasible."""
-    options = Options({"hessian_approximation": session.options.hessian_approximation})
+    approximation = "limited-memory" if model.has_costly_hessian else session.options.hessian_approximation
+    options = Options({"hessian_approximation": approximation})
     options = options.replace(method="least-violation", bound_relax_factor=0.0, **settings)
     ending = finished(attempt(Plan(model.replace(functions=_NoObjective(model)), options, units), session))
     if ending.status.is_limit:

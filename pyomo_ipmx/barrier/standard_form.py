@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ..arrays import Mask, Vector
     from ..options import Options
     from ..timing import Timing
+    from .residuals import Residuals
 
 # A function that is scaled by less than this cannot be held to the usual absolute tolerances: they are its twelfth
 # digit.
@@ -71,6 +72,8 @@ class StandardForm(BarrierProblem):
     `units` are factors that make the model's sizes about 1; None if they are so already. They are "the form's
     units". Steep functions are scaled down further, and `factors` holds both together.
     """
+
+    residuals: Residuals | None = None
 
     def __init__(
         self,
@@ -130,6 +133,9 @@ class StandardForm(BarrierProblem):
 
     def evaluate(self, w: Vector, d: Vector) -> Point:
         f, body = self.values(w[: self.n_x] if self.n_slacks else w)
+        if self.residuals and isfinite(norm_1(body)):
+            w = self.residuals.following(w, body)
+            f, body = self.values(w[: self.n_x])
         return Point(self, w, d, f, row_values(self.slacks, body, self._right_hand_side, w), body)
 
     def point_with(self, w: Vector, d: Vector, f: float, body: Vector) -> Point:
@@ -155,6 +161,8 @@ class StandardForm(BarrierProblem):
             if objective_factor not in self._memories:
                 self._memories[objective_factor] = LimitedMemory(self.n_x, self._history, objective_factor)
             return self._memories[objective_factor].at(point, y)
+        if self.residuals and objective_factor:
+            y = self.residuals.multipliers(y, objective_factor * point.gradient)
         x = point.x if self.n_slacks else point.w
         values = self._run(
             HESSIANS, self._functions.hessian, self._rim.avoided(x) if self._rim else x, y, objective_factor

@@ -155,7 +155,6 @@ class CallbackFunctions:
 
     _of_objective: Differences | None = None
     _of_rows: Differences | None = None
-    has_rough_slopes = False
     hessians_fault: BadProblemError | None = None  # of the last one
     _undefined = 0  # Hessians in a row
 
@@ -164,6 +163,7 @@ class CallbackFunctions:
     ) -> None:
         self._callbacks, self._region, self.jacobian_pattern = callbacks, region, callbacks.jacobian.pattern
         self._has_constant_jacobian, self._has_constant_hessian = has_constant_jacobian, has_constant_hessian
+        self.differences: list[Differences] = []  # that give any of the derivatives
         self._points: list[_Point] = []
         self._evaluated: _Point | None = None  # where the callbacks last were
         self._differentiated: _Point | None = None
@@ -171,7 +171,7 @@ class CallbackFunctions:
         self._hessian: tuple[object, Vector] = None, ZEROS  # the last, with its arguments
 
     def use_differences(self, steps: Vector, for_gradient: bool, for_jacobian: bool) -> None:
-        region, self.has_rough_slopes = self._region._replace(steps=steps), True
+        region = self._region._replace(steps=steps)
         call, n, m = self._callbacks.call, self._callbacks.n, self._callbacks.m
         if for_gradient:
             self._of_objective = Differences(
@@ -179,6 +179,7 @@ class CallbackFunctions:
             )
         if for_jacobian and m:
             self._of_rows = Differences(partial(call, "constraints", m), self.jacobian_pattern, region)
+        self.differences += filter(None, (self._of_objective, self._of_rows))
 
     @property
     def hessian_pattern(self) -> Sparsity:

@@ -86,7 +86,6 @@ class Joined:
             self._objective, self._parts = Part("the objective", fun, jac, weighted, region), [r[0] for r in self._rows]
             self._objective.size = 1
             self._all = self._objective, *self._parts
-            self._has_rough_slopes = any(part.is_differenced for part in self._all)
             self._has_hessian = all(part.hess or part.is_linear for part in self._all)
         return self._objective
 

@@ -101,7 +101,7 @@ class Part:
             self.jacobians += 1
             self._last = (
                 *self._last[:2],
-                self._jac(x.copy()) if callable(self._jac) else self._differences.at(x, self.values(x)),
+                self._jac(x.copy()) if callable(self._jac) else self.differences.at(x, self.values(x)),
             )
         return self._last[1 + wants_jacobian]
 
@@ -128,7 +128,7 @@ class Part:
         return Sparsity.from_entries(*shape, given.row, given.col)[0]
 
     @cached_property
-    def _differences(self) -> Differences:
+    def differences(self) -> Differences:
         return Differences(self._beside, self._sparsity, self._region)
 
     @cached_property

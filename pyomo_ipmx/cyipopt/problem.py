@@ -137,7 +137,7 @@ class Problem:
                 limits = f"{name}[{bad[0]}] ({lower[bad[0]]:.15g} > {upper[bad[0]]:.15g})"
                 raise BadProblemError(f"the lower bound exceeds the upper bound of {limits}", CROSSED_LIMITS)
         model, functions = self.__model(start, options)
-        options = options.replace(has_rough_slopes=functions.has_rough_slopes)
+        options = options.replace(has_rough_slopes=bool(functions.differences))
         intermediate = getattr(source, "intermediate", None)
         self.__progress = progress = Progress(intermediate, model, options)
         with Log(options, sys.stdout) as log:
@@ -167,7 +167,8 @@ class Problem:
         if is_joined := isinstance(source, Joined):
             source._settled_in(region)
         functions = CallbackFunctions(callbacks, region, bool(is_linear.all()), is_quadratic)
-        functions.has_rough_slopes = is_joined and source._has_rough_slopes
+        if is_joined:
+            functions.differences += [part.differences for part in source._all if part.is_differenced]
         if any(differenced := [str(options.ignored.pop(name, "exact")).lower() != "exact" for name in _APPROXIMATIONS]):
             share = _perturbation(options.ignored.pop("findiff_perturbation", 0))
             functions.use_differences(share * np.maximum(abs(region.x0), 1.0), *differenced)

@@ -34,8 +34,6 @@ def explained(pipeline: Pipeline, ending: Ending, session: Session) -> tuple[Sol
         return ending.solution, with_its_scope(ending.diagnosis or ending.objection, ending)
     timing, solution = session.timing, ending.solution
     started, before = perf_counter(), _in_phases(timing)
-    if pipeline.smooth.has_costly_hessian:
-        session = session._replace(options=session.options.replace(hessian_approximation="limited-memory"))
     if ending.status is Status.INFEASIBLE and not pipeline.original.complementarity:
         solution, is_telling = telling_point(pipeline, ending, session)
         if is_telling:

@@ -86,7 +86,8 @@ def _ruled(proposal: Ending, session: Session, referee: Referee) -> tuple[Ending
 def _following(first: Plan, lead: Lead, session: Session) -> Plan:
     model, start, mu, options, label = first.model, lead.start, _NEAR, first.options, first.label
     if session.options.method == "auto" and options.method != "augmented-lagrangian":
-        options, label = session.options.replace(method="line-search"), "line search"
+        options = session.options.replace(method="line-search", follows_residuals=options.follows_residuals)
+        label = "line search"
     options = options.with_defaults(bound_relax_factor=0.0)
     if lead.aim is Aim.DESCEND:
         # A large barrier parameter would lead straight back to the saddle.

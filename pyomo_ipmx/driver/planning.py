@@ -12,6 +12,7 @@ from .._native import norm_1
 from ..attempts.attempt import Plan
 from ..attempts.feasibility import searched
 from ..attempts.pace import Patience
+from ..barrier.residuals import may_be_a_fit
 from ..problem.model import cold_start
 from ..ranks import anywhere, is_spread
 from ..starts.guesses import inner_start, shaken_start, typical_start
@@ -84,6 +85,8 @@ class Planner:
             if stage.kind not in row.classes or not (row.least_factor is None or stage.magnifies(row.least_factor)):
                 continue
             self._rows.remove(row)
+            if Cue.MISFIT in row.cues and not may_be_a_fit(stage.model):
+                continue
             if row.settings is None:
                 row = row._replace(settings=self._first_settings)
             assert row.settings is not None

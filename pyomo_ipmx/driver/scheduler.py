@@ -36,7 +36,7 @@ _HEAD_START = 4  # the attempt at the best point gets so many turns for the pric
 _RELIEF = "augmented-lagrangian"
 _TRIAL_TURNS = 5
 _OPINION = 100  # iterations for a second opinion
-_OPINIONS = {Doubt.PLATEAU: Cue.PLATEAU, Doubt.PINCH: Cue.DOUBT}
+_OPINIONS = {Doubt.PLATEAU: Cue.PLATEAU, Doubt.PINCH: Cue.DOUBT, Doubt.MISFIT: Cue.MISFIT}
 _AFTER_NEWS = Cue.LOWER_POINT, *_OPINIONS.values()
 _NEARLY_FEASIBLE = 1e-6
 _RIVAL = 100.0  # an ending with this many times less violation casts doubt on a local infeasibility
@@ -90,7 +90,8 @@ class Scheduler:
         self._pipeline, self._session = pipeline, session
         self._planner = Planner(pipeline, session, settings, start, reason)
         self._runners: list[_Runner] = []
-        self._paces: list[Pace] = []  # of all attempts, whose best points have not been gone on from
+        self._paces: list[Pace] = []  # of all attempts
+        self._gone_on = 0  # from the best points of so many
         self._endings: list[Ending] = []
         self._witnesses = Witnesses()
         self._doubted: Ending | None = None
@@ -98,7 +99,7 @@ class Scheduler:
 
     def run(self) -> Ending:
         """The ending is in the smooth model."""
-        ending, pipeline = self._ending(), self._pipeline
+        ending, pipeline = self._unless_bettered(self._ending()), self._pipeline
         if moved := self._planner.moved:
             self._session.warnings.extend(warning_of_moves(pipeline.smooth, moved.pipeline.smooth, pipeline.units))
         return ending._replace(is_start_to_blame=self._witnesses.blame_the_start)
@@ -120,6 +121,21 @@ class Scheduler:
             if self._witnesses.are_agreed:
                 self._runners = [other for other in self._runners if self._may_refute_them(other)]
         return self._doubted or conclusion(self._endings)
+
+    def _unless_bettered(self, ending: Ending) -> Ending:
+        """Without rows or second derivatives, a flat valley can pass for a minimum. So a lower point counts for more,
+        even if the solve has got no further from there.
+        """
+        model = self._pipeline.smooth
+        if ending.status.solved and not (model.has_hessian or model.m):
+            f, x = min(
+                (pace.best for pace in self._paces if pace.best), key=lambda best: best[0], default=(np.inf, None)
+            )
+            if x and is_lower(f, ending, ending.noticeable):
+                worse = model.sense * ending.objective
+                text = f"This point fails the tests of an optimum, but is better than one at {worse:.8g} that passes."
+                return ending_before_any_step(Status.STALLED, x(), model)._replace(objection=Diagnosis(text))
+        return ending
 
     def _is_refuted(self) -> bool:
         """The doubted optimum, by a second opinion that has passed a lower point. That then takes the time it needs."""
@@ -243,8 +259,8 @@ class Scheduler:
     def _unless_doubted(self, optimum: Ending, stage: Stage) -> Ending | None:
         """The solve goes on from a lower point that any attempt has passed, or else asks for a second opinion."""
         self._doubted, self._runners, self._last_iteration = optimum, [], np.inf
-        passed = sorted((pace.best for pace in self._paces if pace.best), key=lambda best: best[0])
-        self._paces = []
+        passed = sorted((pace.best for pace in self._paces[self._gone_on :] if pace.best), key=lambda best: best[0])
+        self._gone_on = len(self._paces)
         for point in passed:
             if (best := self._refutes(point, optimum, stage)) is not None:
                 self._planner.best = best
@@ -252,7 +268,7 @@ class Scheduler:
                     return None
         iterations, self._planner.best = self._session.history.iterations, optimum.elsewhere
         self._last_iteration = iterations + (
-            _OPINION if optimum.doubt is Doubt.PLATEAU else min(_OPINION, 2 * iterations)
+            min(_OPINION, 2 * iterations) if optimum.doubt is Doubt.PINCH else _OPINION
         )
         return None if optimum.doubt and self._begin(_OPINIONS[optimum.doubt], 0) else optimum
 

@@ -34,6 +34,7 @@ class Cue(Enum):
     CONTRADICTION = "with data moved that conflict slightly"
     LOWER_POINT = "since a better feasible point has been passed"
     PLATEAU = "since a variable has run to where it has no effect"
+    MISFIT = "since the residuals of a fit follow a pattern"
     DOUBT = "as a second opinion on a doubtful optimum"
 
 
@@ -89,11 +90,11 @@ class Row(NamedTuple):
     @property
     def needs_a_hessian(self) -> bool:
         """To make sense, or to differ from the others."""
-        return self.settings is _FULL_STEPS or (self.settings is _SECANT and Cue.BEGIN not in self.cues)
+        return self.settings in (_FULL_STEPS, _FIT) or (self.settings is _SECANT and Cue.BEGIN not in self.cues)
 
     @property
     def needs_one_process(self) -> bool:
-        return self.settings is _TRUST or self.settings is _SECANT
+        return any(self.settings is settings for settings in (_TRUST, _SECANT, _FIT))
 
 
 PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"
@@ -101,13 +102,20 @@ _ADAPTIVE = {"mu_strategy": "adaptive"}
 _CORRECTED = {**_ADAPTIVE, "corrector_type": "affine", "centrality_correctors": 2, "alpha_for_y": "min-dual-infeas"}
 _MEHROTRA = {**_CORRECTED, "mu_oracle": "probing", "centrality_correctors": 4}
 _GUARDED = {**_CORRECTED, "adaptive_mu_safeguard_factor": 0.01, "stabilize_steps": True}
+_FIT = {**_ADAPTIVE, "follows_residuals": True}
 _ROOMY = {"init_strategy": "roomy"}
 _FULL_STEPS = {"accept_every_trial_step": True, "mu_init": 1e-6}
 _SECANT = {"hessian_approximation": "limited-memory"}
 _TO_THE_END = {"required_infeasibility_reduction": 0.0}
 _AUGMENTED, _LEAST = {"method": "augmented-lagrangian", **_ROOMY}, {"method": "least-violation"}
 _TRUST = {"method": "trust-region"}
-WITHOUT_A_BARRIER = {"method", "accept_every_trial_step", *_SECANT, *_TO_THE_END}  # the settings that still matter
+WITHOUT_A_BARRIER = {
+    "method",
+    "accept_every_trial_step",
+    "follows_residuals",
+    *_SECANT,
+    *_TO_THE_END,
+}  # the settings that still matter
 _SETBACK = Cue.FAILURE, Cue.INFEASIBILITY
 _RIVAL = Cue.BAD_PATH, *_SETBACK
 _LAST, _LATE = (Cue.FAILURE,), (Cue.SLOW_END, Cue.FAILURE)
@@ -130,6 +138,7 @@ AUTO = (
     _first("line search with adaptive mu and a corrector", _GUARDED | _ROOMY, GENERAL, Start.INSIDE),
     Row("the same on the whole model", (Cue.CONTRADICTION,), None, start=Start.INSIDE),
     Row(f"{_STATIC}, from there", (Cue.LOWER_POINT,), {"mu_init": 1e-4}, start=Start.BEST),
+    Row("line search on the sum of squares", (Cue.MISFIT, Cue.PLATEAU), _FIT, (GENERAL,), is_whole=False),
     Row(f"{_STATIC}, with it back at its start", (Cue.PLATEAU,), {}, start=Start.BEST),
     Row(_STATIC, (Cue.PLATEAU,), {}),
     Row(f"{_STATIC}, in the model's own units", (Cue.PLATEAU,), {}, units=Units.OWN),

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._native import joined, norm_inf
+from .._native import joined, norm_1, norm_inf
+from ..barrier.residuals import residuals_of
 from ..problem.inside import gentler_in_long_columns, push_inside
 from .iterate import Iterate
 
@@ -31,6 +33,9 @@ def first_point(form: StandardForm, options: Options) -> Point:
         factors = gentler_in_long_columns(model.functions.jacobian_pattern, model.c_lower, factors)
     x = push_inside(model.start.x, model.x_lower, model.x_upper, *x_room, factors)
     f, body = form.values(x)
+    if o.follows_residuals and isfinite(norm_1(body)) and (residuals := residuals_of(model, x)):
+        form.residuals, x = residuals, residuals.following(x, body)
+        f, body = form.values(x)
     w = x
     if form.n_slacks:
         w = joined(x, push_inside(body[form.slack_rows], bounds.lower[form.n_x :], bounds.upper[form.n_x :], *s_room))

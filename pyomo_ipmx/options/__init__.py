@@ -36,6 +36,7 @@ class Options(
     """
 
     has_rough_slopes = False  # since they are differences
+    follows_residuals = False  # see `Residuals`
     is_cutoff_minimised = False  # as Bonmin's is, whatever the sense
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:

@@ -21,6 +21,7 @@ _NEAR = 1e-3  # of its length. Once no variable moves further, a forward differe
 _STALE = 10  # forward passes, after which the steps are measured again
 _SIGNIFICANT = 100.0  # a second difference, beside the noise
 _CHANGE, _PASSES = 30.0, 4  # a step that proves so much too long is tried again at once, and none grows faster
+_ALIKE = 4.0  # the ratio of two bends
 _SHORT = 4e-3  # of a forward step, which may itself be far too long, for the samples of the noise
 _LEAST = 64 * EPSILON  # a step, beside its variable
 
@@ -80,6 +81,12 @@ class Differences:
         self._forward, self._central = EPSILON**0.5 * self._lengths, EPSILON ** (1 / 3) * self._lengths
         self._last: Vector | None = None
         self._age = 0
+        self._known = np.zeros(pattern.nnz), np.zeros(pattern.nnz)  # each entry's length, and the bend that gave it
+
+    @property
+    def steps(self) -> Vector:
+        """Of central differences. They also suit differences of these."""
+        return self._central
 
     def at(self, x: Vector, values: Vector) -> Vector:
         """The Jacobian's entries."""
@@ -132,6 +139,11 @@ class Differences:
         lengths = np.where(
             is_bent, np.minimum(np.maximum(np.sqrt(abs(values)[self._rows] / bends), abs(slopes) / bends), sizes), sizes
         )
+        # A function's size vanishes at the end of an exact fit. Its lengths stay for as long as its bends do.
+        earlier, first = self._known
+        is_alike = is_bent & (bends < _ALIKE * first) & (first < _ALIKE * bends) & (earlier > lengths)
+        lengths = np.where(is_alike, np.minimum(earlier, sizes), lengths)
+        self._known = np.where(is_bent, lengths, earlier), np.where(is_bent & ~is_alike, bends, first)
         # Where no bend shows, the most that could hide; or for a plain slope, enough to see it to ten digits.
         straight = np.fmax(
             EPSILON ** (1 / 3) * sizes, np.where(abs(slopes) * spans > noise, 1e10 * noise / abs(slopes), np.nan)

@@ -44,7 +44,7 @@ def _without_a_hessian(model: Model, options: Options) -> tuple[Model, Options]:
 
     if isinstance(model.functions, CompiledFunctions) or options.method != "auto" or model.n > MOST_VARIABLES:
         return model, options.replace(hessian_approximation="limited-memory")
-    functions = DifferencedHessian(with_true_bounds(model, options), options.has_rough_slopes)
+    functions = DifferencedHessian(with_true_bounds(model, options))
     return model.replace(functions=functions, has_costly_hessian=True), options
 
 

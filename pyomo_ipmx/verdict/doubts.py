@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..ranks import anywhere, place_of_largest
+from ..barrier.residuals import may_be_a_fit
+from ..problem.model import AFFINE, QUADRATIC
+from ..ranks import anywhere, is_spread, place_of_largest
 from .optimality import variation
 from .terms import Terms
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 _FAR, _FAR_WITHOUT_START = 0.5, 10.0
 _RAYS, _STATIONS, _REACH = 4, (1 / 9, 1 / 3, 1.0), 3.0  # the last in sizes of the variables
 _SLIGHT = 1e-3  # of the conflict. A bend below this could not mend it
+_ALIKE = 0.4  # the correlation of neighbours, which 25 independent errors exceed one time in fifty
+_NUDGE = 0.1
 _FADED = 1e-2  # what is left of a slope on a plateau, at most
 
 
@@ -46,6 +50,17 @@ def shape_of_conflict(terms: Terms, y: Vector) -> Shape:
     return shape
 
 
+def is_misfit(terms: Terms, y: Vector) -> bool:
+    """The multipliers of a fit are its residuals. Neighbours among them are alike if the curve misses the data: Durbin
+    and Watson, "Testing for serial correlation in least squares regression".
+    """
+    model = terms.model
+    if model.objective_degree != QUADRATIC or model.n <= model.m or is_spread():
+        return False
+    residuals = y[model.row_degrees > AFFINE]
+    return bool(residuals[1:] @ residuals[:-1] > _ALIKE * (residuals @ residuals)) and may_be_a_fit(model)
+
+
 def _in_rows(at: Terms) -> Vector:
     """Each variable's shares of the rows' terms."""
     return at.pattern.transposed_dot(at.magnitudes, 1 / at.row_sizes) * at.sizes
@@ -68,7 +83,14 @@ def off_the_plateau(terms: Terms, y: Vector, uses_hessian: bool) -> Vector | Non
 
     if not anywhere(is_flat := is_flat & (matters(terms) < 1)):
         return None
-    is_flat &= terms.stiffness(y, 1.0, terms.sizes * is_flat, uses_hessian) * terms.sizes < negligible
+    if model.has_costly_hessian:  # differences of differences are too noisy to show that
+        for j in is_flat.nonzero()[0].tolist():
+            x = terms.x.copy()
+            x[j] += _NUDGE * terms.sizes[j] * np.sign(x[j] - start[j])
+            f, c = model.functions.values(model.inside(x))
+            is_flat[j] = abs(f - terms.f + y @ (c - terms.c)) < _NUDGE**2 * negligible
+    else:
+        is_flat &= terms.stiffness(y, 1.0, terms.sizes * is_flat, uses_hessian) * terms.sizes < negligible
     if not anywhere(is_flat):
         return None
     # On a fine mesh each variable matters little throughout, and may cross that line with no plateau near.

@@ -21,6 +21,7 @@ _LEAST_GAIN = 1e-6  # relative, by which another point must be lower
 
 
 class Doubt(Enum):
+    MISFIT = auto()  # the residuals of a fit are no noise
     PINCH = auto()  # it is held by multipliers that dwarf the objective, as at a dead end of the feasible set
     PLATEAU = auto()  # a variable has run to where it no longer affects anything
 

@@ -16,7 +16,7 @@ from ..status import Status
 from ..transforms.scaling import base_factors
 from ..units.allowance import FLOOR, ROUNDING, SURELY_HOLDS, Allowance
 from . import wording
-from .doubts import off_the_plateau
+from .doubts import is_misfit, off_the_plateau
 from .ending import Doubt, Ending
 from .infeasibility import Conflicts, Search
 from .lead import Aim, Lead
@@ -210,7 +210,7 @@ class Referee:
         if self.may_stand_for_optimal(ending):
             ruled, lead = self._on_optimum(ending._replace(status=Status.OPTIMAL), terms)
             if ruled.status is Status.OPTIMAL and lead is None:
-                return ruled._replace(status=Status.ACCEPTABLE)
+                return ruled if self._model.has_costly_hessian else ruled._replace(status=Status.ACCEPTABLE)
         return ending._replace(second_order=None)
 
     def _unseen_error(self, ending: Ending, terms: Terms) -> Error | None:
@@ -236,10 +236,14 @@ class Referee:
         if worst.value <= self._acceptable_limit:
             balance = self._tamed(found.balance, terms, max(limit, worst.value))
             restored = balance.completed(found.solution, limit)
-            noticeable = NOTICEABLE * (abs(terms.f) + self._limit**0.5 * balance.variation)
+            # Without rows, nothing can have bought a lower point. Only the barrier holds this one up.
+            is_plain = not count(terms.c) and not anywhere(restored.z_lower + restored.z_upper)
+            noticeable = NOTICEABLE * (abs(terms.f) + self._limit ** (2.0 if is_plain else 0.5) * balance.variation)
             doubt, elsewhere = self._doubt(terms, balance, restored.y)
             ending = ending._replace(restored=restored, noticeable=noticeable, doubt=doubt, elsewhere=elsewhere)
         if worst.value <= limit:
+            if self._model.has_costly_hessian and worst.value <= self._limit and self.may_stand_for_optimal(ending):
+                ending, limit = ending._replace(status=Status.OPTIMAL), self._limit  # differences may never meet `tol`
             ruled = ending._replace(evidence=wording.of_optimum(found.errors, limit))
         elif worst.value <= self._acceptable_limit and self._options.acceptable_iter:
             evidence = wording.of_optimum(found.errors, self._acceptable_limit)
@@ -255,7 +259,9 @@ class Referee:
             return None, None
         if (x := off_the_plateau(terms, y, self._uses_hessian)) is not None:
             return Doubt.PLATEAU, x
-        return Doubt.PINCH if is_curved and balance.magnification > _PINCH else None, None
+        if is_curved and balance.magnification > _PINCH:
+            return Doubt.PINCH, None
+        return Doubt.MISFIT if is_curved and is_misfit(terms, y) else None, None
 
     def _tamed(self, balance: Balance, terms: Terms, limit: float) -> Balance:
         """With small multipliers in place of large ones, if they pass the same tests."""

@@ -68,7 +68,7 @@ class Terms:
     def stiffness(self, y: Vector, objective_factor: float, sizes: Vector, uses_hessian: bool) -> Vector:
         """|H| sizes: by how much each slope of the Lagrangian changes when the variables change by `sizes`."""
         functions, sizes = self.model.functions, sizes * self.is_free
-        if uses_hessian:
+        if uses_hessian and not self.model.has_costly_hessian:
             hessian = abs(functions.hessian(self.x, y, objective_factor))
             stiffness = functions.hessian_pattern.symmetric_dot(np.where(hessian < np.inf, hessian, 0.0), sizes)
         else:
