@@ -151,7 +151,7 @@ def _run(plan: Plan, number: int, session: Session) -> Steps[Ending]:
         return solutions[it]
 
     excess, has_conflict = plan.excess, plan.has_conflict
-    is_secant = options.hessian_approximation != "exact" and not options.has_rough_slopes  # those end in noise
+    is_secant = options.hessian_approximation != "exact" and not plan.model.roughness  # those end in noise
     overtime = Overtime(lambda it: excess(solution_at(it)), is_secant) if excess else None
     watch = Divergence(lambda it: has_conflict(solution_at(it))) if has_conflict else None
     termination = Termination(form, options, _Recorder(form, plan, number, session), overtime, watch)

@@ -14,6 +14,7 @@ from ..arrays import ZEROS
 from ..attempts.session import CallbackFailed
 from ..errors import ModelError
 from ..problem.differences import Differences, Region
+from ..problem.roughness import Roughness
 from .exceptions import CyIpoptEvaluationError
 
 if TYPE_CHECKING:
@@ -163,7 +164,6 @@ class CallbackFunctions:
     ) -> None:
         self._callbacks, self._region, self.jacobian_pattern = callbacks, region, callbacks.jacobian.pattern
         self._has_constant_jacobian, self._has_constant_hessian = has_constant_jacobian, has_constant_hessian
-        self.differences: list[Differences] = []  # that give any of the derivatives
         self._points: list[_Point] = []
         self._evaluated: _Point | None = None  # where the callbacks last were
         self._differentiated: _Point | None = None
@@ -179,7 +179,15 @@ class CallbackFunctions:
             )
         if for_jacobian and m:
             self._of_rows = Differences(partial(call, "constraints", m), self.jacobian_pattern, region)
-        self.differences += filter(None, (self._of_objective, self._of_rows))
+
+    def roughness(self, parts: list[Differences | tuple[int, int]]) -> Roughness | None:
+        """The source may itself take differences, of the objective and of parts of the rows."""
+        own, *of_rows = parts or [(1, 0), (self._callbacks.m, self._callbacks.jacobian.size)]
+        of_objective = self._of_objective or (None if isinstance(own, tuple) else own)
+        if self._of_rows:
+            return Roughness(of_objective, [self._of_rows], self.jacobian_pattern, np.asarray)
+        roughness = Roughness(of_objective, of_rows, self.jacobian_pattern, self._callbacks.jacobian.summed)
+        return roughness if of_objective or roughness.has_rows else None
 
     @property
     def hessian_pattern(self) -> Sparsity:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import OptionError
-from ..problem.differences import Region
+from ..problem.differences import Differences, Region
 from .functions import vector_of
 from .parts import Function, Part, bound, constraint_of
 
@@ -88,6 +88,13 @@ class Joined:
             self._all = self._objective, *self._parts
             self._has_hessian = all(part.hess or part.is_linear for part in self._all)
         return self._objective
+
+    def _differences(self) -> list[Differences | tuple[int, int]]:
+        """For `Roughness`. The objective is first."""
+        of_rows = [
+            part.differences if part.is_differenced else (part.size, len(part.entries()[0])) for part in self._parts
+        ]
+        return [self._all[0].differences if self._all[0].is_differenced else (1, 0), *of_rows]
 
     def _at(self, x: Any) -> tuple[Part, Vector]:
         return self._objective or self._settled_in(region_of(x)), np.asarray(x, float).reshape(-1)

@@ -137,7 +137,8 @@ class Problem:
                 limits = f"{name}[{bad[0]}] ({lower[bad[0]]:.15g} > {upper[bad[0]]:.15g})"
                 raise BadProblemError(f"the lower bound exceeds the upper bound of {limits}", CROSSED_LIMITS)
         model, functions = self.__model(start, options)
-        options = options.replace(has_rough_slopes=bool(functions.differences))
+        if model.roughness and model.roughness.has_rows:  # their errors make dependent rows look independent
+            options = options.with_defaults(perturb_always_cd=True)
         intermediate = getattr(source, "intermediate", None)
         self.__progress = progress = Progress(intermediate, model, options)
         with Log(options, sys.stdout) as log:
@@ -167,14 +168,13 @@ class Problem:
         if is_joined := isinstance(source, Joined):
             source._settled_in(region)
         functions = CallbackFunctions(callbacks, region, bool(is_linear.all()), is_quadratic)
-        if is_joined:
-            functions.differences += [part.differences for part in source._all if part.is_differenced]
         if any(differenced := [str(options.ignored.pop(name, "exact")).lower() != "exact" for name in _APPROXIMATIONS]):
             share = _perturbation(options.ignored.pop("findiff_perturbation", 0))
             functions.use_differences(share * np.maximum(abs(region.x0), 1.0), *differenced)
         model = Model(functions, start, self.__x_bounds, self.__c_bounds)
         model.has_hessian = source._has_hessian if is_joined else callbacks.has("hessian")
         model.user_scaling = self.__scaling
+        model.roughness = functions.roughness(source._differences() if is_joined else [])
         model.row_degrees = np.where(is_linear, AFFINE, GENERAL)
         model.objective_degree = QUADRATIC if is_quadratic else GENERAL
         model.is_classical, model.guarded = True, np.ones(model.n, bool)

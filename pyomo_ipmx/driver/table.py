@@ -204,11 +204,19 @@ CLASSICAL_FIRST = (
     *(row._replace(cues=(Cue.RESTORATION, *_RIVAL)) if Cue.BEGIN in row.cues else row for row in AUTO),
 )
 
+
+def _witness_by_secants(row: Row) -> Row:
+    """Or else no witness."""
+    if row.is_urgent and row.settings is not None:
+        return row._replace(settings=row.settings | _SECANT)
+    return row._replace(cues=tuple(cue for cue in row.cues if cue is not Cue.INFEASIBILITY))
+
+
 # Where a Hessian takes a gradient for each variable, Newton's method is only the rival.
 SECANT_FIRST = (
     CLASSICAL_FIRST[0]._replace(label="quasi-Newton steps, in the model's own units", settings=_SECANT),
     _FROM_AFAR._replace(settings=_LEAST | _SECANT),
-    *CLASSICAL_FIRST[2:],
+    *map(_witness_by_secants, CLASSICAL_FIRST[2:]),
 )
 
 

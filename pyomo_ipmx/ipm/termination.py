@@ -140,7 +140,7 @@ class Termination:
     first_feasible: Vector | None = None
     best_feasible: Iterate | None = None
     _acceptable: Iterate | None = None
-    _acceptable_streak = 0
+    _acceptable_streak = _spent = 0  # the second counts steps in which differences have not lessened the violation
 
     def __init__(
         self,
@@ -157,7 +157,7 @@ class Termination:
         self._acceptable_level = _tolerances(options, "acceptable_", to_units)
         self._feasible = min(options.constr_viol_tol, options.acceptable_tol)
         self._has_exact_hessian = options.hessian_approximation == "exact"
-        self._may_meet_noise = options.has_rough_slopes or not self._has_exact_hessian
+        self._may_meet_noise = bool(form.model.roughness) or not self._has_exact_hessian
 
     def check(self, it: Iterate, move: Move) -> Outcome | None:
         options, point = self._options, it.point
@@ -214,9 +214,13 @@ class Termination:
         limits, is_users = self._optimal
         if not (self._overtime and previous) or it.dual_infeasibility < _OVERTIME_GAIN * previous.dual_infeasibility:
             return False
-        if not self._options.has_rough_slopes and abs(it.point.f - previous.point.f) > _UNSEEN * abs(it.point.f):
+        is_rough = bool(self.form.model.roughness)
+        if not is_rough and abs(it.point.f - previous.point.f) > _UNSEEN * abs(it.point.f):
             return False
-        rest = errors._replace(overall=max(errors.violation, it.largest_product), dual=0.0)
+        is_spent = is_rough and it.point.infeasibility > _OVERTIME_GAIN * previous.point.infeasibility
+        self._spent = self._spent + 1 if is_spent else 0
+        violation = 0.0 if self._spent >= _OVERTIME_PATIENCE else errors.violation
+        rest = errors._replace(overall=max(violation, it.largest_product), dual=0.0)
         return self._within(rest, it.point, limits, is_users) and self._overtime.excess(it) <= 1
 
     def _moved_inside(self, it: Iterate, errors: Errors) -> tuple[Iterate, Errors]:

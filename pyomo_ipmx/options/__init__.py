@@ -35,7 +35,6 @@ class Options(
     `unread` names the given options that steer a method and that nothing has read so far. Copies share it.
     """
 
-    has_rough_slopes = False  # since they are differences
     follows_residuals = False  # see `Residuals`
     is_cutoff_minimised = False  # as Bonmin's is, whatever the sense
 

@@ -12,7 +12,6 @@ from .differences import Region
 
 if TYPE_CHECKING:
     from ..arrays import Vector
-    from .differences import Differences
     from .model import Functions, Model
 
 MOST_VARIABLES = 30  # then one Hessian costs about as many calls as a whole quasi-Newton solve
@@ -28,20 +27,18 @@ class DifferencedHessian:
         self.jacobian_pattern, self._triangle = functions.jacobian_pattern, np.tril_indices(model.n)
         self.hessian_pattern = Sparsity.from_entries(model.n, model.n, *self._triangle)[0]
         self._region = Region(model.first_x, model.x_lower, model.x_upper)
-        self._differences: list[Differences] = getattr(functions, "differences", [])  # behind the slopes themselves
-        self._share = EPSILON ** (1 / 3 if self._differences else 1 / 2)  # the root of the slopes' own error
+        self._roughness = model.roughness
+        self._share = EPSILON ** (1 / 3 if self._roughness else 1 / 2)  # the root of the slopes' own error
         self._shrinkage = np.ones(model.n)
         self._key, self._changes = b"", list[tuple["Vector", "Vector"]]()
 
     def _steps(self, x: Vector) -> Vector:
-        if self._differences:  # which have measured the noise
-            return np.exp(np.mean([np.log(differences.steps) for differences in self._differences], axis=0))
-        return self._share * self._region.sizes(x) * self._shrinkage
+        return self._roughness.steps if self._roughness else self._share * self._region.sizes(x) * self._shrinkage
 
     def _change(self, x: Vector, j: int, before: tuple[Vector, Vector], f: float) -> tuple[Vector, Vector]:
         """Of the gradient and the Jacobian, for a unit's step in one variable."""
         size = self._region.sizes(x)[j]
-        for _ in range(1 if self._differences else 3):
+        for _ in range(1 if self._roughness else 3):
             moved = x.copy()
             moved[j] += (step := self._region.offsets(x, self._steps(x))[0][j])
             if not step:

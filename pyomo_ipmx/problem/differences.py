@@ -23,6 +23,7 @@ _SIGNIFICANT = 100.0  # a second difference, beside the noise
 _CHANGE, _PASSES = 30.0, 4  # a step that proves so much too long is tried again at once, and none grows faster
 _ALIKE = 4.0  # the ratio of two bends
 _SHORT = 4e-3  # of a forward step, which may itself be far too long, for the samples of the noise
+_WIDEST = 100.0  # likewise
 _LEAST = 64 * EPSILON  # a step, beside its variable
 
 
@@ -80,13 +81,15 @@ class Differences:
         self._lengths = region.sizes(region.x0)
         self._forward, self._central = EPSILON**0.5 * self._lengths, EPSILON ** (1 / 3) * self._lengths
         self._last: Vector | None = None
-        self._age = 0
+        self._age, self._spacing = 0, _SHORT
+        self.noise: Vector = np.zeros(pattern.n_rows)
+        self.blurs: Vector = np.zeros((2, pattern.nnz))  # see `Roughness`
         self._known = np.zeros(pattern.nnz), np.zeros(pattern.nnz)  # each entry's length, and the bend that gave it
 
     @property
     def steps(self) -> Vector:
-        """Of central differences. They also suit differences of these."""
-        return self._central
+        """Of central differences."""
+        return self._central if self._region.steps is None else np.maximum(self._central, self._region.steps)
 
     def at(self, x: Vector, values: Vector) -> Vector:
         """The Jacobian's entries."""
@@ -101,10 +104,8 @@ class Differences:
         for _ in range(_PASSES):
             steps = self._central if given is None else given
             slopes, bends, spans = self._parabolas(x, values, *self._region.offsets(x, steps))
-            if given is not None:
-                break
             self._adapt(x, values, slopes, bends, spans)
-            if (_CHANGE * self._central > steps).all():
+            if given is not None or (_CHANGE * self._central > steps).all():
                 break
         return slopes
 
@@ -126,16 +127,29 @@ class Differences:
         slopes = np.where(np.isfinite(bends), near - a * bends / 2, np.where(np.isfinite(near), near, far))
         return slopes, abs(bends), abs(a)
 
-    def _noise(self, x: Vector, values: Vector) -> Vector:
-        """Of each row. Over steps so short, a fourth difference holds nothing else."""
-        steps = self._region.offsets(x, _SHORT * self._forward)[0] / 4
-        samples = [values, *(self._function(x + k * ((x + steps) - x)) for k in range(1, 5))]
-        return np.fmax(abs(np.diff(samples, 4, axis=0)[0]) / 70**0.5, EPSILON * abs(values))
+    def _noise(self, x: Vector, values: Vector, slopes: Vector) -> Vector:
+        """Of each row. Over steps so short, a fourth difference holds nothing else. They grow if nothing changes that
+        should, as in a function that works in single precision.
+        """
+        while True:
+            steps = self._region.offsets(x, np.minimum(self._spacing * self._forward, self._central))[0] / 4
+            samples = np.array([values, *(self._function(x + k * ((x + steps) - x)) for k in range(1, 5))])
+            expected = np.bincount(self._rows, abs(slopes * steps[self._cols]), len(values))
+            is_stuck = (np.diff(samples, axis=0) == 0).sum(axis=0) > 1
+            if self._spacing > _WIDEST or not (is_stuck & (expected > _SIGNIFICANT * EPSILON * abs(values))).any():
+                break
+            self._spacing *= _CHANGE
+        # One sample may be 0 by luck.
+        terms = np.bincount(self._rows, abs(slopes * x[self._cols]), len(values))
+        least = np.fmax(EPSILON * abs(values), np.fmin(self.noise / 2, EPSILON * terms))
+        return np.fmax(abs(np.diff(samples, 4, axis=0)[0]) / 70**0.5, least)
 
     def _adapt(self, x: Vector, values: Vector, slopes: Vector, bends: Vector, spans: Vector) -> None:
         """Each step balances the noise against what its formula leaves out, in the row that needs the shortest."""
-        noise, sizes = self._noise(x, values)[self._rows], self._region.sizes(x)[self._cols]
+        self.noise = self._noise(x, values, slopes)
+        noise, sizes = self.noise[self._rows], self._region.sizes(x)[self._cols]
         is_bent = bends * spans**2 > _SIGNIFICANT * noise
+        self.blurs = np.nan_to_num([noise / spans, np.sqrt(2 * noise * bends) * is_bent], posinf=0.0)
         lengths = np.where(
             is_bent, np.minimum(np.maximum(np.sqrt(abs(values)[self._rows] / bends), abs(slopes) / bends), sizes), sizes
         )
@@ -145,10 +159,12 @@ class Differences:
         lengths = np.where(is_alike, np.minimum(earlier, sizes), lengths)
         self._known = np.where(is_bent, lengths, earlier), np.where(is_bent & ~is_alike, bends, first)
         # Where no bend shows, the most that could hide; or for a plain slope, enough to see it to ten digits.
-        straight = np.fmax(
-            EPSILON ** (1 / 3) * sizes, np.where(abs(slopes) * spans > noise, 1e10 * noise / abs(slopes), np.nan)
-        )
-        central = np.where(is_bent, np.cbrt(3 * noise * lengths / bends), np.fmin(straight, 1e-2 * sizes))
+        # Where neither shows through the noise, a longer step.
+        is_hidden = noise > _SIGNIFICANT * EPSILON * abs(values)[self._rows]
+        wanted = np.where(abs(slopes) * spans > _SIGNIFICANT * noise, 1e10 * noise / abs(slopes), sizes * is_hidden)
+        straight = np.fmin(np.fmax(EPSILON ** (1 / 3) * sizes, wanted), 1e-2 * sizes)
+        bent = np.maximum(np.cbrt(3 * noise * lengths / bends), 2 * np.sqrt(_SIGNIFICANT * noise / bends))
+        central = np.where(is_bent, bent, straight)
         forward = np.where(is_bent, 2 * np.sqrt(noise / bends), central * EPSILON ** (1 / 6))
         least = [np.full(len(x), np.inf) for _ in range(3)]
         for found, of_entries in zip(least, (lengths, central, forward), strict=True):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .._native import Sparsity
     from ..arrays import Indices, Mask, Vector
     from ..result import Result
+    from .roughness import Roughness
 
 AFFINE, QUADRATIC, GENERAL = 0, 1, 2
 CONVEX, CONCAVE = 1, 2
@@ -96,6 +97,7 @@ class Model:
     is_classical = False  # whether its first attempt is the classical method
     has_costly_hessian = False  # then its first attempt does without
     guarded: Mask | None = None  # the variables that reach a user's own functions, which may fail on a bound
+    roughness: Roughness | None = None  # if any slopes are differences
     is_convex = False  # whether that is known, within the bounds
     enclosure: tuple[Vector, Vector] | None = None  # of all points that matter, where the bounds only come close to it
     special_sets: tuple[SpecialSet, ...] = ()

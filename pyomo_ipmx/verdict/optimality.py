@@ -15,6 +15,7 @@ from ..units.allowance import FLOOR, SURELY_HOLDS
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
+    from ..problem.roughness import Roughness
     from .terms import Terms
 
 # A relative move of 1e-4, the root of the usual `tol`, is at the usual limit of 1e-6.
@@ -22,6 +23,7 @@ _MOVE_WEIGHT = 100.0
 _PRICE_WEIGHT = 100.0  # likewise, so that the misses may not buy a tenth of what a user would see
 NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
 PRICE = "price of the misses"
+SURELY_NOISE = 3.0  # times what one sample of it shows
 LARGE = 1e3  # multipliers beside the objective's own slopes, that cost half of the digits which are confirmed
 _UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search
 _MOST_WORK = 10.0  # of one column, beside the objective's whole variation
@@ -126,11 +128,26 @@ class Balance:
             self.unbalanced = np.maximum(self.unbalanced - force * reach - unresolved, 0.0)
             self._idle_work = np.maximum(self._idle_work - force * terms.sizes - unresolved, 0.0)
             errors = self._errors()
+        if roughness := self._terms.model.roughness:
+            errors = self._allowing_for(roughness, limit)
         if (idle := errors[1]).value > limit:
             column = (np.arange(len(self.work)) == idle.position).astype(float)
             row = place_of_largest(self._terms.pattern.dot(self._terms.magnitudes, column) * self._idle)[1]
             errors[1] = idle._replace(kind="row", position=row)
         return errors
+
+    def _allowing_for(self, roughness: Roughness, limit: float) -> list[Error]:
+        """The noise in differences excuses a force, up to a point. Where huge multipliers magnify that of the
+        rows, as of dependent ones, a balance would be mere luck.
+        """
+        terms, (blurs, errors) = self._terms, roughness.blurs(self._y)
+        reach = np.minimum(terms.room(self._force), terms.sizes)
+        share = NOTICEABLE if limit <= terms.allowance.limit else _UNBALANCED
+        most = share * np.maximum(np.minimum(self.work, _MOST_WORK * self.variation), abs(terms.f))
+        excused = np.minimum(SURELY_NOISE * blurs * reach, most)
+        self.unbalanced = np.maximum(self.unbalanced - excused, 0.0)
+        inside = np.minimum(reach, terms.room(-self._force))
+        return [*self._errors(), _largest("noise", "variable", limit * errors * inside, most)]
 
     def _errors(self) -> list[Error]:
         return [

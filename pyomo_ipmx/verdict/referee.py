@@ -24,6 +24,7 @@ from .optimality import (
     LARGE,
     NOTICEABLE,
     PRICE,
+    SURELY_NOISE,
     Balance,
     Error,
     feasibility,
@@ -211,6 +212,10 @@ class Referee:
             ruled, lead = self._on_optimum(ending._replace(status=Status.OPTIMAL), terms)
             if ruled.status is Status.OPTIMAL and lead is None:
                 return ruled if self._model.has_costly_hessian else ruled._replace(status=Status.ACCEPTABLE)
+            if self._model.roughness:
+                ruled, lead = self._on_optimum(ending._replace(status=Status.ACCEPTABLE), terms)
+                if ruled.evidence and not (lead and lead.aim is Aim.DESCEND):
+                    return ruled
         return ending._replace(second_order=None)
 
     def _unseen_error(self, ending: Ending, terms: Terms) -> Error | None:
@@ -238,7 +243,8 @@ class Referee:
             restored = balance.completed(found.solution, limit)
             # Without rows, nothing can have bought a lower point. Only the barrier holds this one up.
             is_plain = not count(terms.c) and not anywhere(restored.z_lower + restored.z_upper)
-            noticeable = NOTICEABLE * (abs(terms.f) + self._limit ** (2.0 if is_plain else 0.5) * balance.variation)
+            slack = self._limit**2 * min(balance.variation, 1.0) if is_plain else self._limit**0.5 * balance.variation
+            noticeable = NOTICEABLE * (abs(terms.f) + slack)
             doubt, elsewhere = self._doubt(terms, balance, restored.y)
             ending = ending._replace(restored=restored, noticeable=noticeable, doubt=doubt, elsewhere=elsewhere)
         if worst.value <= limit:
@@ -292,7 +298,9 @@ class Referee:
             if not probe.is_factored:
                 probe.factor(self._reduction.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
             way_down = probe.way_down(self._limit) if self._options.second_order_check else None
-            if not self._options.mu_target and (step := probe.newton_step()):
+            noise = SURELY_NOISE**2 * rough.noise(first_order.restored.y) if (rough := self._model.roughness) else -1.0
+            way_down = way_down if way_down and way_down[1] > noise else None
+            if not self._options.mu_target and (step := probe.newton_step()) and not abs(step[1]) <= noise:
                 dx = self._reduction.full_x(ending.solution.x + step[0]) - terms.x
                 (error, move), fall = gain(terms, dx, step[1], limit), abs(step[1])
                 if fall <= NOTICEABLE**2 * terms.sized_work:

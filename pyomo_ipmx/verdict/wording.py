@@ -27,6 +27,7 @@ _FAILURES = {
     "stationarity": "the slopes in {name} fail to balance by {value:.1e} of their size",
     "complementarity": "{name} has a multiplier but is not at its limit, a relative error of {value:.1e}",
     "remaining gain": "a Newton step still moves {name}, for a relative gain of {value:.1e}",
+    "noise": "the differences in {name} are too noisy to show whether its slopes balance",
     "curvature": "the objective curves downwards along {name}",
     "violation": "no combination of the rows is violated beyond the data's errors; the worst row is {name}",
     "cancellation": "moving {name} would still reduce the violation",
