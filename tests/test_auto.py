@@ -38,6 +38,7 @@ def test_an_easy_model_gets_one_attempt_that_suits_its_class(m, kind):
 def test_every_row_of_the_table_is_valid():
     for settings in filter(None, (row.settings for row in table.AUTO + table.NAMED)):
         options = {name: value for name, value in settings.items() if value != "least-violation"}
+        options.pop("follows_residuals", None)  # which no user can set
         assert Options(options).passed == options
 
 

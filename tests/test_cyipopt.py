@@ -130,16 +130,76 @@ def test_any_other_exception_reaches_the_caller(name, options):
         ("gradient", np.ones(3)),
         ("constraints", "ab"),
         ("jacobian", np.ones((2, 4), complex)),
-        ("hessian", np.ones((4, 4))),
-        ("jacobianstructure", ([0, 2], [0, 0])),
-        ("jacobianstructure", ([0], [0, 1])),
-        ("hessianstructure", ([0], [1])),
         ("hessianstructure", 7),
     ],
 )
 def test_a_wrong_answer_names_its_callback(name, answer):
     with pytest.raises(ModelError, match=rf"{name}\(\)"):
         hs71(**{name: lambda *_: answer}).solve(Hs71.start)
+
+
+def undefined(*_):
+    raise cyipopt.CyIpoptEvaluationError
+
+
+@pytest.mark.parametrize(
+    ("name", "callback", "status"),
+    [
+        ("jacobian", lambda *_: np.ones(3), -13),
+        ("hessian", lambda *_: np.ones((4, 4)), -13),
+        ("hessian", undefined, -13),
+        ("hessian", lambda *_: np.full(10, np.nan), -3),
+        ("jacobianstructure", lambda _: ([0, 2], [0, 0]), -100),
+        ("jacobianstructure", lambda _: ([0], [0, 1]), -100),
+        ("hessianstructure", lambda _: ([0], [1]), -12),
+    ],
+)
+def test_a_bad_problem_gets_cyipopts_status_and_its_cause(name, callback, status, caplog):
+    info = hs71(**{name: callback}).solve(Hs71.start)[1]
+    assert (info["status"], info["status_msg"]) == (status, cyipopt.STATUS_MESSAGES[status])
+    assert f"{name}()" in info["result"].message and f"{name}()" in caplog.text
+
+
+def test_crossed_bounds_and_an_undefined_start_are_refused_before_any_call():
+    found = cyipopt.minimize_ipopt(lambda x: 1 / 0, [0, 0], bounds=[(0, 1), (2, 1)])
+    assert found.status == -11 and b"x[1] (2 > 1)" in found.message
+    assert cyipopt.minimize_ipopt(lambda x: 1 / 0, [0, np.nan]).status == -13
+
+
+def test_a_hessian_that_is_undefined_at_single_points_is_no_fault():
+    calls = []
+
+    def hessian(self, *arguments):
+        calls.append(1)
+        return Hs71.hessian(self, *arguments) * (np.nan if len(calls) in (1, 2, 5) else 1)
+
+    assert hs71(hessian=hessian).solve(Hs71.start)[0] == approx(X)
+
+
+@pytest.mark.parametrize("jac", [None, lambda x: coo_array(np.array([2 * x]))])
+def test_a_problem_from_the_pieces_of_minimize_ipopt(jac):
+    rows, x0 = [{"type": "eq", "fun": lambda x: x @ x - 1, "jac": jac}], np.array([0.5, 0.5])
+    sparse, *entries = cyipopt.scipy_interface._get_sparse_jacobian_structure(rows, x0)
+    sizes = cyipopt.get_constraint_dimensions(rows, x0)
+    wrapper = cyipopt.IpoptProblemWrapper(
+        lambda x, to: (x - to) @ (x - to),
+        (np.array([3, 4]),),
+        None,
+        None,
+        None,
+        None,
+        rows,
+        1e-8,
+        sizes,
+        sparse,
+        *entries,
+    )
+    bounds, limits = cyipopt.get_bounds([(0, None), (0, cyipopt.INF)]), cyipopt.get_constraint_bounds(rows, x0)
+    problem, options = cyipopt.Problem(2, sum(sizes), wrapper, *bounds, *limits), {"disp": 0}
+    cyipopt.convert_to_bytes(options)
+    cyipopt.replace_option(options, b"disp", b"print_level")
+    problem.add_option(*options.popitem())
+    assert problem.solve(x0)[0] == approx([0.6, 0.8]) and sparse == [bool(jac)] and wrapper.nfev > wrapper.nit > 0
 
 
 def test_bad_arguments():
@@ -151,7 +211,7 @@ def test_bad_arguments():
         cyipopt.Problem(4, 0, Hs71(), lb=[0])
     with pytest.raises(ValueError, match="named gradient"):
         hs71(gradient=None)
-    assert cyipopt.Problem(4, 0, Hs71(), [np.inf] * 4, [1] * 4).solve(Hs71.start)[1]["status"] == 2
+    assert cyipopt.Problem(4, 0, Hs71(), [np.inf] * 4, [1] * 4).solve(Hs71.start)[1]["status"] == -11
 
 
 def test_a_negative_scaling_maximises():

@@ -1,5 +1,7 @@
 """Callbacks without a Hessian or without a gradient."""
 
+from zlib import crc32
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -93,3 +95,61 @@ def test_a_start_on_a_bound_is_moved_inside_before_the_first_call():
 def test_constraints_may_be_any_iterable():
     rows = ({"type": "ineq", "fun": lambda x, i=i: 0.5 - x[i]} for i in range(2))
     assert cyipopt.minimize_ipopt(lambda x: ((x - 2) ** 2).sum(), [0, 0], constraints=rows).x == approx([0.5, 0.5])
+
+
+def bowl(x):
+    return ((x - 1) ** 2 * np.arange(1, len(x) + 1)).sum()
+
+
+def jitter(x):
+    return np.random.default_rng(crc32(x.tobytes())).uniform(-1, 1)
+
+
+@pytest.mark.parametrize("n", [2, 8, 40])
+@pytest.mark.parametrize(
+    ("function", "noise"),
+    [
+        (lambda x: bowl(x) + 1e-9 * jitter(x), 1e-9),
+        (lambda x: bowl(x) + 1e-5 * jitter(x), 1e-5),
+        (lambda x: float(np.float32(5 + bowl(x))), 5e-7),
+        (lambda x: float(bowl(x.astype(np.float32))), 1e-7),
+        (lambda x: round(bowl(x), 4), 1e-4),
+        (lambda x: 1e9 + bowl(x), 1e-7),
+    ],
+    ids=["slight", "strong", "single values", "single arguments", "rounded", "large constant"],
+)
+def test_a_noisy_solve_ends_at_its_noise_and_no_sooner(n, function, noise):
+    found = cyipopt.minimize_ipopt(function, np.full(n, 0.3))
+    assert found.status in (0, 1) and found.nit < 100 and bowl(found.x) < 10 * n * noise
+
+
+@pytest.mark.parametrize("eps", [0, 1e-3])
+def test_an_eps_that_is_0_or_long_still_gives_the_minimum(eps):
+    assert cyipopt.minimize_ipopt(bowl, [0.0, 0.0], options={"eps": eps}).x == approx([1, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("shift", [0, 1e-9, 1e-3, 0.1])
+def test_errors_in_dependent_rows_do_not_pass_for_a_balance(shift):
+    """HS55. Its six equations leave a line, whose ends are the only minima."""
+    matrix = np.array(
+        [[1, 2, 0, 0, 5, 0], [1, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1], *np.hstack([np.eye(3), np.eye(3)])], float
+    )
+    found = cyipopt.minimize_ipopt(
+        lambda x: x[0] + 2 * x[1] + 4 * x[4] + np.exp(x[0] * x[3]),
+        np.array([1, 2, 0, 0, 0, 2]) + shift,
+        bounds=[(0, 1), (0, None), (0, None)] * 2,
+        constraints={"type": "eq", "fun": lambda x: matrix @ x - [6, 3, 2, 1, 2, 2]},
+    )
+    assert found.success and found.fun in (approx(19 / 3), approx(20 / 3))
+
+
+def test_a_sum_of_moduli_is_not_called_unbounded():
+    found = cyipopt.minimize_ipopt(lambda x: abs(x - 1).sum() + 3 * abs(x[0] - x[1]), [0, 0.2, 0.5], maxiter=600)
+    assert found.status != 4 and found.x == approx([1, 1, 1])
+
+
+def test_a_rate_that_has_run_onto_a_plateau_is_brought_back():
+    """NIST's BoxBOD, from its far start."""
+    days, demand = np.array([1, 2, 3, 5, 7, 10]), np.array([109, 149, 149, 191, 213, 224])
+    found = cyipopt.minimize_ipopt(lambda p: np.sum((p[0] * (1 - np.exp(-p[1] * days)) - demand) ** 2), [1.0, 1.0])
+    assert found.success and found.fun == approx(1168.0088766)

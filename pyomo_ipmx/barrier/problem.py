@@ -42,6 +42,11 @@ class BarrierProblem:
         self.slacks = Selection(slack_rows, slack_signs, self.m)  # S'
         self.bounds = bounds
 
+    @property
+    def noise(self) -> float:
+        """In the objective, as far as that is known."""
+        return 0.0
+
     def evaluate(self, w: Vector, d: Vector) -> Point:
         raise NotImplementedError
 

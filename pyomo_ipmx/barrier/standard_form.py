@@ -11,6 +11,7 @@ from .._native import joined, norm_1, range_violation, row_values, unscaled_solu
 from ..arrays import ZEROS
 from ..problem.inside import Rim
 from ..problem.model import Factors, Model, Solution
+from ..problem.roughness import SURELY_NOISE
 from ..ranks import place_of_largest
 from ..timing import DERIVATIVES, HESSIANS, VALUES
 from ..transforms.scaling import Scaling, choose_factors
@@ -117,6 +118,12 @@ class StandardForm(BarrierProblem):
     @property
     def is_equality(self) -> Mask:
         return self.model.c_lower == self.model.c_upper
+
+    @property
+    def noise(self) -> float:
+        return (
+            SURELY_NOISE * self.factors.objective * rough.objectives_noise if (rough := self.model.roughness) else 0.0
+        )
 
     def off_the_rim(self, x: Vector) -> Vector:
         return self._rim.avoided(x) if self._rim else x

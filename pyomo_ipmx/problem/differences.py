@@ -15,12 +15,14 @@ from ..arrays import EPSILON
 
 if TYPE_CHECKING:
     from .._native import Sparsity
-    from ..arrays import Indices, Vector
+    from ..arrays import Indices, Mask, Vector
 
 _NEAR = 1e-3  # of its length. Once no variable moves further, a forward difference's error would count
 _STALE = 10  # forward passes, after which the steps are measured again
 _SIGNIFICANT = 100.0  # a second difference, beside the noise
 _CHANGE, _PASSES = 30.0, 4  # a step that proves so much too long is tried again at once, and none grows faster
+_CLEAR = 300.0  # a change beside the noise, for a slope of two digits
+_LONGEST = 0.03  # of a variable's size, where no bend shows
 _ALIKE = 4.0  # the ratio of two bends
 _SHORT = 4e-3  # of a forward step, which may itself be far too long, for the samples of the noise
 _WIDEST = 100.0  # likewise
@@ -84,6 +86,7 @@ class Differences:
         self._age, self._spacing = 0, _SHORT
         self.noise: Vector = np.zeros(pattern.n_rows)
         self.blurs: Vector = np.zeros((2, pattern.nnz))  # see `Roughness`
+        self._matters: Mask = np.zeros(pattern.n_rows, bool)  # the rows that the last central differences have moved
         self._known = np.zeros(pattern.nnz), np.zeros(pattern.nnz)  # each entry's length, and the bend that gave it
 
     @property
@@ -98,16 +101,25 @@ class Differences:
         is_long = given is not None and (given > _NEAR**2 * self._lengths).any()  # then their error always counts
         if last is not None and self._age < _STALE and not is_long and (abs(x - last) > _NEAR * self._lengths).any():
             offsets = self._region.offsets(x, self._forward if given is None else given)[0]
-            if np.isfinite(slopes := self._quotients(x, values, offsets)).all():
+            slopes = self._quotients(x, values, offsets)
+            if np.isfinite(slopes).all() and self._stand_out(slopes * offsets[self._cols], _CLEAR)[self._matters].all():
                 return slopes
         self._age = 0
         for _ in range(_PASSES):
             steps = self._central if given is None else given
             slopes, bends, spans = self._parabolas(x, values, *self._region.offsets(x, steps))
             self._adapt(x, values, slopes, bends, spans)
-            if given is not None or (_CHANGE * self._central > steps).all():
+            self._matters = self._stand_out(abs(slopes) * spans + bends * spans**2, _CLEAR)
+            # A row that shows nothing may be constant. But if it is noisy, or no row shows anything, look further.
+            is_drowned = ~self._matters & (self._stand_out(slopes * spans, 0.0) | ~self._matters.any())
+            is_too_short = is_drowned.any() and (self._central > _ALIKE * steps).any()
+            if given is not None or not (is_too_short or (_CHANGE * self._central <= steps).any()):
                 break
         return slopes
+
+    def _stand_out(self, changes: Vector, ratio: float) -> Mask:
+        """The rows in which any entry's change exceeds so many times the noise."""
+        return np.bincount(self._rows, abs(changes) > ratio * self.noise[self._rows], len(self.noise)) > 0
 
     def _quotients(self, x: Vector, values: Vector, offsets: Vector) -> Vector:
         quotients, groups = np.zeros(len(self._rows)), np.where(offsets, self._groups, -1)
@@ -134,14 +146,16 @@ class Differences:
         while True:
             steps = self._region.offsets(x, np.minimum(self._spacing * self._forward, self._central))[0] / 4
             samples = np.array([values, *(self._function(x + k * ((x + steps) - x)) for k in range(1, 5))])
-            expected = np.bincount(self._rows, abs(slopes * steps[self._cols]), len(values))
+            expected = abs(np.bincount(self._rows, slopes * steps[self._cols], len(values)))
             is_stuck = (np.diff(samples, axis=0) == 0).sum(axis=0) > 1
             if self._spacing > _WIDEST or not (is_stuck & (expected > _SIGNIFICANT * EPSILON * abs(values))).any():
                 break
             self._spacing *= _CHANGE
-        # One sample may be 0 by luck.
+        # One sample may be 0 by luck, above all where the values come in coarse steps.
         terms = np.bincount(self._rows, abs(slopes * x[self._cols]), len(values))
-        least = np.fmax(EPSILON * abs(values), np.fmin(self.noise / 2, EPSILON * terms))
+        least = np.fmax(
+            EPSILON * abs(values), np.fmin(self.noise * 0.8, np.inf if self._spacing > _SHORT else EPSILON * terms)
+        )
         return np.fmax(abs(np.diff(samples, 4, axis=0)[0]) / 70**0.5, least)
 
     def _adapt(self, x: Vector, values: Vector, slopes: Vector, bends: Vector, spans: Vector) -> None:
@@ -159,13 +173,14 @@ class Differences:
         lengths = np.where(is_alike, np.minimum(earlier, sizes), lengths)
         self._known = np.where(is_bent, lengths, earlier), np.where(is_bent & ~is_alike, bends, first)
         # Where no bend shows, the most that could hide; or for a plain slope, enough to see it to ten digits.
-        # Where neither shows through the noise, a longer step.
-        is_hidden = noise > _SIGNIFICANT * EPSILON * abs(values)[self._rows]
-        wanted = np.where(abs(slopes) * spans > _SIGNIFICANT * noise, 1e10 * noise / abs(slopes), sizes * is_hidden)
-        straight = np.fmin(np.fmax(EPSILON ** (1 / 3) * sizes, wanted), 1e-2 * sizes)
+        # Where neither shows, a longer step.
+        wanted = np.where(abs(slopes) * spans > _SIGNIFICANT * noise, 1e10 * noise / abs(slopes), sizes)
+        straight = np.fmin(np.fmax(EPSILON ** (1 / 3) * sizes, wanted), _LONGEST * sizes)
         bent = np.maximum(np.cbrt(3 * noise * lengths / bends), 2 * np.sqrt(_SIGNIFICANT * noise / bends))
         central = np.where(is_bent, bent, straight)
-        forward = np.where(is_bent, 2 * np.sqrt(noise / bends), central * EPSILON ** (1 / 6))
+        forward = np.where(
+            is_bent, 2 * np.sqrt(noise / bends), np.fmin(central, wanted * 1e-2 + central * EPSILON ** (1 / 6))
+        )
         least = [np.full(len(x), np.inf) for _ in range(3)]
         for found, of_entries in zip(least, (lengths, central, forward), strict=True):
             np.fmin.at(found, self._cols, np.where(of_entries > 0, of_entries, np.nan))

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from ..arrays import Vector
     from .differences import Differences
 
+SURELY_NOISE = 3.0  # times what one sample of it shows
+
 
 class Roughness(NamedTuple):
     """The rows come in parts, each with its differences or else its numbers of rows and entries.
@@ -34,11 +36,14 @@ class Roughness(NamedTuple):
         parts = [part for part in (self.of_objective, *self.of_rows) if part and not isinstance(part, tuple)]
         return np.asarray(np.exp(np.mean([np.log(part.steps) for part in parts], axis=0)))
 
+    @property
+    def objectives_noise(self) -> float:
+        return float(self.of_objective.noise[0]) if self.of_objective else 0.0
+
     def noise(self, y: Vector) -> float:
         """In the values of the Lagrangian."""
         of_rows = [np.zeros(part[0]) if isinstance(part, tuple) else part.noise for part in self.of_rows]
-        own = self.of_objective.noise[0] if self.of_objective else 0.0
-        return float(own + abs(y) @ np.concatenate([np.zeros(0), *of_rows]))
+        return self.objectives_noise + float(abs(y) @ np.concatenate([np.zeros(0), *of_rows]))
 
     def blurs(self, y: Vector) -> tuple[Vector, Vector]:
         """Of the Lagrangian's slopes: how steep one can be that is an error, or whose fall the noise hides; and the

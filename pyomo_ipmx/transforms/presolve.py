@@ -44,7 +44,8 @@ def reduced(
     for j in model.shared.tolist():
         kernel.protect(j)
     for _ in range(_ROUNDS):
-        if not kernel.reduce(x, *derivatives, functions.values(x)[1]):
+        goes_on = kernel.reduce(x, *derivatives, functions.values(x)[1])
+        if not goes_on and model.guarded is None:
             break
         root, _, offset = kernel.ties()
         x = np.where(root < 0, offset, free)
@@ -52,8 +53,10 @@ def reduced(
             model.guarded is not None
             and (pinned := model.guarded & (lower < upper) & ((x <= lower) | (x >= upper))).any()
         ):
-            shared = np.union1d(model.shared, pinned.nonzero()[0])
-            return reduced(model.replace(shared=shared), functions, sizes, doubts, most)
+            protected = np.union1d(model.shared, pinned.nonzero()[0])
+            return reduced(model.replace(shared=protected), functions, sizes, doubts, most)
+        if not goes_on:
+            break
         derivatives = functions.derivatives(x)
     kernel.finish()
     return kernel

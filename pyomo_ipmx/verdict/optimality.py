@@ -10,6 +10,7 @@ from .._native import column_forces, dot, largest_ratio, norm_1, norm_inf, row_f
 from ..arrays import EPSILON
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Solution
+from ..problem.roughness import SURELY_NOISE
 from ..ranks import anywhere, greatest, least, place_of_largest
 from ..units.allowance import FLOOR, SURELY_HOLDS
 
@@ -23,7 +24,6 @@ _MOVE_WEIGHT = 100.0
 _PRICE_WEIGHT = 100.0  # likewise, so that the misses may not buy a tenth of what a user would see
 NOTICEABLE = 1e-3  # a relative change in the third digit, which a user would see in the answer
 PRICE = "price of the misses"
-SURELY_NOISE = 3.0  # times what one sample of it shows
 LARGE = 1e3  # multipliers beside the objective's own slopes, that cost half of the digits which are confirmed
 _UNRESOLVED = 1e3 * EPSILON  # work this small beside the whole objective's is lost in the rounding of a line search
 _MOST_WORK = 10.0  # of one column, beside the objective's whole variation
@@ -69,6 +69,8 @@ class Balance:
 
     A force times a variable's size is a change of the objective, here called work.
     """
+
+    noise = 0.0  # the largest share of a variable's work that only the noise in differences excuses
 
     def __init__(self, terms: Terms, y: Vector, uses_hessian: bool, mu_target: float) -> None:
         self._terms, self._y, self._uses_hessian = terms, y, uses_hessian
@@ -142,12 +144,11 @@ class Balance:
         """
         terms, (blurs, errors) = self._terms, roughness.blurs(self._y)
         reach = np.minimum(terms.room(self._force), terms.sizes)
-        share = NOTICEABLE if limit <= terms.allowance.limit else _UNBALANCED
-        most = share * np.maximum(np.minimum(self.work, _MOST_WORK * self.variation), abs(terms.f))
-        excused = np.minimum(SURELY_NOISE * blurs * reach, most)
-        self.unbalanced = np.maximum(self.unbalanced - excused, 0.0)
+        work = np.maximum(np.minimum(self.work, _MOST_WORK * self.variation), abs(terms.f))
+        excused = np.minimum(self.unbalanced, np.minimum(SURELY_NOISE * blurs * reach, _UNBALANCED * work))
+        self.unbalanced, self.noise = self.unbalanced - excused, largest_ratio(excused, work)[0]
         inside = np.minimum(reach, terms.room(-self._force))
-        return [*self._errors(), _largest("noise", "variable", limit * errors * inside, most)]
+        return [*self._errors(), _largest("noise", "variable", limit * errors * inside, NOTICEABLE * work)]
 
     def _errors(self) -> list[Error]:
         return [

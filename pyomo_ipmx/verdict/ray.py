@@ -49,7 +49,7 @@ def ray_through(foot: Terms, far: Vector, stated: Model, workspace: Workspace) -
         if any(everywhere(is_running == earlier) for earlier in tried):
             continue
         tried.append(is_running)
-        direction = travel * is_running
+        direction = travel * is_running / min(longest, 1.0)  # a short way from a far foot must lead further still
         # A straight ray, from the foot or from the far point. Then a curve, on which each variable keeps its own
         # power of the leader's growth.
         paths = [(foot.x, np.ones(model.n)), (far - direction, np.ones(model.n))]

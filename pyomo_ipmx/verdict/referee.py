@@ -11,6 +11,7 @@ import numpy as np
 from .._native import dot, norm_inf
 from ..linalg.analysis import AnalysisCache
 from ..problem.model import QUADRATIC, Factors
+from ..problem.roughness import SURELY_NOISE
 from ..ranks import anywhere, count, place_of_largest
 from ..status import Status
 from ..transforms.scaling import base_factors
@@ -24,7 +25,6 @@ from .optimality import (
     LARGE,
     NOTICEABLE,
     PRICE,
-    SURELY_NOISE,
     Balance,
     Error,
     feasibility,
@@ -210,12 +210,12 @@ class Referee:
         """A method may stall at the solution, in units in which its own tests cannot be met."""
         if self.may_stand_for_optimal(ending):
             ruled, lead = self._on_optimum(ending._replace(status=Status.OPTIMAL), terms)
-            if ruled.status is Status.OPTIMAL and lead is None:
-                return ruled if self._model.has_costly_hessian else ruled._replace(status=Status.ACCEPTABLE)
-            if self._model.roughness:
-                ruled, lead = self._on_optimum(ending._replace(status=Status.ACCEPTABLE), terms)
-                if ruled.evidence and not (lead and lead.aim is Aim.DESCEND):
-                    return ruled
+            if (ruled.status is Status.OPTIMAL or (ruled.evidence and self._model.roughness)) and lead is None:
+                return (
+                    ruled
+                    if self._model.has_costly_hessian or self._model.roughness
+                    else ruled._replace(status=Status.ACCEPTABLE)
+                )
         return ending._replace(second_order=None)
 
     def _unseen_error(self, ending: Ending, terms: Terms) -> Error | None:
@@ -245,6 +245,7 @@ class Referee:
             is_plain = not count(terms.c) and not anywhere(restored.z_lower + restored.z_upper)
             slack = self._limit**2 * min(balance.variation, 1.0) if is_plain else self._limit**0.5 * balance.variation
             noticeable = NOTICEABLE * (abs(terms.f) + slack)
+            noticeable += self._noise(restored.y)
             doubt, elsewhere = self._doubt(terms, balance, restored.y)
             ending = ending._replace(restored=restored, noticeable=noticeable, doubt=doubt, elsewhere=elsewhere)
         if worst.value <= limit:
@@ -257,7 +258,13 @@ class Referee:
         else:
             objection = wording.objection(self._model, "the point is optimal", worst)
             ruled = ending._replace(status=Status.STALLED, objection=objection)
+        if worst.value <= limit and found.balance.noise > limit and not found.way_down:  # no more digits can be had
+            return ruled._replace(status=Status.ACCEPTABLE) if found.balance.noise > NOTICEABLE else ruled, None
         return ruled, self._lead_from(ending, terms, found, limit)
+
+    def _noise(self, y: Vector) -> float:
+        """A fall of the objective that may be no more than that."""
+        return SURELY_NOISE**2 * rough.noise(y) if (rough := self._model.roughness) else 0.0
 
     def _doubt(self, terms: Terms, balance: Balance, y: Vector) -> tuple[Doubt | None, Vector | None]:
         is_curved = self._model.has_nonlinear_rows
@@ -298,9 +305,9 @@ class Referee:
             if not probe.is_factored:
                 probe.factor(self._reduction.factors(Factors(1.0, terms.sizes, terms.row_sizes)).variables, whole)
             way_down = probe.way_down(self._limit) if self._options.second_order_check else None
-            noise = SURELY_NOISE**2 * rough.noise(first_order.restored.y) if (rough := self._model.roughness) else -1.0
+            noise = self._noise(first_order.restored.y)
             way_down = way_down if way_down and way_down[1] > noise else None
-            if not self._options.mu_target and (step := probe.newton_step()) and not abs(step[1]) <= noise:
+            if not self._options.mu_target and (step := probe.newton_step()) and not abs(step[1]) < noise:
                 dx = self._reduction.full_x(ending.solution.x + step[0]) - terms.x
                 (error, move), fall = gain(terms, dx, step[1], limit), abs(step[1])
                 if fall <= NOTICEABLE**2 * terms.sized_work:

@@ -74,6 +74,8 @@ class LineSearch:
         self._mu, self._tau = mu, tau
         options = self._options
         reference = self.acceptance.begin(it, step, mu)
+        if noise := it.point.problem.noise:  # central differences still see slopes whose fall it hides
+            reference = reference._replace(phi=reference.phi + noise)
         alpha = fraction_to_boundary(it.point.d, step.dd, tau)
         alpha = held_back(alpha) if options.stabilize_steps and alpha < 1 else alpha
         if self._checkpoint is None and (trial := self._tiny_step(it, step, alpha)):
