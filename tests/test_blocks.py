@@ -7,7 +7,9 @@ import subprocess
 import sys
 import sysconfig
 from importlib.util import find_spec
+from types import SimpleNamespace
 
+import pyomo.environ as pyo
 import pytest
 from helpers import ROOT
 from pytest import approx
@@ -137,6 +139,27 @@ def test_without_mpi4py_each_process_solves_alone_and_says_so(monkeypatch):
     assert cases.solved("chain").objective == approx(28)
     monkeypatch.setitem(os.environ, "PMI_SIZE", "4")
     assert "mpi4py is missing" in cases.solved("chain").message
+
+
+@pytest.mark.parametrize(("name", "warns"), [("SLURM_STEP_NUM_TASKS", True), ("SLURM_NTASKS", False)])
+def test_only_tasks_that_slurm_has_started_count(monkeypatch, name, warns):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    monkeypatch.setitem(os.environ, name, "64")
+    assert ("Each of the 64 processes" in cases.solved("chain").message) == warns
+
+
+@pytest.mark.parametrize("listing", ["nonant_vardata_list", "nonant_ef_suppl_vardata_list"])
+def test_uneven_lists_at_a_node_are_refused(listing):
+    def scenario(count):
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(range(2))
+        m.cost = pyo.Objective(expr=m.x[0] ** 2 + m.x[1] ** 2)
+        lists = {"nonant_vardata_list": [], listing: list(m.x.values())[:count]}
+        m._mpisppy_node_list = [SimpleNamespace(name="ROOT", **lists)]
+        return m
+
+    with pytest.raises(pyomo_ipmx.ModelError, match="at the node ROOT is 2 in block 2, but 1 in block 1"):
+        pyomo_ipmx.solve_blocks(scenario, [2, 1], print_level=0)
 
 
 @pytest.mark.parametrize(

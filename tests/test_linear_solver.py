@@ -1,8 +1,12 @@
 """Both factorizations against dense eigenvalues and solves."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from helpers import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -174,3 +178,20 @@ def test_dissection_copes_with_loose_parts_and_a_dense_row(threads):
         order = graph.level_dissection_order(banded)
     assert sorted(order) == list(range(n + 1)) and order[-1] == n and (order == alone).all()
     assert EliminationTree(graph, order).flops < 0.5 * banded.flops
+
+
+def test_without_feral_a_solve_goes_on():
+    script = """
+import sys
+sys.modules["feral"] = None
+import hs71, pyomo.environ as pyo
+from pyomo_ipmx.linalg import analysis
+analysis._TRY_MULTILEVEL = 0
+solver = pyo.SolverFactory("ipmx")
+for options in ({"linear_solver": "feral"}, {"residual_ratio_singular": 1e-300, "max_iter": 20}):
+    solver.solve(hs71.build(), options=options, load_solutions=False)
+    print(solver.result.message)
+"""
+    done = subprocess.run([sys.executable, "-B", "-c", script], cwd=ROOT / "models", capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("Optimal Solution Found\nWarning: The package feral-solver cannot be loaded")

@@ -3,9 +3,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import add_suffixes, model
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.sensitivity_toolbox.sens import SensitivityInterface
 from pytest import approx
 
 from pyomo_ipmx import ModelError, sensitivity
+from pyomo_ipmx.postoptimal.system import SensitivitySystem
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
@@ -79,3 +82,94 @@ def test_bad_requests_are_named():
     with pytest.raises(ModelError, match="no solution to differentiate"):
         sensitivity(m, [m.seen], max_iter=1)
     assert m.rate.value == 1
+
+
+def shares(sense=pyo.minimize):
+    """x is the nearest point to `want` with x >= 0 and sum(x) <= stock."""
+    m = pyo.ConcreteModel()
+    m.want = pyo.Param(list("abc"), initialize={"a": 3, "b": 2, "c": -1}, mutable=True)
+    m.stock, m.cap = pyo.Param(initialize=4, mutable=True), pyo.Param(initialize=10, mutable=True)
+    m.x = pyo.Var(list("abc"), bounds=(0, m.cap))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) <= m.stock)
+    m.f = pyo.Objective(expr=sense * sum((m.x[k] - m.want[k]) ** 2 for k in m.x), sense=sense)
+    m.left = pyo.Expression(list("abc"), rule=lambda m, k: m.want[k] - m.x[k] * m.stock)
+    return m
+
+
+def test_a_jacobian_has_labels():
+    m = shares()
+    found = sensitivity(m, [m.want, m.stock]).derivative(m.x)
+    assert np.asarray(found) == approx(np.array([[0.5, -0.5, 0, 0.5], [-0.5, 0.5, 0, 0.5], [0, 0, 0, 0]]))
+    assert (found.rows, found.columns) == (["x[a]", "x[b]", "x[c]"], ["want[a]", "want[b]", "want[c]", "stock"])
+    assert found[m.x["b"], m.stock] == found["x[b]", "stock"] == found[1, 3] == approx(0.5)
+    assert found[m.x, m.want].shape == (3, 3) and type(found @ found.T) is np.ndarray
+    with pytest.raises(KeyError, match="cap"):
+        found[m.x["a"], m.cap]
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_few_outputs_take_one_substitution_each_and_give_the_same(sense, monkeypatch):
+    m, calls, respond = shares(sense), [], SensitivitySystem.response
+    monkeypatch.setattr(SensitivitySystem, "response", lambda *given: calls.append(1) or respond(*given))
+    answer, outputs = sensitivity(m, [m.want, m.stock, m.cap]), [m.f, m.total, m.left["a"], m.x["a"] * m.x["b"]]
+    m.x["a"].value, m.stock.value = 100, 100
+    by_outputs = answer.derivative(outputs)
+    assert len(calls) == 4
+    by_parameters = answer.derivative([outputs, m.x[:], m.left])
+    assert len(calls) == 4 + 5 and by_parameters[:4] == approx(np.asarray(by_outputs))
+    expected = [
+        [sense, sense, -2 * sense, -sense, 0],
+        [-sense, -sense, 0, sense, 0],
+        [-1, 2, 0, -4.5, 0],
+        [-0.5, 0.5, 0, 2, 0],
+    ]
+    assert np.asarray(by_outputs) == approx(np.array(expected), abs=1e-7)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize(
+    ("change", "x", "dual"),
+    [
+        (lambda m: [(m.stock, 4.5)], [2.75, 1.75, 0], -0.5),
+        (lambda m: [(m.stock, 9)], [3, 2, 0], 0),
+        (lambda m: [(m.stock, 0.5)], [0.5, 0, 0], -5),
+        (lambda m: [(m.want, {"c": 5})], [1, 0, 3], -4),
+        (lambda m: ComponentMap([(m.cap, 1), (m.want["c"], 0.5)]), [1, 1, 0.5], 0),
+    ],
+)
+def test_an_estimate_follows_the_active_set_and_is_exact_on_a_qp(sense, change, x, dual):
+    m = shares(sense)
+    found = sensitivity(m, [m.want, m.stock, m.cap]).estimate(change(m))
+    assert [found[v] for v in m.x.values()] == approx(x, abs=1e-4 if dual == -4 else 1e-12)
+    assert found[m.total] == approx(sense * dual, abs=1e-4) and m.x["a"].value == approx(2.5) and m.stock.value == 4
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_estimate_of_a_random_qp_is_its_solution(seed):
+    draw, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    root, rows = draw.normal(size=(8, 8)), draw.normal(size=(5, 8))
+    m.x, m.p = pyo.Var(range(8), bounds=(-1, 1)), pyo.Param(range(13), initialize=0.5, mutable=True)
+    x = list(m.x.values())
+    m.f = pyo.Objective(expr=sum((row @ x) ** 2 for row in root) + sum(v**2 + 5 * m.p[j] * v for j, v in m.x.items()))
+    m.c = pyo.Constraint(range(5), rule=lambda m, i: rows[i] @ x <= m.p[8 + i] if i else rows[0] @ x == m.p[8] / 5)
+    new = dict(enumerate([*draw.normal(size=8) * 2, *draw.uniform(0.2, 1, 5)]))
+    found = sensitivity(m, m.p).estimate([(m.p, new)])
+    m.p.store_values(new)
+    pyo.SolverFactory("ipmx").solve(m, options={"tol": 1e-12})
+    assert [found[v] for v in (*x, m.f)] == approx([v() for v in (*x, m.f)], abs=1e-8)
+
+
+def test_an_estimate_without_a_feasible_point_says_why():
+    m = shares()
+    with pytest.raises(ModelError, match=r"(?s)too far.*total"):
+        sensitivity(m, m.stock).estimate([(m.stock, -1)])
+
+
+@pytest.mark.parametrize(("check", "expected"), [("no", [0.75, -0.25]), ("yes", [0.5, 0])])
+def test_sens_boundcheck(check, expected):
+    m = shares()
+    toolbox = SensitivityInterface(m, clone_model=False)
+    toolbox.setup_sensitivity([m.stock])
+    toolbox.perturb_parameters([0.5])
+    pyo.SolverFactory("ipmx").solve(m, options={"run_sens": "yes", "sens_boundcheck": check})
+    assert [m.sens_sol_state_1[m.x[k]] for k in "ab"] == approx(expected, abs=1e-7)

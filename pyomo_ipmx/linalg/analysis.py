@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._native import Adjacency, Analysis, EliminationTree, Sparsity
+from .optional import has_feral
 
 if TYPE_CHECKING:
     from ..arrays import Indices
@@ -37,7 +38,7 @@ def best_tree(lower: Sparsity, graph: Adjacency, poll: Callable[[], None]) -> El
     size, is_dense = lower.nnz + lower.n_rows, 10 * lower.nnz > lower.n_rows**2
     tree = _cheap_tree(graph, inf if is_dense else size)
     poll()
-    if tree.flops > _TRY_MULTILEVEL * size and not is_dense:
+    if tree.flops > _TRY_MULTILEVEL * size and not is_dense and has_feral():
         from .background import Background
         from .dissection import dissection_order
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..timing import FACTORIZATION, PIVOTING, SUBSTITUTION
 from .factorization import CORRECT, Factorization, Inertia, StaticLdl
+from .optional import has_feral
 
 if TYPE_CHECKING:
     from .._native import Sparsity
@@ -74,7 +75,7 @@ class LinearSolver:
 
     def factor(self, values: Vector, diagonal: Vector) -> Inertia:
         self._matrix = values, diagonal
-        if self._options.linear_solver != "feral":
+        if self._options.linear_solver != "feral" or not has_feral():
             return self._factor_with(self._fast)
         self._fast.kernel.equilibrate(values, diagonal)
         return self._factor_with(self._careful)
@@ -106,7 +107,7 @@ class LinearSolver:
                 return x
             if self._current.tighten():
                 self._factor_with(self._current)
-            elif self._current is self._fast and self._has_careful:
+            elif self._current is self._fast and self._has_careful and has_feral():
                 self._factor_with(self._careful)
             else:
                 break

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import ModelError
-from ..problem.model import as_solved, solution_of
+from ..problem.model import Solution, as_solved, solution_of
 from ..report.log import WARNINGS
 from ..text import printable
 from ..transforms.screening import with_true_bounds
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from .._native import NlFile
     from ..arrays import Vector
     from ..attempts.session import Session
-    from ..postoptimal import SensitivitySystem
-    from ..problem.model import Model, Solution
+    from ..postoptimal.system import SensitivitySystem
+    from ..problem.model import Model
     from ..result import Result
 
 
@@ -34,7 +34,7 @@ def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, sess
     options = session.options
     if not (options.run_sens or options.compute_red_hessian):
         return []
-    from ..postoptimal import SensitivitySystem
+    from ..postoptimal.system import SensitivitySystem
 
     suffixes: list[OutputSuffix] = []
     try:
@@ -49,7 +49,7 @@ def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, sess
         if options.compute_red_hessian:
             session.log.write(WARNINGS, _reduced_hessian(file, model, system, options.rh_eigendecomp))
         for k in range(1, options.n_sens_steps + 1) if options.run_sens else ():
-            suffixes += _estimate(file, model, solution, system, k)
+            suffixes += _estimate(file, solution, system, k, options.sens_boundcheck)
     except ModelError as error:
         warnings = [f"There are no sensitivities: {error}."]
     for text in warnings:
@@ -58,8 +58,11 @@ def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, sess
     return suffixes
 
 
-def _estimate(file: NlFile, model: Model, at: Solution, system: SensitivitySystem, k: int) -> Iterator[OutputSuffix]:
+def _estimate(
+    file: NlFile, at: Solution, system: SensitivitySystem, k: int, keeps_bounds: bool
+) -> Iterator[OutputSuffix]:
     """The first-order estimate of the solution in scenario k. Multipliers are signed as in the minimised Lagrangian."""
+    model = system.model
     marks = suffix_values(file, f"sens_state_{k}", VARIABLE, model.n, 0.0, 0.0)
     targets = suffix_values(file, f"sens_state_value_{k}", VARIABLE, model.n, 0.0, 0.0)
     is_pin = (suffix_values(file, "sens_init_constr", ROW, model.m, 0.0, 0.0) != 0) & (model.c_lower == model.c_upper)
@@ -71,17 +74,27 @@ def _estimate(file: NlFile, model: Model, at: Solution, system: SensitivitySyste
         name = printable(model.names.variable(int(loose[0])))
         raise ModelError(f"no equation with the suffix sens_init_constr holds {name}")
     change = np.where(marks != 0, targets - at.x, 0.0)
-    dx, dy = system.response(change, pattern.dot(jacobian, change) * is_pin, np.zeros(model.n))
-    force = at.z_lower - at.z_upper + system.change_of_bound_multipliers(dx, dy)
-    is_low = system.x_at_lower & ((model.x_lower < model.x_upper) | (force > 0))
+    held, limits = change * system.is_held, pattern.dot(jacobian, change) * is_pin
+    if keeps_bounds:
+        from ..postoptimal.estimate import estimate
+
+        held *= model.x_lower == model.x_upper
+        moved = estimate(
+            system, (model.x_lower + held, model.x_upper + held, model.c_lower + limits, model.c_upper + limits)
+        )[0]
+    else:
+        dx, dy = system.response(held, limits, np.zeros(model.n))
+        force = at.z_lower - at.z_upper + system.change_of_bound_multipliers(dx, dy)
+        is_low = system.x_at_lower & ((model.x_lower < model.x_upper) | (force > 0))
+        moved = Solution(at.x + dx, at.y + dy, force * is_low, np.where(system.is_held & ~is_low, -force, 0.0))
 
     def suffix(ending: str, kind: int, values: Vector) -> OutputSuffix:
         return OutputSuffix(f"sens_sol_state_{k}{ending}", kind, np.arange(len(values)), values)
 
-    yield suffix("", VARIABLE, at.x + dx)
-    yield suffix("", ROW, at.y + dy)
-    yield suffix("_z_L", VARIABLE, np.where(is_low, force, 0.0))
-    yield suffix("_z_U", VARIABLE, np.where(system.is_held & ~is_low, -force, 0.0))
+    yield suffix("", VARIABLE, moved.x)
+    yield suffix("", ROW, moved.y)
+    yield suffix("_z_L", VARIABLE, moved.z_lower + 0.0)
+    yield suffix("_z_U", VARIABLE, moved.z_upper)
 
 
 def _reduced_hessian(file: NlFile, model: Model, system: SensitivitySystem, with_eigenvalues: bool) -> str:

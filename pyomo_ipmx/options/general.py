@@ -138,6 +138,7 @@ class Sensitivity:
     """sIPOPT's protocol"""
 
     run_sens = Switch(False, "Estimate the solution for other parameters: see [sensitivity](workflows.md#sipopt).")
+    sens_boundcheck = Switch(False, "Let that estimate change the active set, so that bounds and inequalities hold.")
     n_sens_steps = Integer(1, "How many sets of parameters there are.")
     compute_red_hessian = Switch(False, "Print the inverse reduced Hessian in the variables marked `red_hessian`.")
     rh_eigendecomp = Switch(False, "Print its eigenvalues too.")

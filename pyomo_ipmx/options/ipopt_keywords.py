@@ -43,7 +43,7 @@ IPOPT_KEYWORDS = frozenset(
     quality_function_centrality quality_function_max_section_steps quality_function_norm_type
     quality_function_section_qf_tol quality_function_section_sigma_tol recalc_y recalc_y_feas_tol
     redhess_internal_abort replace_bounds residual_improvement_factor resto_failure_feasibility_threshold rho
-    sens_allow_inexact_backsolve sens_bound_eps sens_boundcheck sens_internal_abort sens_kkt_residuals sens_max_pdpert
+    sens_allow_inexact_backsolve sens_bound_eps sens_internal_abort sens_kkt_residuals sens_max_pdpert
     sigma_max sigma_min skip_corr_if_neg_curv skip_corr_in_monotone_mode skip_finalize_solution_call slack_move
     soc_method spral_cpu_block_size spral_gpu_perf_coeff spral_ignore_numa spral_max_load_inbalance spral_min_gpu_work
     spral_nemin spral_order spral_pivot_method spral_print_level spral_scaling spral_scaling_1 spral_scaling_2

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..linalg.optional import has_feral
 from ..problem.compiled import CompiledFunctions
 from ..problem.model import Factors
 from ..text import listing
@@ -23,6 +24,8 @@ def prepared(model: Model, session: Session) -> tuple[Model, Session]:
     warnings += model.warnings
     if (len(model.integers) or model.special_sets) and options.integers == "relax":
         warnings += _relaxed(model)
+    if options.given.get("linear_solver") == "feral" and not has_feral():
+        warnings.append("The package feral-solver cannot be loaded, so linear_solver=ldl is used.")
     if not model.has_hessian and options.hessian_approximation == "exact":
         notes.append("Some second derivatives are missing, so L-BFGS stands in for the Hessian.")
         model, options = _without_a_hessian(model, options)

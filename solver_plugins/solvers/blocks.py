@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_LAUNCHERS = "PMI_SIZE", "OMPI_COMM_WORLD_SIZE"  # where the usual ones put the number of ranks
+_LAUNCHERS = "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"  # where the usual ones put the number of ranks
 _WITH_A_POINT = 0, 2, 4  # hundreds of the status's code, for which Pyomo loads one too
 
 
@@ -108,6 +108,7 @@ def _world(warnings: list[str]) -> Any:
         from mpi4py import MPI
 
         world, cause = MPI.COMM_WORLD, "mpi4py uses another MPI than the launcher"
+        cause += ", or srun needs its option --mpi" * ("SLURM_STEP_NUM_TASKS" in os.environ)
     launched = max(int(size) if (size := os.environ.get(name, "")).isdecimal() else 1 for name in _LAUNCHERS)
     if launched > 1 and (world is None or world.Get_size() == 1):
         warnings.append(f"Each of the {launched} processes solves the whole model, since {cause}.")

@@ -13,10 +13,12 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.base import Block, ExternalFunction, Objective, maximize
 from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.opt import SolverFactory as LegacySolverFactory
+from pyomo.solvers.plugins.solvers.IPOPT import IPOPT as PyomosIpopt  # noqa: N811
 
 from pyomo_ipmx._version import BONMIN_RELEASE, IPOPT_RELEASE, __version__
 
 from ..ampl.asl_bridge import supply_if_missing
+from .k_aug import DotSens, KAug
 from .legacy import LegacyIpmx, LegacyIpmxMinlp, installed_command
 from .modern import Ipmx
 
@@ -39,7 +41,13 @@ class StandIn(Ipmx):
         return IPOPT_RELEASE
 
 
-class IPOPT(LegacyIpmx):
+class _LikeIpopts(type(LegacyIpmx)):  # type: ignore[misc]
+    def __instancecheck__(cls, instance: Any) -> bool:
+        """Tools ask whether a solver is of the class with Ipopt's name. What was so before stays so."""
+        return isinstance(instance, PyomosIpopt) if cls is IPOPT else bool(super().__instancecheck__(instance))
+
+
+class IPOPT(LegacyIpmx, metaclass=_LikeIpopts):
     """ipmx, standing in for Ipopt. Tools know it by its class's name, and look up the duals' sign by its own."""
 
     _role = "ipopt"
@@ -132,6 +140,8 @@ def take_ipopts_names() -> None:
     SolverFactory.register("ipopt", legacy_name="ipopt_v2", doc=_DESCRIPTION)(StandIn)
     for name, solver in (("ipopt", IPOPT), ("ipopt_sens", IPOPT), ("cyipopt", CyipoptStandIn)):
         LegacySolverFactory.register(name, doc=_DESCRIPTION)(solver)
+    for name, tool in (("k_aug", KAug), ("dot_sens", DotSens)):
+        LegacySolverFactory.register(name, doc=f"ipmx {__version__}, standing in for {name}")(tool)
     # `asl:ipopt`, APPSI and Pyomo's own Ipopt classes run whatever this names.
     for name in ("ipopt", "ipopt_sens"):
         Executable(name).set_path(installed_command(_COMMAND))

@@ -23,6 +23,7 @@ class Block(NamedTuple):
     contents: Contents
     shared: dict[Hashable, Any]
     weight: float | None  # of its objective: a scenario's probability, or None for an equal share
+    lengths: dict[str, int]  # of a scenario's lists of variables, which are joined by position
 
     @property
     def label(self) -> str:
@@ -43,7 +44,7 @@ def built(build: Callable[[Any], Any], name: Any, shared: Callable[[Any], Mappin
         if len(contents.objectives) > 1:
             raise ModelError(f"it has {len(contents.objectives)} active objectives, and may have only one")
         variables, weight = (shared(model), 1.0) if shared else _of_scenario(model)
-        return Block(name, contents, _checked(variables), weight)
+        return Block(name, contents, _checked(variables), weight, {} if shared else _lengths(model))
     except ModelError as error:
         raise ModelError(f"{label_of(name)}: {error}") from error.__cause__
     except (Exception, SystemExit) as error:
@@ -66,6 +67,17 @@ def _of_scenario(model: Any) -> tuple[dict[Any, Any], float | None]:
     if not 0 <= float(probability) < inf:
         raise ModelError(f"its probability is {probability}")
     return variables, float(probability)
+
+
+def _lengths(model: Any) -> dict[str, int]:
+    return {
+        f"{kind} at the node {printable(str(node.name))}": len(getattr(node, attribute, ()))
+        for node in model._mpisppy_node_list
+        for kind, attribute in (
+            ("variables", "nonant_vardata_list"),
+            ("further variables", "nonant_ef_suppl_vardata_list"),
+        )
+    }
 
 
 def _checked(given: Any) -> dict[Hashable, Any]:
@@ -140,6 +152,7 @@ class Summary(NamedTuple):
     senses: dict[int, str]  # with a block that has it
     weight: float  # of the blocks that have one
     n_unweighted: int
+    lengths: dict[str, tuple[int, str]]  # as a block's, with one that has it
 
 
 def summary_of(block: Block) -> Summary:
@@ -150,7 +163,8 @@ def summary_of(block: Block) -> Summary:
             claims.append(Claim.of(key, variable, block.label))
     senses = {int(objective.sense): block.label for objective in block.contents.objectives}
     keys = {key: numbers[id(variable)] for key, variable in block.shared.items()}
-    return Summary(keys, claims, senses, block.weight or 0.0, block.weight is None)
+    lengths = {what: (length, block.label) for what, length in block.lengths.items()}
+    return Summary(keys, claims, senses, block.weight or 0.0, block.weight is None, lengths)
 
 
 def joined(summaries: Iterable[Summary]) -> Summary:
@@ -158,6 +172,7 @@ def joined(summaries: Iterable[Summary]) -> Summary:
     claims: list[Claim] = []
     parent: list[int] = []  # a forest of the claims that speak of one variable
     senses: dict[int, str] = {}
+    lengths: dict[str, tuple[int, str]] = {}
     weight, n_unweighted = 0.0, 0
 
     def root(k: int) -> int:
@@ -166,6 +181,9 @@ def joined(summaries: Iterable[Summary]) -> Summary:
         return k
 
     for summary in summaries:
+        for what, own in summary.lengths.items():
+            if (other := lengths.setdefault(what, own))[0] != own[0]:
+                raise ModelError(f"the number of {what} is {other[0]} in {other[1]}, but {own[0]} in {own[1]}")
         first = len(claims)
         claims += summary.claims
         parent += range(first, len(claims))
@@ -179,7 +197,7 @@ def joined(summaries: Iterable[Summary]) -> Summary:
         raise ModelError(f"the objectives must have one sense, but {senses[1]} minimises and {senses[-1]} maximises")
     place = {k: i for i, k in enumerate(k for k in range(len(claims)) if parent[k] == k)}
     numbers = {key: place[root(k)] for key, k in numbers.items()}
-    return Summary(numbers, [claims[k] for k in place], senses, weight, n_unweighted)
+    return Summary(numbers, [claims[k] for k in place], senses, weight, n_unweighted, lengths)
 
 
 def weights_of(blocks: Sequence[Block], whole: Summary, n_blocks: int) -> list[float]:

@@ -10,18 +10,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .barrier.standard_form import StandardForm
-from .diagnosis.numerics import explain_dependent_rows
-from .errors import ModelError
-from .ipm.kkt import KktSystem, linear_solver_for
-from .linalg.factorization import Inertia
-from .text import listing
-from .transforms.reduction import Reduction
+from ..barrier.standard_form import StandardForm
+from ..diagnosis.numerics import explain_dependent_rows
+from ..errors import ModelError
+from ..ipm.kkt import KktSystem, linear_solver_for
+from ..linalg.factorization import Inertia
+from ..problem.model import Solution
+from ..text import listing
+from ..transforms.reduction import Reduction
 
 if TYPE_CHECKING:
-    from .arrays import Mask, Vector
-    from .linalg.solver import Workspace
-    from .problem.model import Model, Solution
+    from ..arrays import Mask, Vector
+    from ..linalg.solver import Workspace
+    from ..problem.model import Model
+
+    Ranges = tuple[Vector, Vector, Vector, Vector]  # as a model's
 
 # At the end of an interior path, a weakly active constraint and its multiplier are both near the root of mu.
 _WEAK = 1e-3
@@ -47,8 +50,8 @@ class SensitivitySystem:
         if not model.has_hessian or model.complementarity:
             raise ModelError("sensitivities need second derivatives, and a model without complementarity conditions")
         x, y, z_lower, z_upper = solution
-        self._model, functions = model, model.functions
-        c = functions.values(x)[1]
+        self.model, self.x, functions = model, x, model.functions
+        self.f, self.c = _, c = functions.values(x)
         self.x_at_lower, self.x_at_upper, weak_x = _sides(x, model.x_lower, model.x_upper, z_lower - z_upper)
         self.c_at_lower, self.c_at_upper, weak_c = _sides(c, model.c_lower, model.c_upper, y)
         self.is_held = is_held = self.x_at_lower | self.x_at_upper
@@ -77,8 +80,9 @@ class SensitivitySystem:
             )
 
         self._reduction = reduction = Reduction(active)
-        self.gradient, self._jacobian = functions.derivatives(x)
-        self._hessian = functions.hessian(x, y * is_active, 1.0)
+        self._y = y * is_active
+        self.gradient, self.jacobian = functions.derivatives(x)
+        self.hessian = functions.hessian(x, self._y, 1.0)
         form = StandardForm(
             reduction.model,
             workspace.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"),
@@ -95,26 +99,42 @@ class SensitivitySystem:
         if shift:
             self.doubts.append("The Hessian is singular along the constraints, so the solution is not unique.")
 
+    @property
+    def warning(self) -> str:
+        return " ".join(["The solution is degenerate, and may not be differentiable.", *self.doubts])
+
     def response(self, held_change: Vector, limit_change: Vector, force: Vector) -> tuple[Vector, Vector]:
         """(dx, dy) when held variables move, active rows' limits move, and the objective gains -force'x."""
-        functions, free, rows = self._model.functions, self._reduction.variables, self._reduction.rows
-        dx, dy = held_change * self.is_held, np.zeros(self._model.m)
-        r_x = force - functions.hessian_pattern.symmetric_dot(self._hessian, dx)
-        r_c = limit_change - functions.jacobian_pattern.dot(self._jacobian, dx)
+        functions, free, rows = self.model.functions, self._reduction.variables, self._reduction.rows
+        dx, dy = held_change * self.is_held, np.zeros(self.model.m)
+        r_x = force - functions.hessian_pattern.symmetric_dot(self.hessian, dx)
+        r_c = limit_change - functions.jacobian_pattern.dot(self.jacobian, dx)
         if (solution := self._kkt.solve(r_x[free], r_c[rows])) is None:
             raise ModelError("the KKT matrix is singular at this point, so it has no sensitivities")
         dx[free], dy[rows] = solution
         return dx, dy
 
+    def step_to(self, ranges: Ranges) -> Solution:
+        """Newton's, to where what is active has these bounds and limits."""
+        x_lower, x_upper, c_lower, c_upper = ranges
+        held = np.where(self.x_at_lower, x_lower, np.where(self.x_at_upper, x_upper, self.x))
+        limits = np.where(self.c_at_lower, c_lower, np.where(self.c_at_upper, c_upper, self.c))
+        force = self.gradient + self.model.functions.jacobian_pattern.transposed_dot(self.jacobian, self._y)
+        dx, dy = self.response(held - self.x, limits - self.c, -force)
+        force = force * self.is_held + self.change_of_bound_multipliers(dx, dy)
+        return Solution(
+            np.where(self.is_held, held, self.x + dx), self._y + dy, np.maximum(force, 0.0), np.maximum(-force, 0.0)
+        )
+
     def change_of_bound_multipliers(self, dx: Vector, dy: Vector) -> Vector:
         """Of z_lower - z_upper, along a response."""
-        functions = self._model.functions
-        curved = functions.hessian_pattern.symmetric_dot(self._hessian, dx)
-        return (curved + functions.jacobian_pattern.transposed_dot(self._jacobian, dy)) * self.is_held
+        functions = self.model.functions
+        curved = functions.hessian_pattern.symmetric_dot(self.hessian, dx)
+        return (curved + functions.jacobian_pattern.transposed_dot(self.jacobian, dy)) * self.is_held
 
     def inverse_reduced_hessian(self, columns: list[int]) -> Vector:
         """Of the minimised objective, in these variables."""
-        n, m, rows = self._model.n, self._model.m, []
+        n, m, rows = self.model.n, self.model.m, []
         for j in columns:
             force = np.zeros(n)
             force[j] = 1.0
