@@ -21,6 +21,8 @@ from pyomo_ipmx import ModelError, read_nl
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
+    if built := os.environ.get("IPMX_TEST_LIBRARY"):  # by a cross-compiler
+        return built
     if not shutil.which("cc") or os.name == "nt":
         pytest.skip("needs a C compiler named cc")
     path = str(tmp_path_factory.mktemp("library") / "functions.so")
@@ -69,7 +71,7 @@ def test_a_librarys_error_cuts_the_step_or_is_reported(library):
 
 
 def test_a_missing_library_or_function_is_named(library):
-    with pytest.raises(ModelError, match=r"functions\.so: absent"):
+    with pytest.raises(ModelError, match=r"functions\.\w+: absent"):
         in_process(calling(pyo.ExternalFunction(library=library, function="absent")))
     with pytest.raises(ModelError, match=r"cannot load the function library nowhere\.so"):
         in_process(calling(pyo.ExternalFunction(library="nowhere.so", function="bowl")))

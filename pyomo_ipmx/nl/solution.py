@@ -57,8 +57,9 @@ def _text(file: NlFile, result: Result, objective: int, suffixes: list[OutputSuf
         yield "\n".join(map(str, lines)).encode()
     no_index = np.zeros(0, int)
     yield from (format_lines(values, no_index) for values in _point(result))
-    # Written even if the header does not ask for it: a reader that finds no status assumes success.
-    yield b"objno %d %d\n" % (objective, result._code)
+    # Written even if the header does not ask for it: a reader that finds no status assumes success. It then has no
+    # line end, since CasADi, which does not ask, takes the values from the last lines that have one.
+    yield b"objno %d %d" % (objective, result._code) + b"\n" * (file.flags & 1)
     for name, kind, index, values in suffixes:
         yield b"suffix %d %d %d 0 0\n%s\n" % (_REAL | kind, len(index), len(name) + 1, name.encode())
         yield format_lines(values, index)
