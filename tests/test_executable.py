@@ -49,6 +49,15 @@ def test_the_text_sol_has_ipopts_layout(request_):
     assert sorted(os.listdir()) == ["model.nl", "model.sol"]
 
 
+def test_the_values_are_the_last_whole_lines_if_the_header_asks_for_no_status():
+    # CasADi writes such a header, and reads the file so.
+    path = Path(write_nl(2, "o0 o5 o1 v0 n3 n2 o5 o1 v1 n4 n2", rows=[("o0 o5 v0 n2 o5 v1 n2", "1 1")]))
+    path.write_text(path.read_text().replace("\n 0 0 0 1\n", "\n 0 0 0 0\n"))
+    assert ipmx("-oanswer.sol", path).returncode == 0
+    *lines, rest = Path("answer.sol").read_text().split("\n")
+    assert list(map(float, lines[-3:])) == pytest.approx([-4, 0.6, 0.8]) and rest == "objno 0 0"
+
+
 def test_a_binary_model_gets_a_binary_sol():
     Path("model.nl").write_bytes(binary_nl("b", "=" if struct.pack("=h", 1) == b"\1\0" else ">"))
     ipmx("model", "-AMPL")

@@ -75,6 +75,34 @@ def test_degeneracy_is_warned_of(m, cause):
         sensitivity(m, [m.p])
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("of_x", [1e-9, 1e-5, 1.0, 1e7])
+@pytest.mark.parametrize("of_rows", [1e-8, 1e8])
+@pytest.mark.parametrize("of_f", [1e-7, 1e7])
+def test_the_units_do_not_decide_what_is_active(of_x, of_rows, of_f):
+    # The point nearest to (p, 2, -1) with a + b <= 2 and c >= 0 is (p / 2, 2 - p / 2, 0).
+    m = model(dict.fromkeys("abc", (of_x, 0, None)))
+    m.p, (a, b, c) = pyo.Param(initialize=1.0, mutable=True), (v / of_x for v in (m.a, m.b, m.c))
+    m.f = pyo.Objective(expr=of_f * ((a - m.p) ** 2 + (b - 2) ** 2 + (c + 1) ** 2))
+    m.tight, m.idle = (
+        pyo.Constraint(expr=of_rows * (a + b) <= 2 * of_rows),
+        pyo.Constraint(expr=of_rows * a * b <= of_rows),
+    )
+    answer = sensitivity(m, [m.p])
+    assert np.asarray(answer.derivative([a, b, c], m.p)).ravel() == approx([0.5, -0.5, 0], abs=1e-6)
+    estimate = answer.estimate([(m.p, -3)])
+    assert [estimate[v] / of_x for v in (m.a, m.b, m.c)] == approx([0, 2, 0], abs=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("p", [1e-3, 1e-4, 1e-5, -1e-5, -1e-4, -1e-3])
+def test_a_bound_that_is_only_just_active_or_idle_is_told_apart(p):
+    m = model({"x": (1, 0, None), "y": 1})
+    m.p = pyo.Param(initialize=p, mutable=True)
+    m.f = pyo.Objective(expr=(m.x - m.p) ** 2 + (m.y - m.x - 1) ** 2)
+    assert sensitivity(m, [m.p]).derivative(m.y, m.p) == approx(float(p > 0))
+
+
 def test_bad_requests_are_named():
     m = curve_fit.build()
     with pytest.raises(ModelError, match="rate is neither"):
@@ -113,6 +141,7 @@ def test_few_outputs_take_one_substitution_each_and_give_the_same(sense, monkeyp
     monkeypatch.setattr(SensitivitySystem, "response", lambda *given: calls.append(1) or respond(*given))
     answer, outputs = sensitivity(m, [m.want, m.stock, m.cap]), [m.f, m.total, m.left["a"], m.x["a"] * m.x["b"]]
     m.x["a"].value, m.stock.value = 100, 100
+    calls.clear()
     by_outputs = answer.derivative(outputs)
     assert len(calls) == 4
     by_parameters = answer.derivative([outputs, m.x[:], m.left])

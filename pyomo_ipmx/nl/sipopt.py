@@ -43,8 +43,7 @@ def sensitivity_suffixes(file: NlFile | None, model: Model, result: Result, sess
         if not result.status.solved:
             raise ModelError("the model is not solved")
         model, solution = as_solved(model, result), solution_of(result, model.sense)
-        with np.errstate(all="ignore"):
-            system = SensitivitySystem(with_true_bounds(model, options), solution, session.workspace)
+        system = SensitivitySystem(with_true_bounds(model, options), solution, session.workspace)
         warnings = system.doubts[:]
         if options.compute_red_hessian:
             session.log.write(WARNINGS, _reduced_hessian(file, model, system, options.rh_eigendecomp))

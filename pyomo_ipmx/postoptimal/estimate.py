@@ -58,7 +58,7 @@ def estimate(system: SensitivitySystem, ranges: Ranges) -> tuple[Solution, float
             raise ModelError(f"the new values are too far for an estimate. In the linearised model: {result.message}")
         solution = solution_of(result, 1)
         with suppress(ModelError):  # the barrier has left it a little inside
-            exact = SensitivitySystem(model, solution, session.workspace).step_to(ranges)
+            exact = SensitivitySystem(model, solution, session.workspace, system.factors).step_to(ranges)
             solution = exact if _solves(exact, model) else solution
     x = np.clip(solution.x, model.x_lower, model.x_upper)
     return solution._replace(x=x), model.functions.values(x)[0]

@@ -15,9 +15,11 @@ from ..diagnosis.numerics import explain_dependent_rows
 from ..errors import ModelError
 from ..ipm.kkt import KktSystem, linear_solver_for
 from ..linalg.factorization import Inertia
-from ..problem.model import Solution
+from ..problem.model import Factors, Solution
 from ..text import listing
 from ..transforms.reduction import Reduction
+from ..transforms.scaling import scaled
+from ..units.fit import fitted_units
 
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
@@ -26,63 +28,81 @@ if TYPE_CHECKING:
 
     Ranges = tuple[Vector, Vector, Vector, Vector]  # as a model's
 
-# At the end of an interior path, a weakly active constraint and its multiplier are both near the root of mu.
-_WEAK = 1e-3
-
-
-def _sides(value: Vector, lower: Vector, upper: Vector, force: Vector) -> tuple[Mask, Mask, Mask]:
-    """Held at the lower limit, held at the upper one, and held or nearly so with next to no force."""
-    room = np.minimum(value - lower, upper - value)
-    is_held, is_low = (abs(force) > room) | (lower == upper), value - lower <= upper - value
-    is_weak = (
-        (lower < upper)
-        & (np.maximum(room, abs(force)) < _WEAK)
-        & (np.minimum(room, abs(force)) > 1e-2 * np.maximum(room, abs(force)))
-    )
-    is_weak |= (lower < upper) & (np.maximum(room, abs(force)) < 1e-7)
-    return is_held & is_low, is_held & ~is_low, is_weak
+_VANISHED = 1e-2  # Newton's step leaves less of a distance or a multiplier that only the barrier has kept from 0
+_ZERO = 1e-7  # in the units found: ten times the usual `tol`
+_MOST_GUESSES = 5  # of the active set. The first is nearly always right
 
 
 class SensitivitySystem:
     """`doubts` lists the reasons why the solution may have no derivative."""
 
-    def __init__(self, model: Model, solution: Solution, workspace: Workspace) -> None:
+    def __init__(self, model: Model, solution: Solution, workspace: Workspace, factors: Factors | None = None) -> None:
         if not model.has_hessian or model.complementarity:
             raise ModelError("sensitivities need second derivatives, and a model without complementarity conditions")
-        x, y, z_lower, z_upper = solution
-        self.model, self.x, functions = model, x, model.functions
-        self.f, self.c = _, c = functions.values(x)
-        self.x_at_lower, self.x_at_upper, weak_x = _sides(x, model.x_lower, model.x_upper, z_lower - z_upper)
-        self.c_at_lower, self.c_at_upper, weak_c = _sides(c, model.c_lower, model.c_upper, y)
-        self.is_held = is_held = self.x_at_lower | self.x_at_upper
-        is_active = self.c_at_lower | self.c_at_upper
+        self.model, self.x, self._solution, self._workspace = model, solution.x, solution, workspace
+        with np.errstate(all="ignore"):
+            self.f, self.c = model.functions.values(self.x)
+            self.gradient, self.jacobian = model.functions.derivatives(self.x)
+            # A distance and a multiplier can be compared only in the units that the model's data suggest.
+            self.factors = factors or fitted_units(model).factors or Factors(1.0, np.ones(model.n), np.ones(model.m))
+            self._find_active_set()
+
+    def _find_active_set(self) -> None:
+        """Without the barrier, what is active must keep a force, and all else some room. Rows follow the variables."""
+        model, n = self.model, self.model.n
+        lower, upper = np.append(model.x_lower, model.c_lower), np.append(model.x_upper, model.c_upper)
+        is_low, is_range = 2 * np.append(self.x, self.c) <= lower + upper, lower < upper
+        room, force = self._room_and_force(self._solution, is_low)
+        is_active = (force > room) | ~is_range
+        is_unique = self._factor(is_active, is_low)
+        for guesses_left in reversed(range(_MOST_GUESSES)):
+            new_room, new_force = self._room_and_force(self.step_to(model.ranges), is_low)
+            margin = np.where(is_range, np.where(is_active, new_force, new_room), np.inf)
+            least = np.maximum(_VANISHED * np.minimum(np.where(is_active, force, room), 1.0), _ZERO)
+            if not (is_unique and guesses_left and (is_wrong := margin < -least).any()):
+                break
+            try:
+                is_unique = self._factor(is_active ^ is_wrong, is_low)
+            except ModelError:
+                self._factor(is_active, is_low)
+                break
+            is_active = is_active ^ is_wrong
+        if weak := np.flatnonzero(margin < least).tolist():
+            names = listing(weak, lambda k: model.names.variable(k) if k < n else model.names.row(k - n))
+            self.doubts.insert(0, f"These are at a limit with a zero multiplier: {names}.")
+
+    def _room_and_force(self, solution: Solution, is_low: Mask) -> tuple[Vector, Vector]:
+        """The distance from the nearer limit by the tangents, and the force against it, in the units found."""
+        (x, y, z_lower, z_upper), (x_lower, x_upper, c_lower, c_upper) = solution, self.model.ranges
+        step = np.subtract(x, self.x)
+        values = np.append(x, self.c + self.model.functions.jacobian_pattern.dot(self.jacobian, step))
+        room = np.where(is_low, values - np.append(x_lower, c_lower), np.append(x_upper, c_upper) - values)
+        factors = np.append(self.factors.variables, self.factors.rows)
+        force = np.append(z_lower - z_upper, -y) * np.where(is_low, 1, -1)
+        return room * factors, force * self.factors.objective / factors
+
+    def _factor(self, is_active: Mask, is_low: Mask) -> bool:
+        """Whether the solution is unique on this active set."""
+        n, workspace = self.model.n, self._workspace
+        self.x_at_lower, self.c_at_lower = np.split(is_active & is_low, [n])
+        self.x_at_upper, self.c_at_upper = np.split(is_active & ~is_low, [n])
+        self.is_held, is_active = np.split(is_active, [n])
+        self._y, self.doubts = self._solution.y * is_active, list[str]()
+        self.hessian = self.model.functions.hessian(self.x, self._y, 1.0)
+        model = scaled(self.model.replace(start=self._solution), self.factors)
+        x, y, c, pattern = model.start.x, model.start.y, self.c * self.factors.rows, model.functions.jacobian_pattern
         active = model.replace(
-            x_lower=np.where(is_held, x, -np.inf),
-            x_upper=np.where(is_held, x, np.inf),
+            x_lower=np.where(self.is_held, x, -np.inf),
+            x_upper=np.where(self.is_held, x, np.inf),
             c_lower=np.where(is_active, c, -np.inf),
             c_upper=np.where(is_active, c, np.inf),
         )
-        weak = [
-            *map(model.names.row, weak_c.nonzero()[0].tolist()),
-            *map(model.names.variable, weak_x.nonzero()[0].tolist()),
-        ]
-        self.doubts = [f"These are at a limit with a zero multiplier: {listing(weak, str)}."] if weak else []
-        is_movable = (
-            functions.jacobian_pattern.dot(
-                np.ones(functions.jacobian_pattern.nnz), (model.x_lower < model.x_upper).astype(float)
-            )
-            > 0
-        )
+        is_movable = pattern.dot(np.ones(pattern.nnz), 1.0 * (model.x_lower < model.x_upper)) > 0
         checked = active.replace(c_lower=np.where(is_movable, active.c_lower, -np.inf))
         if dependent := explain_dependent_rows(checked, x, workspace):
-            self.doubts.append(
-                f"These active rows are linearly dependent: {listing(dependent.findings, lambda f: f.name)}."
-            )
-
+            names = listing(dependent.findings, lambda finding: finding.name)
+            self.doubts.append(f"These active rows are linearly dependent: {names}.")
         self._reduction = reduction = Reduction(active)
-        self._y = y * is_active
-        self.gradient, self.jacobian = functions.derivatives(x)
-        self.hessian = functions.hessian(x, self._y, 1.0)
         form = StandardForm(
             reduction.model,
             workspace.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"),
@@ -98,6 +118,7 @@ class SensitivitySystem:
             raise ModelError("the Hessian is indefinite at this point, so it has no sensitivities")
         if shift:
             self.doubts.append("The Hessian is singular along the constraints, so the solution is not unique.")
+        return not shift
 
     @property
     def warning(self) -> str:
@@ -109,9 +130,10 @@ class SensitivitySystem:
         dx, dy = held_change * self.is_held, np.zeros(self.model.m)
         r_x = force - functions.hessian_pattern.symmetric_dot(self.hessian, dx)
         r_c = limit_change - functions.jacobian_pattern.dot(self.jacobian, dx)
-        if (solution := self._kkt.solve(r_x[free], r_c[rows])) is None:
+        of_f, of_x, of_c = self.factors
+        if (solution := self._kkt.solve((r_x * of_f / of_x)[free], (r_c * of_c)[rows])) is None:
             raise ModelError("the KKT matrix is singular at this point, so it has no sensitivities")
-        dx[free], dy[rows] = solution
+        dx[free], dy[rows] = solution[0] / of_x[free], solution[1] * of_c[rows] / of_f
         return dx, dy
 
     def step_to(self, ranges: Ranges) -> Solution:

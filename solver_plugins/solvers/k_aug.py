@@ -163,8 +163,7 @@ def _solved(model: Model, rows: Indices, streams: Sequence[TextIO]) -> tuple[Res
         raise solving().RefusedModelError(f"there is no solution to differentiate. {result.message}")
     if not len(rows):
         return result, np.zeros(0)
-    with np.errstate(all="ignore"):
-        system = SensitivitySystem(model, solution_of(result, model.sense), session.workspace)
+    system = SensitivitySystem(model, solution_of(result, model.sense), session.workspace)
     if system.doubts:
         logging.getLogger("pyomo.solvers").warning(system.warning)
     responses = (system.response(zeros, 1.0 * (np.arange(model.m) == i), zeros) for i in rows)

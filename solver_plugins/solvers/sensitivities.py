@@ -64,12 +64,8 @@ def sensitivity(model: Any, parameters: Any = (), **options: Any) -> Sensitivity
     if not result.status.solved:
         raise ModelError(f"there is no solution to differentiate. {result.message}")
     load(model, Answer(translation, result))
-    with np.errstate(all="ignore"):
-        system = SensitivitySystem(
-            with_true_bounds(as_solved(translation.model, result), checked),
-            solution_of(result, translation.model.sense),
-            session.workspace,
-        )
+    solved = with_true_bounds(as_solved(translation.model, result), checked)
+    system = SensitivitySystem(solved, solution_of(result, solved.sense), session.workspace)
     if system.doubts:
         warnings.warn(system.warning, RuntimeWarning, 2)
     return Sensitivity(translation, result, system, leaves)
