@@ -74,7 +74,7 @@ class SensitivitySystem:
     def _room_and_force(self, solution: Solution, is_low: Mask) -> tuple[Vector, Vector]:
         """The distance from the nearer limit by the tangents, and the force against it, in the units found."""
         (x, y, z_lower, z_upper), (x_lower, x_upper, c_lower, c_upper) = solution, self.model.ranges
-        step = np.subtract(x, self.x)
+        step = np.asarray(x - self.x, np.float64)
         values = np.append(x, self.c + self.model.functions.jacobian_pattern.dot(self.jacobian, step))
         room = np.where(is_low, values - np.append(x_lower, c_lower), np.append(x_upper, c_upper) - values)
         factors = np.append(self.factors.variables, self.factors.rows)
