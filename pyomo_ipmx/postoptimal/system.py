@@ -74,8 +74,7 @@ class SensitivitySystem:
     def _room_and_force(self, solution: Solution, is_low: Mask) -> tuple[Vector, Vector]:
         """The distance from the nearer limit by the tangents, and the force against it, in the units found."""
         (x, y, z_lower, z_upper), (x_lower, x_upper, c_lower, c_upper) = solution, self.model.ranges
-        step = np.asarray(x - self.x, np.float64)
-        values = np.append(x, self.c + self.model.functions.jacobian_pattern.dot(self.jacobian, step))
+        values = np.append(x, self.c + self.model.functions.jacobian_pattern.dot(self.jacobian, x - self.x))
         room = np.where(is_low, values - np.append(x_lower, c_lower), np.append(x_upper, c_upper) - values)
         factors = np.append(self.factors.variables, self.factors.rows)
         force = np.append(z_lower - z_upper, -y) * np.where(is_low, 1, -1)
@@ -97,7 +96,7 @@ class SensitivitySystem:
             c_lower=np.where(is_active, c, -np.inf),
             c_upper=np.where(is_active, c, np.inf),
         )
-        is_movable = pattern.dot(np.ones(pattern.nnz), 1.0 * (model.x_lower < model.x_upper)) > 0
+        is_movable = pattern.dot(np.ones(pattern.nnz), (model.x_lower < model.x_upper).astype(float)) > 0
         checked = active.replace(c_lower=np.where(is_movable, active.c_lower, -np.inf))
         if dependent := explain_dependent_rows(checked, x, workspace):
             names = listing(dependent.findings, lambda finding: finding.name)
