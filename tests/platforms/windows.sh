@@ -20,9 +20,9 @@ $compiler-ar rc libdl.a # CMake adds the libraries that this machine's Python ne
 /usr/bin/python3 -m venv venv
 CMAKE_TOOLCHAIN_FILE=$PWD/toolchain.cmake _PYTHON_HOST_PLATFORM=win-amd64 SETUPTOOLS_EXT_SUFFIX=.cp311-win_amd64.pyd \
     venv/bin/pip wheel -q --no-deps -w wheels .
-# pip goes by this machine's markers, so what only Windows needs is named.
+# pip goes by this machine's markers, so what only Windows needs is named. Dask is left out: it hangs on Wine's clock.
 pip download -q -d wheels --only-binary :all: --python-version 3.11 --platform win_amd64 wheels/*.whl \
-    pytest hypothesis pandas parameterized matplotlib 'dask[distributed]' colorama tzdata
+    pytest hypothesis pandas parameterized matplotlib colorama tzdata
 
 # Wine 8 lacks this library, whose one function every program in Rust calls, and so `feral-solver` does.
 $compiler-gcc-posix -shared -O1 -x c - -o python/bcryptprimitives.dll -ladvapi32 <<'END'
@@ -42,4 +42,5 @@ in_wine python/python.exe -m ensurepip >/dev/null
 in_wine python/python.exe -m pip install -q --no-index --no-warn-script-location wheels/*.whl
 rm -r pyomo_ipmx solver_plugins
 in_wine python/Scripts/ipmx.exe models/hs71.nl | grep '^EXIT: Optimal'
-in_wine python/Scripts/pytest.exe -q -rs | grep -v '%]'
+in_wine python/Scripts/pytest.exe -q -rfEs | tee tests.log | grep -v '%]'
+grep -qE '^[0-9]+ passed' tests.log # Wine gives a killed program the status 0
