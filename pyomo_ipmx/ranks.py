@@ -2,7 +2,9 @@
 
 Each rank then holds a part of every vector, and all run the same code. The kernels' norms, products and step lengths
 are of the whole vectors, and so is everything here. No rank may skip such a call, so a branch around one must depend
-on their results alone. In an ordinary solve there is no team, and they are plain reductions.
+on their results alone: use `anywhere(mask)`, not `mask.any()`, and `whole_m`, not `m`. A shared variable has one owner
+and only inert copies elsewhere, so no sum needs weights. Work that may fail on one rank runs inside `Team.alone`. In an
+ordinary solve there is no team, and these are plain reductions.
 """
 
 from __future__ import annotations

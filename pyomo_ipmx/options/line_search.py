@@ -61,7 +61,7 @@ class LineSearch:
     ).automatic()
     stabilize_steps = Switch(
         False,
-        "Turn on six [aids](methods.md#aids-to-the-line-search) against short steps and large multipliers. "
+        "Guard against short steps and exploding multipliers, which matters on degenerate models. "
         "Left unset, `method=auto` does so on general models.",
     ).automatic()
     alpha_red_factor = Real(0.5, "A refused step is shortened by this factor.", below=1)

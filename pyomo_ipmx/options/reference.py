@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from . import DECLARED, Options, declared_in
@@ -12,12 +13,9 @@ _INTRODUCTION = """\
 
 This page is generated from the declarations: `python -m pyomo_ipmx.options.reference > docs/options.md`.
 
-An option has Ipopt's name wherever the meaning is the same. Every other Ipopt keyword is accepted, and the log notes
-once that it has no effect. It also names any option below that you set and that the solve never came to use.
-Where Ipopt's default differs, it stands in brackets.
-
-[Pyomo](pyomo.md) and [AMPL](ampl.md) say where options can be set. The line search's constants are those of
-[WB06](architecture.md#references), sections 2 and 3.
+An option has Ipopt's name wherever the meaning is the same, and Ipopt's default stands in brackets where that differs.
+Every other Ipopt keyword is accepted. Values are numbers unless the table says otherwise. [Pyomo](pyomo.md) and
+[AMPL](ampl.md) say where to set options. The line search's constants are those of [WB06](architecture.md#references).
 """
 
 
@@ -26,6 +24,10 @@ def _default(option: Option[Any]) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _values(option: Option[Any]) -> str:
+    return re.sub(r"^(a number |one of |an? )", "", option.kind)
 
 
 def keyword_list() -> str:
@@ -39,7 +41,7 @@ def reference_page() -> str:
     for section in Options.__bases__:
         lines += [f"## {section.__doc__}\n", "| Option | Default | Values | Meaning |", "|---|---|---|---|"]
         lines += [
-            f"| `{o.name}` | {_default(o)}{f' (Ipopt: {o.ipopt})' if o.ipopt else ''} | {o.kind} | {o.help} |"
+            f"| `{o.name}` | {_default(o)}{f' (Ipopt: {o.ipopt})' if o.ipopt else ''} | {_values(o)} | {o.help} |"
             for o in declared_in(section)
         ]
         lines.append("")

@@ -47,7 +47,8 @@ class Solver:
     """`update` gives it a model, or an edited one, and is the only place that drops anything.
 
     Unless a warm start is asked for, it keeps only what a new solver would work out again to the last bit. So a used
-    solver then gives the same answer as a new one.
+    solver then gives the same answer as a new one. For warm starts it also keeps the linear solver, the units and the
+    scaling, until the functions, the options or the user's scaling change.
     """
 
     model: Model

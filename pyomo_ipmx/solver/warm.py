@@ -1,6 +1,7 @@
 """A warm re-solve in the units, the scaling and the factorization's order of the one before.
 
 It saves the set-up, and never costs the answer: unless the referee confirms its ending, a whole solve follows.
+A fixed variable stays in the matrix, with no slopes and a 1 on the diagonal, so that the pattern is kept.
 """
 
 from __future__ import annotations
