@@ -99,7 +99,7 @@ def test_the_log_names_the_options_that_a_solve_never_used(extra):
 
 
 @pytest.mark.parametrize(
-    "name", ["mu_allow_fast_monotone_decrease", "adaptive_mu_restore_previous_iterate", "sens_boundcheck"]
+    "name", ["mu_allow_fast_monotone_decrease", "adaptive_mu_restore_previous_iterate", "sens_bound_eps"]
 )
 def test_a_rare_keyword_of_ipopts_is_accepted_and_noted(name):
     assert f"no effect here: {name}=no" in bent_path(**{name: "no"}).log

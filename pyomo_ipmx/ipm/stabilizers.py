@@ -1,4 +1,4 @@
-"""The aids that the option `stabilize_steps` turns on. Each acts only when it is needed, mostly on degenerate models."""
+"""The aids that `stabilize_steps` turns on. Each acts only when it is needed, mostly on degenerate models."""
 
 from __future__ import annotations
 

@@ -32,7 +32,9 @@ __declspec(dllexport) BOOL WINAPI ProcessPrng(BYTE* data, SIZE_T size) { return 
 END
 $compiler-gcc-posix -shared -O1 tests/functions.c -o functions.dll
 
-export WINEPREFIX=$PWD/wine WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=n,b;mscoree=;mshtml=' WINEPATH="Z:$PWD/python;Z:$PWD/python/Library/bin"
+export WINEPREFIX=$PWD/wine WINEDEBUG=-all WINEPATH="Z:$PWD/python;Z:$PWD/python/Library/bin"
+# Microsoft's own C library. Wine's two oldest are hidden, since Pyomo would look in them for `_putenv_s`.
+export WINEDLLOVERRIDES='ucrtbase=n,b;msvcr70,msvcr71,mscoree,mshtml='
 export IPMX_TEST_LIBRARY=Z:$PWD/functions.dll
 wine wineboot --init 2>/dev/null
 wine winecfg -v win10
@@ -40,7 +42,6 @@ wine winecfg -v win10
 in_wine() { : | wine "$@" 2>&1 | cat; }
 in_wine python/python.exe -m ensurepip >/dev/null
 in_wine python/python.exe -m pip install -q --no-index --no-warn-script-location wheels/*.whl
-rm -r pyomo_ipmx solver_plugins
 in_wine python/Scripts/ipmx.exe models/hs71.nl | grep '^EXIT: Optimal'
 in_wine python/Scripts/pytest.exe -q -rfEs | tee tests.log | grep -v '%]'
 grep -qE '^[0-9]+ passed' tests.log # Wine gives a killed program the status 0
