@@ -102,6 +102,12 @@ class SensitivitySystem:
             names = listing(dependent.findings, lambda finding: finding.name)
             self.doubts.append(f"These active rows are linearly dependent: {names}.")
         self._reduction = reduction = Reduction(active)
+        of_f, of_x, of_c = (
+            self.factors.objective,
+            self.factors.variables[reduction.variables],
+            self.factors.rows[reduction.rows],
+        )
+        self._conversions = (of_f / of_x, of_c), (1 / of_x, of_c / of_f)  # of a right-hand side, and back
         form = StandardForm(
             reduction.model,
             workspace.options.replace(nlp_scaling_method="none", obj_scaling_factor=1.0, hessian_approximation="exact"),
@@ -129,10 +135,10 @@ class SensitivitySystem:
         dx, dy = held_change * self.is_held, np.zeros(self.model.m)
         r_x = force - functions.hessian_pattern.symmetric_dot(self.hessian, dx)
         r_c = limit_change - functions.jacobian_pattern.dot(self.jacobian, dx)
-        of_f, of_x, of_c = self.factors
-        if (solution := self._kkt.solve((r_x * of_f / of_x)[free], (r_c * of_c)[rows])) is None:
+        (into_x, into_c), (from_x, from_y) = self._conversions
+        if (solution := self._kkt.solve(r_x[free] * into_x, r_c[rows] * into_c)) is None:
             raise ModelError("the KKT matrix is singular at this point, so it has no sensitivities")
-        dx[free], dy[rows] = solution[0] / of_x[free], solution[1] * of_c[rows] / of_f
+        dx[free], dy[rows] = solution[0] * from_x, solution[1] * from_y
         return dx, dy
 
     def step_to(self, ranges: Ranges) -> Solution:

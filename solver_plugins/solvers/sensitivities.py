@@ -22,6 +22,7 @@ from pyomo_ipmx.solver import Solver
 from pyomo_ipmx.solving import solve_model
 from pyomo_ipmx.transforms.screening import with_true_bounds
 
+from ..translation.components import with_computed_data
 from ..translation.expressions import compiled_rows
 from ..translation.loading import Answer, load, pairs_of
 from ..translation.reading import translate
@@ -74,9 +75,8 @@ def sensitivity(model: Any, parameters: Any = (), **options: Any) -> Sensitivity
 def _moving_limits(translation: Translation) -> Iterator[tuple[int, Any]]:
     """The bounds and limits that are no plain numbers, each with its place in the model's four ranges."""
     n, m = translation.model.n, translation.model.m
-    for j, variable in enumerate(translation.variables):
-        # The public way to the bounds is slow, so it is taken only where the private slots hold no number.
-        if variable is not None and not {type(getattr(variable, s, variable)) for s in ("_lb", "_ub")} <= native_types:
+    for j in with_computed_data(list(translation.columns)):
+        if (variable := translation.variables[j]) is not None:
             yield from ((j, variable.lower), (n + j, variable.upper))
     for i, row in enumerate(translation.constraints):
         if row is not None:
@@ -96,14 +96,13 @@ class Sensitivity:
         self._column = {id(variable): j for j, variable in enumerate(translation.columns)}
         self._values = np.array([value(parameter) for parameter in parameters], float)
         n = translation.model.n
-        limits = (
-            [pair for pair in _moving_limits(translation) if type(pair[1]) not in native_types] if parameters else []
-        )
-        limits += [(side + j, p) for p in parameters if (j := self._column.get(id(p))) is not None for side in (0, n)]
-        self._places = np.array([place for place, _ in limits], int)
-        distinct = {id(limit): limit for _, limit in limits}
+        found = _moving_limits(translation) if parameters else ()
+        limits = {place: limit for place, limit in found if type(limit) not in native_types}
+        limits |= {side + j: p for p in parameters if (j := self._column.get(id(p))) is not None for side in (0, n)}
+        self._places = np.array(list(limits), int)
+        distinct = {id(limit): limit for limit in limits.values()}
         numbers = {key: k for k, key in enumerate(distinct)}
-        self._sources = np.array([numbers[id(limit)] for _, limit in limits], int)  # of each place
+        self._sources = np.array([numbers[id(limit)] for limit in limits.values()], int)  # of each place
         self._limits, leaves = compiled_rows(distinct.values(), parameters)
         self._in_limits = np.array([self._number[id(leaf)] for leaf in leaves], int)
 

@@ -55,7 +55,9 @@ def variable_data(variables: list[Any], held: set[int]) -> tuple[Vector, tuple[V
     """Start values, bounds, and the positions of the integers. Components whose id is `held` keep their values."""
     values, lower, upper, others = read_variables(variables, PLAIN_VARIABLES, _PLAIN_DOMAINS)
     integers = []
-    for j in range(len(variables)) if held else others:
+    if held:
+        others = sorted({*others, *(j for j, variable in enumerate(variables) if id(variable) in held)})
+    for j in others:
         variable = variables[j]
         values[j] = variable.value or 0.0
         if id(variable) in held:
