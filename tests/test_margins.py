@@ -18,7 +18,8 @@ from pytest import approx
 from test_blocks import MPIEXEC
 from test_foreign_nlp import FromDense
 
-from pyomo_ipmx import read_nl, solve
+from pyomo_ipmx import Status, read_nl, solve, solver
+from pyomo_ipmx.verdict.ending import ending_before_any_step
 
 SEEDS = st.integers(0, 10**9)
 EVERY_FAMILY = pytest.mark.parametrize("family", FAMILIES)
@@ -156,3 +157,19 @@ def test_a_small_limit_keeps_its_third_digit_beside_larger_units(stages):
     m.purity = pyo.Constraint(expr=m.c[stages] <= 0.01 / 2**stages / 1.001)
     m.cost = pyo.Objective(expr=sum((1 + k / 9) * m.wash[k] for k in m.wash))
     assert pyo.SolverFactory("ipmx").solve(m, load_solutions=False).solver.termination_condition == "infeasible"
+
+
+@pytest.mark.parametrize(("mistakes", "status"), [(1, "optimal"), (2, "restoration_failed")])
+def test_a_local_infeasibility_falls_if_its_diagnosis_finds_a_feasible_point(monkeypatch, mistakes, status):
+    calls, attempted = [], solver.attempted
+
+    def mistaken(pipeline, *rest):
+        calls.append(1)
+        wrong = ending_before_any_step(Status.INFEASIBLE, np.array([0.5, 0.1]), pipeline.smooth)
+        return wrong if len(calls) <= mistakes else attempted(pipeline, *rest)
+
+    monkeypatch.setattr(solver, "attempted", mistaken)
+    m = model({"x": 0.5, "y": 0.1}, lambda m: m.x**2 + 2 * m.y**2, ring=lambda m: m.x**2 + m.y**2 >= 1)
+    result = in_process(m).result
+    assert result.status == status and result.constraint_violation < 1e-8
+    assert mistakes > 1 or result.objective == approx(1)

@@ -14,7 +14,7 @@ from ..result import Diagnosis
 from ..status import Status
 from ..verdict.doubts import Shape, shape_of_conflict
 from ..verdict.edge import warning_of_moves
-from ..verdict.ending import Doubt, Ending, ending_before_any_step, is_lower
+from ..verdict.ending import FEASIBLE_AFTER_ALL, Doubt, Ending, ending_before_any_step, is_lower
 from ..verdict.terms import Terms
 from .follow_up import settled
 from .planning import Planner, Stage
@@ -295,6 +295,5 @@ def conclusion(endings: list[Ending]) -> Ending:
     if last.is_limit and not (last is Status.ITERATION_LIMIT and verdict.status is Status.INFEASIBLE):
         return (best or verdict)._replace(status=last, evidence=None, objection=verdict.objection)
     if best and any(ending.status is Status.INFEASIBLE for ending in endings) and not verdict.objection:
-        text = "A method stopped where the violation is stationary, but a feasible point exists."
-        return best._replace(status=Status.RESTORATION_FAILED, evidence=None, objection=Diagnosis(text))
+        return best._replace(status=Status.RESTORATION_FAILED, evidence=None, objection=Diagnosis(FEASIBLE_AFTER_ALL))
     return verdict

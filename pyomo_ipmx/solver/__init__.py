@@ -25,7 +25,9 @@ from ..status import Status
 from ..transforms.pipeline import Pipeline, has_kinks
 from ..transforms.presolve import TiesCache
 from ..transforms.scaling import base_factors
+from ..units.allowance import SURELY_HOLDS
 from ..verdict.ending import Ending, ending_before_any_step
+from ..verdict.terms import Terms
 from .presolving import first_intervals, reduced_or_refuted
 
 if TYPE_CHECKING:
@@ -157,6 +159,18 @@ class Solver:
         from ..diagnosis import explained
 
         return explained(self._pipeline, ending, self._session)
+
+    def is_refuted(self, ending: Ending, explanation: Solution) -> bool:
+        """A local infeasibility, by the point of its diagnosis. Within the tolerances, it may be a slight conflict."""
+        pipeline = self._pipeline
+        if (
+            ending.status is not Status.INFEASIBLE
+            or ending.is_certain
+            or explanation is ending.solution
+            or not pipeline
+        ):
+            return False
+        return Terms(pipeline.smooth, pipeline.allowance, explanation.x).own_relative_miss <= SURELY_HOLDS
 
 
 def _is_scaled_alike(model: Model, other: Model) -> bool:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 from .._native import norm_inf
 from ..attempts.session import calling
 from ..ipm.iterate import Move
-from ..result import Result
+from ..problem.model import cold_start
+from ..result import Diagnosis, Result
 from ..status import Status
+from ..verdict.ending import FEASIBLE_AFTER_ALL, ending_before_any_step
 
 if TYPE_CHECKING:
     from ..attempts.session import Callback, Session
     from ..problem.model import Model, Solution
-    from ..result import Diagnosis
     from ..verdict.ending import Ending
     from . import Solver
 
@@ -25,6 +26,13 @@ def solve_once(solver: Solver, model: Model, session: Session, callback: Callbac
     solver.update(model, session.options)
     ending = solver.solve(session)
     solution, diagnosis = solver.diagnosis(ending)
+    if solver.is_refuted(ending, solution):
+        feasible = solver.answer(solution).x
+        session.log.note("The search for the least violation has found a feasible point, from which the solve goes on.")
+        if (ending := solver.solve(session, cold_start(feasible, model.m))).status is Status.INFEASIBLE:
+            ending = ending_before_any_step(Status.RESTORATION_FAILED, feasible, model)
+            return result_of(model, ending, ending.solution, Diagnosis(FEASIBLE_AFTER_ALL), session)
+        solution, diagnosis = solver.diagnosis(ending)
     return result_of(model, ending, solver.answer(solution), diagnosis, session)
 
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _LEAST_GAIN = 1e-6  # relative, by which another point must be lower
 
+FEASIBLE_AFTER_ALL = "A method stopped where the violation is stationary, but a feasible point exists."
+
 
 class Doubt(Enum):
     MISFIT = auto()  # the residuals of a fit are no noise
