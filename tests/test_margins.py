@@ -173,3 +173,15 @@ def test_a_local_infeasibility_falls_if_its_diagnosis_finds_a_feasible_point(mon
     result = in_process(m).result
     assert result.status == status and result.constraint_violation < 1e-8
     assert mistakes > 1 or result.objective == approx(1)
+
+
+@pytest.mark.parametrize("steps", [24, 100, 500])
+@pytest.mark.parametrize(("short", "codes"), [(3e-5, (0, 1)), (5e-4, (200,)), (2e-3, (200,))])
+def test_a_horizon_in_large_units_may_miss_by_what_one_row_may(steps, short, codes):
+    m = pyo.ConcreteModel()
+    m.level, m.flow = pyo.Var(range(steps + 1), bounds=(0, 1e6), initialize=5e5), pyo.Var(range(steps), bounds=(0, 5e5))
+    m.level[0].fix(2e5)
+    m.rule = pyo.Constraint(range(steps), rule=lambda m, k: m.level[k + 1] == m.level[k] + 0.9 * m.flow[k] / steps)
+    m.goal = pyo.Constraint(expr=m.level[steps] >= 6.5e5 + short)
+    m.cost = pyo.Objective(expr=sum((1 + k % 7) * flow for k, flow in m.flow.items()) / steps)
+    assert in_process(m).code in codes

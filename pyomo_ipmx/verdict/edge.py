@@ -71,6 +71,10 @@ class Edge:
         is_missing = shares > _FAINTEST * greatest(np.minimum(shares, 1.0), _ROOM)
         return (is_missing | (self._terms.misses > self._terms.allowed)).astype(float)
 
+    def doubts_used(self) -> Vector:
+        """The share of each row's doubt that such a point uses. The search leaves a trace on all rows of a horizon."""
+        return np.minimum(self._terms.misses / self.rows, 1.0)
+
     def _explains_misses(self) -> bool:
         return not anywhere(self._terms.misses * self.missing() > self.rows)
 

@@ -107,7 +107,7 @@ class Conflicts:
                 self._found = lambda ending: ending._replace(widened=widened)
                 return self._found
             model = edge.with_wider_bounds() if model is self._pipeline.stated else None
-        if found and edge.refutes(edge.missing()):
+        if found and edge.refutes(edge.doubts_used()):
             restored = whole.restore(found, 0.0)
             self._found = lambda ending: self._infeasible(ending, terms, proof)._replace(restored=restored)
         elif is_feasible(terms):
