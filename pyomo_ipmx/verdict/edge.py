@@ -72,8 +72,9 @@ class Edge:
         return (is_missing | (self._terms.misses > self._terms.allowed)).astype(float)
 
     def doubts_used(self) -> Vector:
-        """The share of each row's doubt that such a point uses. The search leaves a trace on all rows of a horizon."""
-        return np.minimum(self._terms.misses / self.rows, 1.0)
+        """As `missing`, but a trace counts only for what it is. The search leaves one on every row of a horizon."""
+        shares = self._terms.misses / self.rows
+        return np.where(shares > _ROOM, 1.0, shares)
 
     def _explains_misses(self) -> bool:
         return not anywhere(self._terms.misses * self.missing() > self.rows)
