@@ -77,7 +77,7 @@ class Structure:
         """Returns each row's constant."""
         functions, trees, origin = self.functions, self.trees, np.zeros(model.n)
         # The tape reads affine rows much faster. But a user's function must not be called outside the bounds.
-        is_affine = (np.append(model.row_degrees, model.objective_degree) == AFFINE) & (not functions.imported)
+        is_affine = (np.append(model.row_degrees, [model.objective_degree]) == AFFINE) & (not functions.imported)
         constants, affine, others = np.zeros(model.m + 1), Entries.of([]), np.flatnonzero(~is_affine).tolist()
         if is_affine.any():
             (f, c), (gradient, jacobian) = functions.values(origin), functions.derivatives(origin)

@@ -170,7 +170,7 @@ def _linearised(model: Model, x: Vector) -> LogSystem:
     if not np.isfinite(gradient.sum() + jacobian.sum()):
         gradient, jacobian = model.functions.derivatives(push_inside(x, model.x_lower, model.x_upper, 0.01, 0.01))
     rows = model.functions.jacobian_pattern
-    starts = np.append(rows.starts(), rows.nnz + model.n)
+    starts = np.append(rows.starts(), [rows.nnz + model.n])
     return LogSystem(
         Sparsity(starts, np.append(rows.cols(), np.arange(model.n)), model.n), np.append(jacobian, gradient)
     )
