@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shutil
 import subprocess
 
@@ -71,7 +72,7 @@ def test_a_librarys_error_cuts_the_step_or_is_reported(library):
 
 
 def test_a_missing_library_or_function_is_named(library):
-    with pytest.raises(ModelError, match=r"functions\.\w+: absent"):
+    with pytest.raises(ModelError, match=re.escape(f"{os.path.basename(library)}: absent")):
         in_process(calling(pyo.ExternalFunction(library=library, function="absent")))
     with pytest.raises(ModelError, match=r"cannot load the function library nowhere\.so"):
         in_process(calling(pyo.ExternalFunction(library="nowhere.so", function="bowl")))

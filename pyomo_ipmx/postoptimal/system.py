@@ -15,7 +15,7 @@ from ..diagnosis.numerics import explain_dependent_rows
 from ..errors import ModelError
 from ..ipm.kkt import KktSystem, linear_solver_for
 from ..linalg.factorization import Inertia
-from ..problem.model import Factors, Solution
+from ..problem.model import Solution
 from ..text import listing
 from ..transforms.reduction import Reduction
 from ..transforms.scaling import scaled
@@ -24,7 +24,7 @@ from ..units.fit import fitted_units
 if TYPE_CHECKING:
     from ..arrays import Mask, Vector
     from ..linalg.solver import Workspace
-    from ..problem.model import Model
+    from ..problem.model import Factors, Model
 
     Ranges = tuple[Vector, Vector, Vector, Vector]  # as a model's
 
@@ -44,7 +44,9 @@ class SensitivitySystem:
             self.f, self.c = model.functions.values(self.x)
             self.gradient, self.jacobian = model.functions.derivatives(self.x)
             # A distance and a multiplier can be compared only in the units that the model's data suggest.
-            self.factors = factors or fitted_units(model).factors or Factors(1.0, np.ones(model.n), np.ones(model.m))
+            factors = factors or fitted_units(model).factors
+            assert factors  # fitted units always have them
+            self.factors = factors
             self._find_active_set()
 
     def _find_active_set(self) -> None:
